@@ -6,52 +6,38 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TypeVar
 
 from tbr_app.errors import InputError
-from tbr_app.readers.formats import (
-    abaqus_loads,
-    abaqus_substructure,
-    ansys_full,
-    calculix,
-    dmig,
-    harwell_boeing,
-    mat4,
-    mat5,
-    mat73,
-    matrix_market,
-    numpy_files,
-    op4_binary,
-    op4_text,
-    petsc_binary,
-    table,
-)
+from tbr_app.readers.formats import calculix
 from tbr_app.readers.formats.stored import HEAD, UNNAMED, Variables, damaged
 from tbr_app.readers.formats.text import read_text
 
 # Each module has recognises(head) and read(path).
 _BINARY_FORMATS = {
-    "MAT v7.3": mat73,
-    "MAT v5-v7": mat5,
-    "NumPy": numpy_files,
-    "PETSc": petsc_binary,
-    "ANSYS": ansys_full,
-    "OP4": op4_binary,
-    "MAT v4": mat4,
+    "MAT v7.3": "mat73",
+    "MAT v5-v7": "mat5",
+    "NumPy": "numpy_files",
+    "PETSc": "petsc_binary",
+    "ANSYS": "ansys_full",
+    "OP4": "op4_binary",
+    "MAT v4": "mat4",
 }
 # Each module has recognises(text) and read(text, path).
 _TEXT_FORMATS = {
-    "Matrix Market": matrix_market,
-    "Harwell-Boeing": harwell_boeing,
-    "OP4": op4_text,
-    "DMIG": dmig,
-    "substructure": abaqus_substructure,
-    "Abaqus loads": abaqus_loads,
-    "text": table,
+    "Matrix Market": "matrix_market",
+    "Harwell-Boeing": "harwell_boeing",
+    "OP4": "op4_text",
+    "DMIG": "dmig",
+    "substructure": "abaqus_substructure",
+    "Abaqus loads": "abaqus_loads",
+    "text": "table",
 }
 # How some other files begin, and what to do about them
 _UNSUPPORTED = {
@@ -112,7 +98,7 @@ def _detect_and_read(path: Path) -> tuple[str, Variables]:
         head = file.read(HEAD)
     if not head:
         raise InputError("The file is empty. Export or copy it again.")
-    for name, module in _BINARY_FORMATS.items():
+    for name, module in _modules(_BINARY_FORMATS):
         if module.recognises(head):
             return name, module.read(path)
     for start, problem in _UNSUPPORTED.items():
@@ -123,5 +109,11 @@ def _detect_and_read(path: Path) -> tuple[str, Variables]:
     text = read_text(path)
     if calculix.claims(text, path):
         return "CalculiX", calculix.read(text, path)
-    name, module = next(item for item in _TEXT_FORMATS.items() if item[1].recognises(text))
+    name, module = next(item for item in _modules(_TEXT_FORMATS) if item[1].recognises(text))
     return name, module.read(text, path)
+
+
+def _modules(formats: dict[str, str]) -> Iterator[tuple[str, ModuleType]]:
+    """Each is imported when its turn comes, so a file does not wait for the formats below it."""
+    for name, module in formats.items():
+        yield name, import_module(f"{__name__}.{module}")

@@ -42,7 +42,8 @@ def dress(axes: Axes, x_label: str = "", y_label: str = "") -> None:
     axes.set_ylabel(y_label, color=MUTED, fontsize=9.5)
     axes.grid(color=GRID, linewidth=0.8)
     axes.set_axisbelow(True)
-    axes.tick_params(length=0, labelsize=9, labelcolor=MUTED, pad=4)
+    # Marks of no length would still be drawn.
+    axes.tick_params(bottom=False, left=False, length=0, labelsize=9, labelcolor=MUTED, pad=4)
     axes.spines[:].set_color("#c3cad4")
 
 

@@ -9,6 +9,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from tbr_app import __version__
 from tbr_app.cli.processes import keep_mpi_out, prepare
+from tbr_app.cli.startup import loading_numerics
 from tbr_app.errors import InputError
 from tbr_app.options.band import is_unit
 from tbr_app.runtime.launcher import launched_rank
@@ -143,7 +144,8 @@ def inspect(model: str, /, *, set: Overrides = ()) -> None:
     """
     keep_mpi_out()
     if launched_rank() == 0:
-        from tbr_app.inspection import inspection
+        with loading_numerics():
+            from tbr_app.inspection import inspection
 
         found = inspection(model, set)
         print(found.text.rstrip(), flush=True)
@@ -194,7 +196,8 @@ def _execute(
 
     prepare(config.solver.backend, config.solver.threads)
     with Terminal(options.quiet, options.json) as terminal:
-        from tbr_app import pipeline
+        with loading_numerics():
+            from tbr_app import pipeline
 
         job = getattr(pipeline, name)
         terminal.conclude(lambda: job(*sources, options.overrides, observer=terminal, **more))

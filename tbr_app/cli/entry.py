@@ -3,8 +3,10 @@
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from tbr_app.cli.processes import name_a_temporary_folder, only_first_rank_prints, report
+from tbr_app.cli.startup import own_process
 from tbr_app.cli.streams import guarded_streams
 from tbr_app.errors import InputError, RequirementNotMet
 
@@ -12,7 +14,8 @@ OK, CRASHED, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    with guarded_streams():
+    """Without `arguments` it takes those of the process, and treats the process as its own."""
+    with own_process() if arguments is None else nullcontext(), guarded_streams():
         try:
             with only_first_rank_prints():
                 from tbr_app.cli.commands import dispatch

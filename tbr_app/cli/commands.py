@@ -195,8 +195,10 @@ def _execute(
     from tbr_app.cli.terminal import Terminal
 
     prepare(config.solver.backend, config.solver.threads)
+    # Not every MPI survives a fork, and whoever asks for one thread has no second core to spare.
+    may_fork = config.solver.backend != "petsc" and config.solver.threads != 1
     with Terminal(options.quiet, options.json) as terminal:
-        with loading_numerics():
+        with loading_numerics(may_fork):
             from tbr_app import pipeline
 
         job = getattr(pipeline, name)

@@ -33,8 +33,11 @@ def own_process() -> Iterator[None]:
 
 
 @contextmanager
-def loading_numerics() -> Iterator[None]:
-    """Around the import of a job. Outside `own_process` it does nothing."""
+def loading_numerics(may_fork: bool = False) -> Iterator[None]:
+    """Around the import of a job. Outside `own_process` it does nothing.
+
+    With `may_fork`, the report will draw on two cores.
+    """
     if not _starting:
         yield
         return
@@ -43,6 +46,10 @@ def loading_numerics() -> Iterator[None]:
     _tell_pymor_the_scipy_version()
     _keep_3d_plots_out()
     yield
+    if may_fork:
+        from tbr_app.report import second_core
+
+        second_core.allow()
     _resume_collecting()
 
 

@@ -12,8 +12,9 @@ from tbr_app.exports import file_names
 from tbr_app.report.figures.bode import draw_bode
 from tbr_app.report.figures.export import as_png, house_style
 from tbr_app.report.findings import Findings
-from tbr_app.report.page.render import page_content, render_page
+from tbr_app.report.page.render import page_content, page_plots, render_page
 from tbr_app.report.response import Response
+from tbr_app.report.second_core import meanwhile
 from tbr_app.report.summary import stage_seconds, summarize
 from tbr_app.report.tables import write_hankel_values, write_response
 
@@ -29,15 +30,14 @@ def write_report(findings: Findings, folder: Path | str) -> dict[str, Any]:
 
     # A failed run may hold zeros and infinities, and has to be reported all the same.
     with house_style(), threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        bound = reduction.error_bound if reduction else None
-        bode = as_png(
-            draw_bode(response, None, bound, findings.verdict.tolerance, _title(findings))
-        )
+        with meanwhile(lambda: _bode_png(findings, response)) as bode_png:
+            write_response(response, reduction, folder / file_names.RESPONSE)
+            if reduction:
+                write_hankel_values(reduction, folder / file_names.HANKEL_VALUES)
+            plots = page_plots(findings, response)
+            bode = bode_png()
         (folder / file_names.BODE).write_bytes(bode)
-        write_response(response, reduction, folder / file_names.RESPONSE)
-        if reduction:
-            write_hankel_values(reduction, folder / file_names.HANKEL_VALUES)
-        content = page_content(findings, response, bode)
+        content = page_content(findings, response, plots, bode)
         page = render_page(content, stage_seconds(findings, time.perf_counter() - start))
         _write_text(folder / file_names.PAGE, page)
         _write_text(folder / file_names.CONFIG, findings.settings_yaml)
@@ -45,6 +45,11 @@ def write_report(findings: Findings, folder: Path | str) -> dict[str, Any]:
 
     _write_text(folder / file_names.SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
     return summary
+
+
+def _bode_png(findings: Findings, response: Response) -> bytes:
+    bound = findings.reduction.error_bound if findings.reduction else None
+    return as_png(draw_bode(response, None, bound, findings.verdict.tolerance, _title(findings)))
 
 
 def _title(findings: Findings) -> str:

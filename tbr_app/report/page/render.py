@@ -28,10 +28,15 @@ from tbr_app.report.tables import MOST_CSV_CHANNELS
 ROOM_FOR_PLOTS = 8_200_000  # characters; with its text and tables the page stays under 10 MB
 
 
-def page_content(findings: Findings, response: Response, bode_png: bytes) -> dict[str, Any]:
+def page_plots(findings: Findings, response: Response) -> dict[str, bytes]:
+    return {name: as_svg(figure) for name, figure in _figures(findings, response).items()}
+
+
+def page_content(
+    findings: Findings, response: Response, plots: Mapping[str, bytes], bode_png: bytes
+) -> dict[str, Any]:
     """All that the template needs but the timings, which include the time spent here."""
-    figures = _figures(findings, response)
-    images = {name: _data_url("svg+xml", as_svg(figure)) for name, figure in figures.items()}
+    images = {name: _data_url("svg+xml", svg) for name, svg in plots.items()}
     images["bode"] = _data_url("png", bode_png)
     has_map = 1 < response.channel_count <= MOST_CHANNELS
     return {

@@ -13,7 +13,7 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.errors import InputError, enforce
 from tbr_app.lyapunov import Callback, LyapunovSolution, ShiftStrategy
 from tbr_app.lyapunov.api import failures_of, solve_sides
-from tbr_app.options.reduction import Settings
+from tbr_app.options.reduction import DEFAULT_TOL, Settings
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.runtime.cache import fingerprint
 from tbr_app.runtime.threads import limited_threads
@@ -30,7 +30,7 @@ class TangentialADISolver(LyapunovSolverLR):
 
     def __init__(
         self,
-        tol: float = Settings.tol,
+        tol: float = DEFAULT_TOL,
         method: ShiftStrategy | None = None,
         max_steps: int = Settings.max_steps,
         shifted_system_solver: Solver | None = None,
@@ -101,7 +101,7 @@ class _JointSolver(TangentialADISolver):
         return solutions[trans]
 
 
-def with_tangential_adi(fom: Any, tol: float = Settings.tol, **options: Any) -> Any:
+def with_tangential_adi(fom: Any, tol: float = DEFAULT_TOL, **options: Any) -> Any:
     """A copy of a pyMOR model whose two low-rank Gramians come from one joint run.
 
     The options are those of `TangentialADISolver`. The model's `shifted_system_solver` is used.

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, create_model
 from tbr_app.config import values
 from tbr_app.options.band import Band
 from tbr_app.options.builtin import PARAMETERS
-from tbr_app.options.declaration import declared, kind_of
+from tbr_app.options.declaration import declared, kind_of, may_be_auto
 from tbr_app.options.reduction import GROUPS
 
 MOST_LISTED = 100  # orders to compare; each takes a measurement and a curve
@@ -56,7 +56,8 @@ def _typed(entry: Declaration[Any]) -> Any:
         limits = {"ge": details["least"]} if math.isfinite(details["least"]) else {}
     limits |= {"le": details["most"]} if "most" in details else details.get("in_config", {})
     parser = values.AS_WHOLE_NUMBER if kind is int else values.AS_NUMBER
-    return Annotated[kind, Field(**limits), parser]  # type: ignore[call-overload]
+    number = Annotated[kind, Field(**limits), parser]  # type: ignore[valid-type]
+    return Annotated[number, *values.OR_AUTO] if may_be_auto(entry) else number
 
 
 BUILTINS = {

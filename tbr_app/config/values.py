@@ -7,7 +7,15 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from tbr_app.options import MAX_PORTS
@@ -70,6 +78,15 @@ def _number(value: Any) -> float:
         advice = " Use a decimal point and no thousands separator." if comma else ""
         raise ValueError(f"must be a number, not {shown(value)}.{advice}")
     return number
+
+
+def _or_auto(value: Any, otherwise: Callable[[Any], Any]) -> Any:
+    return (
+        "auto" if isinstance(value, str) and value.strip().lower() == "auto" else otherwise(value)
+    )
+
+
+OR_AUTO = WrapValidator(_or_auto), PlainSerializer(lambda value: value)
 
 
 def whole_number(value: Any) -> int:

@@ -118,8 +118,8 @@ def multiply(matrix: Matrix, X: np.ndarray) -> np.ndarray:
     """`matrix @ X`, without making a complex copy of the real matrix."""
     if not np.iscomplexobj(X):
         return matrix @ X
-    parts = np.ascontiguousarray(X, dtype=complex).view(float)
-    return np.ascontiguousarray(matrix @ parts).view(complex)
+    product = np.ascontiguousarray(matrix @ np.ascontiguousarray(X).view(X.real.dtype))
+    return product.view(np.result_type(product, np.complex64))
 
 
 def gains(responses: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ GRAM_RESOLUTION = 1e-14
 
 def concatenate(blocks: Sequence[VectorArray]) -> VectorArray:
     """A new array of all the columns, each copied once."""
+    if all(type(block) is NumpyVectorArray for block in blocks):
+        return blocks[0].space.make_array(np.hstack([block.to_numpy() for block in blocks]))
     joined = blocks[0].empty(reserve=sum(len(block) for block in blocks))
     for block in blocks:
         joined.append(block)

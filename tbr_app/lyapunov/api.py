@@ -11,7 +11,7 @@ from tbr_app.lyapunov.records import Callback
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
 from tbr_app.lyapunov.solution import Gramians, LyapunovSolution
 from tbr_app.options.declaration import takes_options
-from tbr_app.options.reduction import GROUPS, Request, Settings
+from tbr_app.options.reduction import DEFAULT_TOL, GROUPS, Request, Settings
 from tbr_app.options.reduction import Solver as SolverOptions
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.systems import System, realize, realize_equation, require_damping
@@ -23,7 +23,7 @@ def solve_lyapunov(
     B: Any,
     E: Any = None,
     trans: bool = False,
-    tol: float = Settings.tol,
+    tol: float = DEFAULT_TOL,
     method: ShiftStrategy | None = None,
     *,
     shifted_system_solver: Solver | None = None,
@@ -54,7 +54,7 @@ def solve_lyapunov(
         system = realize_equation(A, E, B, solver.backend, shifted_system_solver)
         iteration = Iteration(system, settings, sides=[bool(trans)])
         iteration.check_poles_if_cheap()
-        iteration.run(tol, in_callers_norm=True)
+        iteration.run(settings.fixed_tol, in_callers_norm=True)
         (solution,) = iteration.solutions()
         enforce(failures_of([solution]), solution, strict, stacklevel=4)
     return solution
@@ -63,7 +63,7 @@ def solve_lyapunov(
 @takes_options(*GROUPS, only="tol max_steps cache backend threads offset")
 def gramians(
     fom: Any,
-    tol: float = Settings.tol,
+    tol: float = DEFAULT_TOL,
     method: ShiftStrategy | None = None,
     *,
     callback: Callback | None = None,
@@ -94,9 +94,9 @@ def solve_sides(system: System, settings: Settings, sides: Sequence[bool]) -> It
     """Hankel values need small residuals in well-scaled coordinates; `tol` means the caller's."""
     iteration = Iteration(system, settings, sides)
     iteration.check_poles_if_cheap()
-    iteration.run(settings.tol)
+    iteration.run(settings.fixed_tol)
     if system.coordinates.rescaled:
-        iteration.run(settings.tol, in_callers_norm=True)
+        iteration.run(settings.fixed_tol, in_callers_norm=True)
     return iteration
 
 

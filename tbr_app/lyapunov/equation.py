@@ -1,14 +1,17 @@
 """The state of one Lyapunov equation under ADI."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
+from tbr_app.linalg.matrices import TINY
 from tbr_app.lyapunov.factor import GrowingFactor
 from tbr_app.lyapunov.records import Relation, StepRecord
 from tbr_app.lyapunov.solves import ShiftedSolves
 from tbr_app.lyapunov.step import Move, checked_shift, new_columns, orthonormal_directions
+from tbr_app.options.reduction import DEFAULT_TOL
 from tbr_app.pencils import Projection, SingularShift
 from tbr_app.systems import System
 from tbr_app.systems.stability import DENSE_ORDER
@@ -18,6 +21,9 @@ from tbr_app.systems.stability import DENSE_ORDER
 COARSE_ABOVE = 100.0
 # Columns differ by up to the square root of this, for the same share of the response.
 MIXABLE_SHIFTS = 1e10
+# What one solve may add to the residual, as a share of the tolerance; and leave of B, so that the
+# factor can still be refined.
+SOLVES_SHARE, ROUGHEST = 0.02, 1e-9
 
 
 class Equation:
@@ -37,6 +43,7 @@ class Equation:
         self.relations: list[Relation] = []  # of the latest steps; a proof needs those of all
         self.stop_reason: str | None = None  # why it stopped short of the tolerance
         self.coarse_residual = 1.0
+        self.solve_accuracy: float | None = None  # of an iterative solver, against the size of B
         self._solves = solves
         self.aim_at(1.0, in_callers_norm=False)
 
@@ -94,6 +101,23 @@ class Equation:
         """`(A - shift E)^-1 X`, transposed in the dual equation."""
         return self._solves.at(shift).solve(X, self.trans)
 
+    def solve_step(self, shift: complex, X: VectorArray, accuracy: np.ndarray) -> VectorArray:
+        """As `solve`, with each column's residual within its share of that column."""
+        return self._solves.at(shift).solve_within(X, self.trans, accuracy)
+
+    def accuracy(self, b: np.ndarray) -> np.ndarray:
+        """For the columns of `W b`. As W shrinks, so does the work of an iterative solver.
+
+        A solve's residual r adds about `4 |r| |W|` to the true one: P. Kuerschner and M. Freitag,
+        "Inexact methods for the low rank solution to large scale Lyapunov equations", BIT 60
+        (2020).
+        """
+        if self.in_callers_norm or self.pencil.precise:
+            return np.zeros(b.shape[1])
+        allowed = SOLVES_SHARE * min(self.tol, DEFAULT_TOL) / max(self.residual, TINY) ** 0.5
+        squares = np.abs(self.weights) @ np.abs(self.directions.T @ b) ** 2
+        return (self.solve_accuracy or min(allowed, ROUGHEST)) / np.maximum(squares, TINY) ** 0.5
+
     def project(self, basis: VectorArray, W: VectorArray | None = None) -> Projection:
         """`A`, `E` and the residual factor, projected on the span of real vectors."""
         return self.pencil.project(basis, self.W if W is None else W, self.trans)
@@ -102,7 +126,8 @@ class Equation:
         """Algorithm 1, lines 4 to 13."""
         shift = checked_shift(move.shift)
         b = orthonormal_directions(move._replace(shift=shift), len(self.W))
-        Z, L, S = new_columns(shift, b, self.W, lambda X: self.solve(shift, X), move.solution)
+        solve = partial(self.solve_step, shift, accuracy=self.accuracy(b))
+        Z, L, S = new_columns(shift, b, self.W, solve, move.solution)
         W = self._times_E(Z, L, S, shift).lincomb(L.T)
         W.axpy(1, self.W)
         gram = self._gram(W)

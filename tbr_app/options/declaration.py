@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from functools import wraps
 from numbers import Integral, Real
-from typing import Any, Literal, Self, TypeVar, get_args, get_origin
+from types import UnionType
+from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
 from tbr_app.errors import InputError
 
@@ -36,8 +37,13 @@ def declared(*groups: Any) -> list[Field[Any]]:
 
 
 def kind_of(entry: Field[Any]) -> Any:
-    """Its annotation, without None."""
-    return get_args(entry.type)[0] if type(None) in get_args(entry.type) else entry.type
+    """Its annotation, without None or "auto" as an alternative."""
+    is_union = get_origin(entry.type) in (Union, UnionType)
+    return get_args(entry.type)[0] if is_union else entry.type
+
+
+def may_be_auto(entry: Field[Any]) -> bool:
+    return Literal["auto"] in get_args(entry.type)
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Options:
         for entry in declared(self):
             value = getattr(self, entry.name)
             is_given = value is not None or entry.default is not None
+            is_given &= not (may_be_auto(entry) and isinstance(value, str) and value == "auto")
             if is_given and (rule := _broken_rule(kind_of(entry), value, entry.metadata)):
                 raise OptionError(entry.name, f"must {rule}, not {value!r}.")
 

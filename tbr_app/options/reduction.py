@@ -11,6 +11,7 @@ from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.declaration import OptionError, Options, option
 
 TARGETS = ("order", "rtol", "atol")
+DEFAULT_TOL = 1e-10  # of Gramians for any use, as in pyMOR
 DEFAULT_RTOL = 1e-4  # below what a Bode plot shows, and above rounding in most models
 
 
@@ -18,8 +19,8 @@ DEFAULT_RTOL = 1e-4  # below what a Bode plot shows, and above rounding in most 
 class Settings(Options):
     """Of the ADI iteration. `method` is a shift strategy; a config names it in its own way."""
 
-    tol: float = option(
-        1e-10,
+    tol: float | Literal["auto"] = option(
+        "auto",
         "On the residual's 2-norm, relative to that of B B^T.",
         "gramians.tol",
         in_config={"lt": 1},
@@ -33,14 +34,19 @@ class Settings(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.tol >= 1:
+        if self.fixed_tol >= 1:
             raise OptionError("tol", f"is relative and must be below 1, not {self.tol!r}.")
+
+    @property
+    def fixed_tol(self) -> float:
+        """Where no request says how fine the factors have to be."""
+        return DEFAULT_TOL if isinstance(self.tol, str) else self.tol
 
 
 @dataclass(frozen=True)
 class Solver(Options):
-    backend: Literal["auto", "rslab", "superlu", "petsc"] = option(
-        "auto", "The sparse factorization.", "solver.backend"
+    backend: Literal["auto", "rslab", "superlu", "amg", "petsc"] = option(
+        "auto", "The sparse solver.", "solver.backend"
     )
     threads: int | None = option(
         None, "Default: all cores.", "solver.threads", example=2, in_config={"le": 4096}

@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from tbr_app.errors import InputError
 from tbr_app.linalg.compensated import CompensatedMatrix
 from tbr_app.linalg.matrices import TINY, Matrix, multiply
 from tbr_app.linalg.refinement import ACCEPTABLE, GOOD, USELESS, converged, refined
 from tbr_app.linalg.symmetry import is_symmetric
 from tbr_app.pencils.backends import BACKENDS
 from tbr_app.pencils.backends.interface import DirectSolver, Factors
+from tbr_app.pencils.backends.rslab import Rslab
 from tbr_app.pencils.interface import Cost, SingularShift
 
 # After this many failures in a row, the fallback is asked first.
 FAILURES_BEFORE_SWITCHING = 3
+ONLY_FIRST_ORDER = (
+    "solver.backend: amg is for first-order models like those of heat flow, with a negative "
+    "diagonal in A and a positive one in E. {}. Leave solver.backend out."
+)
 
 
 class Combinations:
@@ -32,6 +38,10 @@ class Combinations:
         self.matrices = list(matrices)
         self.always_refine, self.precise = refine, precise
         self._compensated: dict[tuple[int, bool], CompensatedMatrix] = {}
+        if backend == "amg":
+            raise InputError(
+                ONLY_FIRST_ORDER.format("This one is of second order or has constraints")
+            )
         default = "rslab" if sp.issparse(matrices[0]) else "lapack"
         self._choice = default if backend == "auto" else backend
         self._used: dict[str, None] = {}
@@ -61,6 +71,11 @@ class Combinations:
     @cached_property
     def _fallback(self) -> DirectSolver:
         return BACKENDS[str(self._solver.fallback)](self.matrices, self.symmetric)
+
+    @property
+    def with_pivots(self) -> Rslab:
+        """A solver that counts them, for symmetric matrices."""
+        return self._solver if isinstance(self._solver, Rslab) else Rslab(self.matrices, True)
 
     @property
     def backend(self) -> str:

@@ -6,6 +6,7 @@ from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from tbr_app.pencils.combinations import Combinations
+from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import Cost, Factorization, Pencil
 from tbr_app.pencils.matrix import MatrixPencil
 
@@ -77,6 +78,9 @@ class Index1Pencil(Pencil):
 
         return Factorization(solve)
 
+    def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> Dissipation:
+        return _WithConstraints(self._whole.dissipation(weights, offset), self)
+
     def fingerprint(self) -> str:
         return self._whole.fingerprint()
 
@@ -84,3 +88,17 @@ class Index1Pencil(Pencil):
         left, right = self.complete(W.to_numpy(), True), self.complete(V.to_numpy(), False)
         wrap = self._whole.space.make_array
         return self._whole.magnitudes(wrap(left), wrap(right))
+
+
+class _WithConstraints(Dissipation):
+    """On whole states, so that what the constraints' solves leave counts among the defects."""
+
+    def __init__(self, whole: Dissipation, pencil: Index1Pencil) -> None:
+        vars(self).update(vars(whole))
+        self._pencil = pencil
+
+    def loads(self, X: VectorArray) -> np.ndarray:
+        return self._pencil._padded(X.to_numpy())
+
+    def states(self, Z: VectorArray, trans: bool) -> np.ndarray:
+        return self._pencil.complete(Z.to_numpy(), trans)

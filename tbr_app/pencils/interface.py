@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -16,6 +16,9 @@ from tbr_app.linalg.time_scales import Apply, by_time_scale, eigenvalues, is_wid
 from tbr_app.linalg.vectors import orthonormal_basis
 from tbr_app.runtime.threads import parallel_blas
 
+if TYPE_CHECKING:
+    from tbr_app.pencils.dissipation import Dissipation
+
 # `dense` applies the operators to this many unit vectors at a time, to bound the work space.
 COLUMNS_PER_CHUNK = 64
 # A rate this far above that of all other elements is a penalty, not a part of the mesh.
@@ -27,6 +30,10 @@ RATE_STEPS = 4  # of the power method: enough for an order of magnitude
 
 class SingularShift(ArithmeticError):
     """`A - s E` cannot be solved with: `s` is a pole, to working precision."""
+
+
+class NoProof(Exception):
+    """Why there is none, as a clause."""
 
 
 class Cost(NamedTuple):
@@ -55,6 +62,11 @@ class Factorization(NamedTuple):
 
     solve: Callable[[VectorArray, bool], VectorArray]
     negative_definite: bool = False  # True only where it is known
+    iterate: Callable[[VectorArray, bool, Any], VectorArray] | None = None
+
+    def solve_within(self, X: VectorArray, trans: bool, accuracy: Any) -> VectorArray:
+        """The residual may be this share of X, in all columns or in each. Iterations stop there."""
+        return self.iterate(X, trans, accuracy) if self.iterate else self.solve(X, trans)
 
 
 class Pencil(ABC):
@@ -136,8 +148,19 @@ class Pencil(ABC):
         found = diagonalised(*self.dense()) if self.has_entries and not self.precise else None
         return found if found and found.is_sound else None
 
-    def entries(self) -> tuple[Matrix, Matrix] | None:
-        """A and E, if they are just two matrices."""
+    @property
+    def is_iterative(self) -> bool:
+        """Whether `solve_within` leaves more than rounding."""
+        return False
+
+    def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> "Dissipation":
+        """That of `A - offset E - s E` with its equations times `weights`; or raises `NoProof`."""
+        if not self.has_entries:
+            raise NoProof("the entries of A and E are not at hand")
+        raise NoProof("none is known for a model of this kind")
+
+    def mass_scaling(self) -> Callable[[VectorArray], VectorArray] | None:
+        """The product with `diag(E)^-1/2`, where that is at hand and real."""
         return None
 
     def slow_rows(self, shift: complex, trans: bool) -> np.ndarray | None:

@@ -1,13 +1,20 @@
 """A pencil of two sparse or two dense matrices."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
+import scipy.sparse as sp
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from tbr_app.linalg.diagonal import Diagonal, in_small_blocks
 from tbr_app.linalg.matrices import Matrix
+from tbr_app.pencils.backends.rslab import Rslab
 from tbr_app.pencils.combinations import Combinations
-from tbr_app.pencils.interface import Cost, Factorization, Pencil, diagonal_rates
+from tbr_app.pencils.definiteness import NOT_DEFINITE, ByPivots, Definiteness
+from tbr_app.pencils.dissipation import Dissipation, dissipating_part
+from tbr_app.pencils.interface import Cost, Factorization, NoProof, Pencil, diagonal_rates
 from tbr_app.runtime.cache import fingerprint
 
 # Where one term of `A - s E` is this much larger than the other, it loses three digits to it.
@@ -56,8 +63,28 @@ class MatrixPencil(Pencil):
     def _by_its_structure(self) -> Diagonal | None:
         return in_small_blocks(self.A, self.E)
 
-    def entries(self) -> tuple[Matrix, Matrix]:
-        return self.A, self.E
+    def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> Dissipation:
+        A, E = map(sp.csr_matrix, (self.A, self.E))
+        weights = np.ones(self.space.dim) if weights is None else weights
+        if self.is_symmetric and (weights == 1).all():
+            if not ((diagonal := offset * E.diagonal() - A.diagonal()) > 0).all():
+                raise NoProof(NOT_DEFINITE)
+            return Dissipation(A, E, offset, weights, self._own_definiteness(offset, diagonal))
+        H = dissipating_part(A, E, offset, weights)
+        return Dissipation(A, E, offset, weights, self._definiteness(H))
+
+    def _own_definiteness(self, offset: float, diagonal: np.ndarray) -> Definiteness:
+        """Of `offset E - A`, with the analysis that the other factorizations use."""
+        return ByPivots(partial(self._pair.with_pivots.factor, (-1.0, offset)), diagonal)
+
+    def _definiteness(self, H: sp.csr_matrix) -> Definiteness:
+        return ByPivots(partial(Rslab([H], True).factor, (1.0,)), H.diagonal())
+
+    def mass_scaling(self) -> Callable[[VectorArray], VectorArray] | None:
+        if not ((diagonal := self.E.diagonal()) > 0).all():
+            return None
+        scale = diagonal[:, None] ** -0.5
+        return lambda X: self.space.make_array(X.to_numpy() * scale)
 
     def fingerprint(self) -> str:
         return fingerprint("MatrixPencil", self.A, self.E)

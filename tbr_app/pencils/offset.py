@@ -1,9 +1,11 @@
 """Any pencil with its poles moved to the left."""
 
+from collections.abc import Callable
+
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.linalg.matrices import Matrix
+from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import Cost, Factorization, Pencil, Projection
 from tbr_app.runtime.cache import fingerprint
 
@@ -61,6 +63,12 @@ class OffsetPencil(Pencil):
         of_A, of_E = self.pencil.magnitudes(W, V)
         return of_A + abs(self.offset) * of_E, of_E
 
-    def entries(self) -> tuple[Matrix, Matrix] | None:
-        found = self.pencil.entries()
-        return found and (found[0] - self.offset * found[1], found[1])
+    @property
+    def is_iterative(self) -> bool:
+        return self.pencil.is_iterative
+
+    def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> Dissipation:
+        return self.pencil.dissipation(weights, offset + self.offset)
+
+    def mass_scaling(self) -> Callable[[VectorArray], VectorArray] | None:
+        return self.pencil.mass_scaling()

@@ -1,6 +1,7 @@
 """`M x'' + D x' + K x` in first-order form, with solves of half the size."""
 
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 import scipy.linalg as la
@@ -17,6 +18,7 @@ from tbr_app.pencils.interface import (
     RITZ_BAND,
     Cost,
     Factorization,
+    NoProof,
     Pencil,
     Projection,
     diagonal_rates,
@@ -101,6 +103,9 @@ class SecondOrderPencil(Pencil):
         if not self._terms.symmetric:
             return None
         return of_real_modes(dense(self.M), dense(self.D), dense(self.K), self.frequency)
+
+    def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> NoReturn:
+        raise NoProof("none is known for a large model of second order at all frequencies")
 
     def fingerprint(self) -> str:
         """Format 1 of the cache has that of the first-order form."""

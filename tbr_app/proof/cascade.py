@@ -8,91 +8,141 @@ where `F_i = A Z_i - E Z_i S_i - W_before L_i` is what the solve has left. Every
 anew from the columns, so nothing rests on the iteration's own residual.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
-from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.linalg.matrices import EPS
+from tbr_app.linalg.matrices import EPS, multiply
+from tbr_app.linalg.vectors import concatenate
 from tbr_app.lyapunov import LyapunovSolution
-from tbr_app.pencils.dissipation import Dissipation, NoProof
+from tbr_app.lyapunov.records import Relation
+from tbr_app.lyapunov.step import ROUNDING
+from tbr_app.pencils.dissipation import Dissipation
+from tbr_app.pencils.interface import NoProof
+
+# Steps are taken together up to this width, at which sparse products are fastest, and this size.
+COLUMNS_PER_BATCH, ENTRIES_PER_BATCH = 28, 2**24
+
+
+class Step(NamedTuple):
+    """`S + S' = L' L`, as an all-pass needs; `S' = U T U^H`, unless S is the shift times I."""
+
+    shift: complex
+    L: np.ndarray
+    S: np.ndarray
+    schur: tuple[np.ndarray, np.ndarray] | None
+
+    @classmethod
+    def of(cls, relation: Relation) -> "Step":
+        shift, L = relation.shift, relation.L
+        S, plain = (L.T @ L + relation.S - relation.S.T) / 2, shift.real * np.eye(L.shape[1])
+        if np.abs(S - plain).max() <= ROUNDING * shift.real:
+            return cls(shift, L, plain, None)
+        return cls(shift, L, S, la.schur(S.T, "complex"))
+
+    @property
+    def peak(self) -> float:
+        """Of phi on the axis, from above."""
+        return float(np.sqrt(2 / self.shift.real)) * (2 if self.shift.imag else 1)
+
+    def phi(self, s: np.ndarray, driven: np.ndarray) -> np.ndarray:
+        """`-(s + S')^-1 driven`, with one point s for each column."""
+        if self.schur is None:
+            return driven * (-1 / (s + self.shift.real))
+        T, U = self.schur
+        X = -U.conj().T @ driven
+        for row in reversed(range(len(T))):
+            X[row] = (X[row] - T[row, row + 1 :] @ X[row + 1 :]) / (s + T[row, row])
+        return U @ X
 
 
 class Cascade:
-    """`residual` is the norm of the last W; `defect` bounds the sum of those of `F_i phi_i`.
+    """`W` is the last residual factor. `defect` bounds `F Phi` on the axis, and `rounding` what
+    the computed F and W may be off by; both over the root of the least eigenvalue.
 
-    The latter is still to be divided by the root of the dissipation's `least_eigenvalue`.
+    `defects_seen` is `witness(F)`, if there is a witness.
     """
 
-    def __init__(self, solution: LyapunovSolution, dissipation: Dissipation) -> None:
+    def __init__(
+        self,
+        solution: LyapunovSolution,
+        dissipation: Dissipation,
+        witness: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
         self._state = state = solution.state
-        relations, trans, pencil = state.relations, state.trans, state.system.pencil
+        self._dissipation, relations, trans = dissipation, state.relations, state.trans
         is_whole = (
             all(step.Z is not None for step in relations)
             or len(state.Z) == solution.columns_generated
         )
         if state.truncated or len(relations) != solution.steps or not is_whole:
             raise NoProof("the factors have lost their steps, to compression or in an older cache")
-        # The all-pass property needs `S + S' = L' L` exactly.
-        self._steps = [(step.L, (step.L.T @ step.L + step.S - step.S.T) / 2) for step in relations]
+        self._steps = [Step.of(relation) for relation in relations]
         shifts = np.array([step.shift for step in relations])
         self.poles = -np.concatenate([shifts, shifts[shifts.imag != 0].conj()])
-        W = np.array((state.system.C if trans else state.system.B).to_numpy())
-        self.start, self.defect = dissipation.norm(W, trans), 0.0
-        sizes = np.zeros((3, len(W)))
-        for Z, (L, S), shift in zip(self._blocks(), self._steps, shifts, strict=True):
-            EZ = pencil.apply_E(Z, trans).to_numpy()
-            F = pencil.apply_A(Z, trans).to_numpy() - EZ @ S - W @ L
-            peak = np.sqrt(2 / shift.real) * (2 if shift.imag else 1)  # of phi_i
-            self.defect += peak * dissipation.rough_norm(F, trans)
-            rows = peak * _row_lengths(Z.to_numpy())
-            sizes += (
-                rows,
-                rows * (np.linalg.norm(S, 2) + np.linalg.norm(L, 2) / peak),
-                2 * _row_lengths(W),
-            )
-            W += EZ @ L.T
-        # The rounding of these products themselves, and of the entries of A and E.
-        terms = dissipation.terms(sizes[0], sizes[1], trans) + sizes[2]
-        self.defect += (
-            EPS
-            * (dissipation.longest_row + W.shape[1])
-            * dissipation.rough_norm(terms[:, None], trans)
-        )
-        self.W, self.residual = W, dissipation.norm(W, trans)
+        W = dissipation.loads(state.system.C if trans else state.system.B)
+        self.defect, seen, width = 0.0, [], 0
+        of_A, of_E, of_W = np.zeros((3, len(W)))
+        for steps, Z in self._batches():
+            L, S, peaks = _joined(steps, dissipation.offset)
+            F, EZ = dissipation.images(Z, trans)
+            F -= EZ @ S
+            F -= W @ L
+            squares = peaks**2 * dissipation.rough_squares(F, trans)
+            starts = np.cumsum([0, *(len(step.S) for step in steps[:-1])])
+            self.defect += float(np.sqrt(np.add.reduceat(squares, starts)).sum())
+            seen += [witness(F)] if witness else []
+            # The sizes of the terms in F phi and in the next W.
+            sizes = np.abs(Z) @ np.column_stack([peaks, np.abs(S) @ peaks + np.abs(L).sum(axis=0)])
+            of_A, of_E = of_A + sizes[:, 0], of_E + sizes[:, 1]
+            of_W += np.abs(W) @ (1 + np.abs(L) @ peaks)
+            W, width = W + EZ @ L.T, max(width, len(S))
+        terms = (dissipation.terms(of_A, of_E, trans) + of_W)[:, None]
+        size = float(dissipation.rough_squares(terms, trans)[0]) ** 0.5
+        self.rounding = EPS / 2 * (dissipation.longest_row + width + W.shape[1] + 2) * size
+        self.W, self.defects_seen = W, np.hstack(seen) if seen else None
 
-    def _blocks(self) -> Iterator[VectorArray]:
-        first = 0
-        for step in self._state.relations:
-            last = first + step.L.shape[1]
-            yield self._state.Z[first:last] if step.Z is None else step.Z
-            first = last
+    def _batches(self) -> Iterator[tuple[list[Step], np.ndarray]]:
+        state, first, start = self._state, 0, 0
+        widest = min(COLUMNS_PER_BATCH, ENTRIES_PER_BATCH // state.Z.dim)
+        ends = np.cumsum([len(step.S) for step in self._steps])
+        for stop, end in enumerate(ends, 1):
+            if stop == len(ends) or ends[stop] - first > widest:
+                own = [step.Z for step in state.relations[start:stop] if step.Z is not None]
+                Z = concatenate(own) if len(own) == stop - start else state.Z[first:end]
+                rows = np.ascontiguousarray(self._dissipation.states(Z, state.trans))
+                yield self._steps[start:stop], rows
+                first, start = int(end), stop
 
     def seen_by(self, X: np.ndarray) -> np.ndarray:
-        """`X' Z`."""
-        return np.hstack([X.T @ Z.to_numpy() for Z in self._blocks()])
+        """`X' Z`, for loads X."""
+        state, dissipation = self._state, self._dissipation
+        if all(step.Z is None for step in state.relations):
+            return dissipation.total(X.T @ dissipation.states(state.Z, state.trans))
+        return dissipation.total(np.hstack([X.T @ Z for _, Z in self._batches()]))
 
-    def at(self, s: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`seen Phi(s)` and `Theta(s)`, step by step, since their poles repeat."""
+    def at(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`Phi(s)` and `Theta(s)`, point beside point; step by step, as their poles repeat."""
         ports, first = self.W.shape[1], 0
-        theta = np.tile(np.eye(ports, dtype=complex)[:, None], (1, len(s), 1))
-        total = np.zeros((len(seen), len(s) * ports), complex)
-        for L, S in self._steps:
-            width = len(S)
-            driven = (L.T @ theta.reshape(ports, -1)).reshape(width, len(s), ports)
-            T, U = la.schur(S.T, "complex")
-            phi = np.tensordot(-U.conj().T, driven, 1)
-            for row in reversed(range(width)):
-                if T[row, row + 1 :].any():
-                    phi[row] -= np.tensordot(T[row, row + 1 :], phi[row + 1 :], 1)
-                phi[row] /= (s + T[row, row])[:, None]
-            phi = phi.reshape(width, -1)
-            total += seen[:, first : first + width] @ U @ phi
-            theta += (L @ U @ phi).reshape(theta.shape)
-            first += width
-        return total.reshape(len(seen), len(s), ports).transpose(1, 0, 2), theta.transpose(1, 0, 2)
+        theta, points = np.tile(np.eye(ports, dtype=complex), len(s)), np.repeat(s, ports)
+        phi = np.empty((self.columns, len(points)), complex)
+        for step in self._steps:
+            own = phi[first : first + len(step.S)]
+            own[:] = step.phi(points, multiply(step.L.T, theta))
+            theta += multiply(step.L, own)
+            first += len(own)
+        return phi, theta
+
+    @property
+    def columns(self) -> int:
+        return sum(len(step.S) for step in self._steps)
 
 
-def _row_lengths(X: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("ij,ij->i", X, X))
+def _joined(steps: list[Step], offset: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """L and S with `A Z = E Z S + W L` for the W before all of them, and each column's peak."""
+    L, widths = np.hstack([step.L for step in steps]), [len(step.S) for step in steps]
+    owners = np.repeat(np.arange(len(steps)), widths)
+    S = la.block_diag(*(step.S for step in steps)) + (L.T @ L) * (owners[:, None] < owners)
+    return L, S + offset * np.eye(len(S)), np.repeat([step.peak for step in steps], widths)

@@ -1,40 +1,25 @@
 """The small model that the two iterations imply, and how far the full model can be from it.
 
-Chaining the steps of both sides gives, where the solves are exact,
+Chaining the steps of both sides gives, with `U = W Theta + F Phi` on each,
 
-    G = D + C' Zc Phi_c + Phi_o' (Zo' Wc) Theta_c  +  Theta_o' (Wo' R Wc) Theta_c.
+    G = D + C' Zc Phi_c + Phi_o' Zo' Uc  +  Uo' R Uc.
 
 All but the last term is explicit. All-passes keep norms, so that one is bounded by the product of
-the two residuals.
+the two residuals, each with its defect. Where the solves are exact, `Fc` is only bounded.
 """
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from tbr_app.linalg.diagonal import ENTRIES_PER_CHUNK
-from tbr_app.linalg.matrices import gains
+from tbr_app.linalg.matrices import gains, multiply
 from tbr_app.lyapunov import Gramians
-from tbr_app.pencils.dissipation import Dissipation, NoProof
+from tbr_app.pencils.dissipation import Dissipation
+from tbr_app.pencils.interface import NoProof
 from tbr_app.proof.cascade import Cascade
 from tbr_app.proof.grid import peak_bound, phase_grid
-from tbr_app.systems import System
 from tbr_app.systems.dense import DenseModel
-
-
-def dissipation_of(system: System, is_definite: bool) -> Dissipation:
-    """In the caller's form, or else in the equilibrated one. `is_definite` is known of E."""
-    if (matrices := system.pencil.entries()) is None:
-        if not system.pencil.has_entries or system.pencil.backend == "petsc":
-            raise NoProof("the entries of A and E are not at hand on one machine")
-        raise NoProof(f"none is known for a model of this kind ({system.kind})")
-    A, E = map(sp.csr_matrix, matrices)
-    if (weights := system.coordinates.congruence()) is not None:
-        with suppress(NoProof):
-            return Dissipation(A, E, weights, False)
-    return Dissipation(A, E, np.ones(system.order), is_definite)
 
 
 class Distance(NamedTuple):
@@ -48,34 +33,41 @@ class ImpliedModel:
     """Its response is that of the model before any scaling of the ports."""
 
     def __init__(self, pair: Gramians, dissipation: Dissipation) -> None:
-        self._dissipation, self._D = dissipation, pair.system.D
-        self._scales = pair.system.channel_scales
-        self._control, self._observe = control, observe = [
-            Cascade(side, dissipation) for side in pair
-        ]
-        self._seen, self._coupling = (
-            control.seen_by(pair.system.C.to_numpy()),
-            observe.seen_by(control.W),
-        )
+        system, self._dissipation = pair.system, dissipation
+        self._D, self._scales = system.D, system.channel_scales
+        self._observe = observe = Cascade(pair.observability, dissipation)
+        witness = (lambda F: observe.seen_by(F).T) if system.pencil.is_iterative else None
+        self._control = control = Cascade(pair.controllability, dissipation, witness)
+        C = dissipation.loads(system.C)
+        self._seen, self._coupling = control.seen_by(C), observe.seen_by(control.W).T
+        self._norms = dissipation.norms([(control.W, False), (observe.W, True), (C, True)])
         self.poles = np.concatenate([control.poles, observe.poles])
-        self.remainder = control.residual * observe.residual
+        self.remainder = self._norms[0] * self._norms[1]
 
     @property
     def defects(self) -> float:
-        """The share of the solves' own residuals: `C' R Fc Phi_c + Phi_o' Fo' R Wc Theta_c`."""
-        control, observe = self._control, self._observe
-        total = observe.start * control.defect + observe.defect * control.residual
-        return total / self._dissipation.least_eigenvalue**0.5
+        """The share of the solves' own residuals and of rounding."""
+        control, observe, (left_c, left_o, outputs) = self._control, self._observe, self._norms
+        reach = self._dissipation.definiteness.least_eigenvalue**-0.5
+        known = 0.0 if control.defects_seen is None else reach * control.defect
+        unknown = reach * (control.defect + control.rounding) - known
+        of_dual = reach * (observe.defect + observe.rounding)
+        return outputs * unknown + left_o * known + of_dual * (left_c + known)
 
     def __call__(self, frequencies: np.ndarray) -> np.ndarray:
-        chunks = np.array_split(
-            1j * frequencies, 1 + len(frequencies) * max(self._D.shape) ** 2 // ENTRIES_PER_CHUNK
-        )
-        return np.concatenate([self._at(s) for s in chunks])
+        size = max(self._D.shape) * max(self._control.columns, self._observe.columns)
+        chunks = np.array_split(1j * frequencies, 1 + len(frequencies) * size // ENTRIES_PER_CHUNK)
+        return np.concatenate([self._at(s) for s in chunks if len(s)] or [self._D[None][:0]])
 
     def _at(self, s: np.ndarray) -> np.ndarray:
-        direct, theta = self._control.at(s, self._seen)
-        return (self._D + direct + self._observe.at(s, self._coupling)[0].mT @ theta) / self._scales
+        def by_point(X: np.ndarray) -> np.ndarray:
+            return X.reshape(len(X), len(s), -1).transpose(1, 0, 2)
+
+        (phi, theta), dual = self._control.at(s), self._observe.at(s)[0]
+        total = by_point(multiply(self._coupling.T, dual)).mT @ by_point(theta)
+        if self._control.defects_seen is not None:
+            total += by_point(dual).mT @ by_point(multiply(self._control.defects_seen, phi))
+        return (self._D + by_point(multiply(self._seen, phi)) + total) / self._scales
 
     def distance_to(self, rom: DenseModel, rounding: float) -> Distance:
         """`rounding` is that of evaluating the two small models."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from tbr_app.errors import InputError, enforce
 from tbr_app.lyapunov import Callback, Gramians, ShiftStrategy
@@ -23,7 +23,7 @@ def balanced_truncation(
     gramians: Gramians | None = None,
     check: bool = True,
     strict: bool = True,
-    tol: float | None = None,
+    tol: float | Literal["auto"] | None = None,
     method: ShiftStrategy | None = None,
     callback: Callback | None = None,
     on_solve: Callable[[int], None] | None = None,
@@ -54,8 +54,8 @@ def balanced_truncation(
         raise InputError("order_by='measured' needs check=True.")
     if gramians is not None and not isinstance(gramians, Gramians):
         raise InputError(f"gramians must come from tbr.gramians, not be {type(gramians).__name__}.")
-    if tol is None:
-        tol = gramians.controllability.tol if gramians else Settings.tol
+    if tol is None or (gramians and tol == "auto"):
+        tol = gramians.controllability.tol if gramians else "auto"
     method = method or (gramians.named_strategy if gramians else None)
     settings = Settings.pick(options, tol=tol, method=method, callback=callback)
     if not check and not request.is_plain:

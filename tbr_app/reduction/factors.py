@@ -4,6 +4,7 @@ import numpy as np
 
 from tbr_app.errors import RequirementNotMet
 from tbr_app.lyapunov import Iteration
+from tbr_app.reduction.accuracy import LARGEST_REMAINDER, SETTLING_REMAINDER, first_accuracy
 from tbr_app.reduction.hankel import HankelSVD
 from tbr_app.reduction.order import order_for
 from tbr_app.reduction.problem import Problem
@@ -24,9 +25,8 @@ BEYOND_SUFFICIENT, FINEST_TOL = 1e-22, 1e-200
 # The residual weights a mode by its speed. Where that can hide this share of the steady states,
 # they are solved for.
 STATIC_SHARE = 1e-2
-# What a proof leaves open, against the error. Where so many refinements do not get there, it is the
-# bound that is loose.
-REMAINDER_SHARE, PROOF_ROUNDS = 1e-3, 6
+# Where so many refinements do not bring a proof's remainder down, it is the bound that is loose.
+PROOF_ROUNDS = 6
 
 
 class Factors:
@@ -34,7 +34,10 @@ class Factors:
 
     def __init__(self, problem: Problem, iteration: Iteration, watch: Stopwatch) -> None:
         self._problem, self.iteration, self._watch = problem, iteration, watch
-        self._tol, self._finest = iteration.settings.tol, FINEST_TOL
+        self._tol, of_solves = first_accuracy(problem, iteration.settings)
+        for equation in iteration.equations:
+            equation.solve_accuracy = of_solves
+        self._finest = FINEST_TOL
         self._proof_rounds = 0
         self.prover = Prover(problem, iteration)
         self._stops: list[str] = []
@@ -45,7 +48,7 @@ class Factors:
 
     @property
     def notes(self) -> list[str]:
-        if self._tol == (given := self.iteration.settings.tol):
+        if self._tol >= (given := self.iteration.settings.fixed_tol):
             return self._stops
         return [
             *self._stops,
@@ -62,10 +65,8 @@ class Factors:
         while True:
             with self._watch.timing("reduction"):
                 hankel = self._present_values()
+            with self._watch.timing("validation"):
                 coarseness = self._coarseness(hankel)
-            if coarseness <= 1:
-                with self._watch.timing("validation"):
-                    coarseness = self._unproven(hankel)
             if coarseness <= 1 or not self.can_refine:
                 if self._finest == FINEST_TOL:
                     self._finest = max(FINEST_TOL, BEYOND_SUFFICIENT * self._tol)
@@ -127,24 +128,23 @@ class Factors:
 
     def _coarseness(self, hankel: HankelSVD) -> float:
         """By what factor the factors are too coarse for the request; at most 1 if they are not."""
-        if hankel.is_exhausted:
-            return 0.0
-        request = self._problem.request
+        request, remainder = self._problem.request, self.prover.remainder
         tolerance = request.tolerance(self._problem.least_gain(hankel))
         order = order_for(hankel, request, tolerance)
+        # The proof weights a mode by its damping, so no resonance hides from it.
+        share = remainder / max(tolerance or hankel.sums[order], hankel.noise)
+        self._proof_rounds += share > LARGEST_REMAINDER
+        unproven = share / LARGEST_REMAINDER * (self._proof_rounds <= PROOF_ROUNDS)
+        if remainder:
+            # Where B = C' and A is symmetric, the Hankel sum lacks just the remainder.
+            hankel.missing = min(hankel.missing, 2 * remainder)
+        if hankel.is_exhausted:
+            return unproven
         if request.order and order < request.order:
-            return hankel.uncertainty / hankel.noise
+            return max(unproven, hankel.uncertainty / hankel.noise)
         error = max(tolerance or 0.0, hankel.sums[order], hankel.noise)
         unsettled = float(hankel.unsettled[:order].max()) / SETTLED
+        if remainder and tolerance:
+            unsettled = min(unsettled, share / SETTLING_REMAINDER)
         coarseness = max(hankel.missing / (MISSING_SHARE * error), unsettled)
-        return min(coarseness, hankel.uncertainty / hankel.noise)
-
-    def _unproven(self, hankel: HankelSVD) -> float:
-        """Likewise, for a proof. It weights a mode by its damping, so no resonance hides."""
-        request, gain = self._problem.request, self._problem.least_gain(hankel)
-        tolerance = request.tolerance(gain)
-        error = max(tolerance or hankel.sums[order_for(hankel, request, None)], hankel.noise)
-        self._proof_rounds += 1
-        return (
-            self.prover.remainder / (REMAINDER_SHARE * error) * (self._proof_rounds <= PROOF_ROUNDS)
-        )
+        return max(unproven, min(coarseness, hankel.uncertainty / hankel.noise))

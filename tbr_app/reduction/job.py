@@ -8,6 +8,7 @@ from typing import Any
 from tbr_app.errors import InputError
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.options.reduction import Request, Settings, Solver, Sweep
+from tbr_app.reduction.accuracy import digits_of_solves
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.plain import plain_result
 from tbr_app.reduction.problem import NeedsPrecision, Problem
@@ -16,7 +17,9 @@ from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.weighted.reducer import WeightedReducer
 from tbr_app.reduction.weighted.sources import FromGramians, FromModes, Source
-from tbr_app.systems import System, examine, realize
+from tbr_app.systems import System, realize
+from tbr_app.systems.dissipative import examined
+from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.validation import Validator
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.reference import Reference
@@ -62,9 +65,11 @@ class Job:
     def _iterated(self, precise: bool) -> Reduction:
         request, watch, given = self.request, self.watch, None if precise else self.gramians
         with watch.timing("stability"):
-            system = realize(self.fom, self.solver.backend, precise).with_offset(request.offset)
+            digits = digits_of_solves(request, self.settings) if self.check else FULL_DIGITS
+            system = realize(self.fom, self.solver.backend, precise, digits)
+            system = system.with_offset(request.offset)
             _require_own(system, given)
-            spectrum = examine(system.pencil, offset=request.offset)
+            spectrum = examined(system)
         goal, cache = Goal.of(request), self.settings.cache
         validator = Validator(system, spectrum, self.sweep, goal, cache, self.on_solve)
         iteration, notes = _iteration(system, self.settings, request, given, validator)

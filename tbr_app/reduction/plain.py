@@ -19,7 +19,8 @@ def plain_result(
     balancing, model, evidence, verdict, moves = candidate
     request, hankel = balancing.request, balancing.hankel
     with watch.timing("gramians"):
-        doubts = [text for solution in pair for text in solution.doubts()]
+        is_vouched_for = evidence.is_proven and verdict.tolerance is not None  # with its solves
+        doubts = [] if is_vouched_for else [text for side in pair for text in side.doubts()]
     with watch.timing("reduction"):
         V, W = balancing.bases(model.order)
     with watch.timing("validation"):

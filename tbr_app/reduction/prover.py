@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from tbr_app.checks.verdict import Proof
-from tbr_app.errors import InputError
 from tbr_app.lyapunov import Iteration
 from tbr_app.pencils.dissipation import Dissipation, NoProof
-from tbr_app.proof.implied import ImpliedModel, dissipation_of
+from tbr_app.proof.implied import ImpliedModel
 from tbr_app.reduction.problem import Problem
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.dissipative import dissipation_of
+from tbr_app.validation.validator import StandIn
 
 # The implied model takes each column through about this many points for each step. In the units of
 # `Cost`, that may take a few seconds, or else as long as an exact sweep.
@@ -24,47 +25,46 @@ class Prover:
         self._problem, self._iteration = problem, iteration
         self._obstacle: str | None = None
         self._implied: tuple[list[int], ImpliedModel] | None = None
-        self._is_sharp = False
 
     @cached_property
-    def _dissipation(self) -> Dissipation | None:
+    def dissipation(self) -> Dissipation | None:
         problem = self._problem
         if problem.request.proof == "off" or problem.validator is None:
             self._obstacle = "it was turned off"
             return None
-        try:
-            return dissipation_of(problem.system, problem.spectrum.is_definite)
-        except NoProof as reason:
-            self._obstacle = str(reason)
-        except InputError:  # from the guard on memory
-            self._obstacle = "its factorization does not fit in memory"
-        return None
+        found = problem.spectrum.dissipation or dissipation_of(problem.system)
+        if isinstance(found, NoProof):
+            self._obstacle = str(found)
+            return None
+        return found
 
     @property
     def remainder(self) -> float:
-        """What the factors may miss, by the iteration's own residuals; zero without a proof."""
-        if (dissipation := self._dissipation) is None:
+        """What the factors may miss, as far as a proof can tell; zero without a proof."""
+        if (dissipation := self.dissipation) is None:
             return 0.0
-        return float(
-            np.prod(
-                [dissipation.norm(eq.W.to_numpy(), eq.trans) for eq in self._iteration.equations]
-            )
-        )
+        if implied := self.implied():
+            return implied.remainder
+        sides = [(dissipation.loads(eq.W), eq.trans) for eq in self._iteration.equations]
+        return float(np.prod(dissipation.norms(sides)))
 
     def implied(self) -> ImpliedModel | None:
-        """Of the present factors."""
+        """Of the present factors. From then on it stands in for the full model's response."""
         steps = [equation.steps for equation in self._iteration.equations]
-        if self._dissipation is None:
+        if self.dissipation is None:
             return None
         if self._is_too_costly(sum(steps)):
             self._obstacle = "it would take long for so many steps and ports, and was not required"
             return None
         if self._implied is None or self._implied[0] != steps:
             try:
-                self._implied = steps, ImpliedModel(self._iteration.gramians(), self._dissipation)
+                self._implied = steps, ImpliedModel(self._iteration.gramians(), self.dissipation)
             except NoProof as reason:
                 self._obstacle = str(reason)
                 return None
+            if validator := self._problem.validator:
+                implied = self._implied[1]
+                validator.stand_in = StandIn(implied, implied.poles, implied.remainder)
         return self._implied[1]
 
     def _is_too_costly(self, steps: int) -> bool:
@@ -77,11 +77,10 @@ class Prover:
 
     def prove(self, model: DenseModel, rounding: float, expected: float) -> Proof:
         """`expected` is the size of error against which the solves' residuals have to be small."""
-        if (implied := self.implied()) is None or self._dissipation is None:
+        if (implied := self.implied()) is None or self.dissipation is None:
             return Proof(obstacle=str(self._obstacle))
-        if implied.defects > DEFECT_SHARE * expected and not self._is_sharp:
-            self._dissipation.sharpen()
-            self._is_sharp = True
+        if implied.defects > DEFECT_SHARE * expected:
+            self.dissipation.definiteness.sharpen()
         try:
             return Proof(*implied.distance_to(model, rounding))
         except NoProof as reason:

@@ -6,7 +6,8 @@ from typing import Any
 from tbr_app.options.reduction import Request, Solver, Sweep
 from tbr_app.reduction.problem import Problem
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.systems import examine, realize, require_damping
+from tbr_app.systems import realize, require_damping
+from tbr_app.systems.dissipative import examined
 from tbr_app.validation import Validator
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.reference import Reference
@@ -26,7 +27,7 @@ def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
 
     def by_pencil() -> tuple[str, int]:
         system = realize(model, backend).with_offset(request.offset)
-        spectrum = examine(system.pencil, offset=request.offset)
+        spectrum = examined(system)
         Validator(system, spectrum, Sweep.pick(options), Goal.of(request))
         Problem(system, spectrum, request, None).require_a_response()
         return system.kind, system.order

@@ -15,11 +15,14 @@ from tbr_app.linalg.matrices import checked_matrix, dense, is_petsc_object
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.structure import Structure
 from tbr_app.systems.forms import GivenModel, mpi_form, working_form
+from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.system import System
 
 
-def realize(model: Any, backend: str = "auto", precise: bool = False) -> System:
+def realize(
+    model: Any, backend: str = "auto", precise: bool = False, digits: float = FULL_DIGITS
+) -> System:
     """The working form of a pyMOR, SciPy or python-control model."""
     model = as_pymor_model(model)
     if model.parametric:
@@ -36,7 +39,9 @@ def realize(model: Any, backend: str = "auto", precise: bool = False) -> System:
     B, C = port_vectors(model.B, False), port_vectors(model.C, True)
     D = checked_matrix("D", port_vectors(model.D, False).to_numpy())
     solver = model.shifted_system_solver
-    return working_form(GivenModel(model.A, model.E, B, C, D, backend, solver, structure, precise))
+    return working_form(
+        GivenModel(model.A, model.E, B, C, D, backend, solver, structure, precise, digits)
+    )
 
 
 def require_damping(model: Any) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from tbr_app.errors import SingularMass, UnstableModelError
 from tbr_app.pencils import Factorization, Index1Pencil, OffsetPencil, Pencil, SingularShift
-from tbr_app.pencils.interface import RATE_STEPS
+from tbr_app.pencils.dissipation import Dissipation
+from tbr_app.pencils.interface import RATE_STEPS, NoProof
 from tbr_app.systems.poles import (
     SINGULAR,
     RitzValues,
@@ -47,7 +48,9 @@ class Spectrum(NamedTuple):
     poles: np.ndarray  # the known ones
     complete: bool  # whether these include every complex pole
     penalties_above: float = np.inf
-    is_definite: bool = False  # whether pivots have shown that of both -A and E
+    dissipation: Dissipation | NoProof | None = None  # None: not looked for
+    steady_state: np.ndarray | None = None  # G(0)
+    compliance: float = np.inf  # about the 2-norm of A^-1
 
     @property
     def fastest_element(self) -> float:
@@ -89,9 +92,7 @@ def search(pencil: Pencil, suspects: Sequence[complex] = ()) -> tuple[complex | 
         candidates += near_the_axis(every[np.abs(every) < pencil.penalties_above])
         candidates += [pole for pole in near_the_axis(every) if pole.real > 0]
     complete = proven or every is not None
-    spectrum = Spectrum(
-        slowest, max(fastest, slowest), known, complete, pencil.penalties_above, proven
-    )
+    spectrum = Spectrum(slowest, max(fastest, slowest), known, complete, pencil.penalties_above)
     pole = _first_unstable(pencil, candidates)
     return _sweep(pencil, spectrum) if pole is None and not complete else pole, spectrum
 

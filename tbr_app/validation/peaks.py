@@ -31,6 +31,9 @@ class Samples:
     ) -> None:
         self._full, self._reduced, self._goal = full, reduced, goal
         self.frequencies = frequencies
+        self.uncertainty = (
+            0.0  # of the full response, where a bound stands in for solves at the peaks
+        )
         self.full, self.reduced = full(frequencies), reduced(frequencies)
         self.gains, self.errors = gains(self.full), goal.errors(self.full, self.reduced)
         self._limit = len(frequencies) + MAX_POINTS

@@ -75,6 +75,7 @@ class Validation:
     weighted_error: float | None = None  # against each channel's peak or each frequency's gain
     kept_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))  # among `poles`
     reference: ModalReference | None = None  # what stood in for the full model, if anything
+    remainder: float = 0.0  # how far `full` can be off, where a bound stood in for exact peaks
 
     @property
     def reduced_order(self) -> int:

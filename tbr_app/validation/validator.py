@@ -37,6 +37,8 @@ BYTES_PER_VALUE, FURTHER_POINTS = 100, 100
 SURVEYED_VALUES = 2_000_000  # of one response; with hundreds of ports, frequencies are left out
 CHECKED_FRACTIONS = 16  # exact solves across the range, beside those at the two peaks
 FRACTIONS_MISS = 1e-2  # of the error, to which it is then added
+# Of the error. A stand-in's remainder is a bound, which its true miss stays several times under.
+STAND_IN_SHARE = 0.03
 OUTSIDE_POINTS = 24  # that are solved for, only to plot what happens outside a band
 NO_POLES = np.empty(0, complex)
 
@@ -63,6 +65,8 @@ class Validator:
     ) -> None:
         self.system, self._spectrum, self._sweep, self._goal = system, spectrum, sweep, goal
         self.exact = ExactResponse(system, cache, on_solve)
+        if spectrum.steady_state is not None:
+            self.exact.values.setdefault(0.0, spectrum.steady_state + 0j)
         self._interpolation = Interpolation(self.exact, spectrum, goal)
         self._reported = reported_frequencies(sweep, spectrum, goal)
         outputs, inputs = system.D.shape
@@ -82,7 +86,16 @@ class Validator:
         return port_scales(np.abs(values).max(axis=0))
 
     def gain_at(self, frequency: float) -> float:
-        return float(gains(self.exact(np.array([frequency])))[0])
+        """From below."""
+        at, stand_in = np.array([frequency]), self._worthy_stand_in
+        if stand_in and frequency not in self.exact.values:
+            return float(gains(stand_in.response(at))[0]) - stand_in.remainder
+        return float(gains(self.exact(at))[0])
+
+    @property
+    def _worthy_stand_in(self) -> StandIn | None:
+        is_worthy = self._sweep.sweep == "auto" and self.exact.work > WORTH_INTERPOLATING
+        return self.stand_in if is_worthy else None
 
     def measure(
         self,
@@ -149,33 +162,46 @@ class Validator:
         if not (diagonal := system.pencil.known_diagonal):
             return None
         fractions = diagonal.response(system.B.to_numpy(), system.C.to_numpy().T)
+        samples = self._searched(lambda w: fractions(w) + system.D, diagonal.poles, rom, grid)
+        spread = np.linspace(0, len(samples.full) - 1, CHECKED_FRACTIONS).astype(int)
         return self._checked(
-            lambda w: fractions(w) + system.D, diagonal.poles, rom, grid, CHECKED_FRACTIONS
+            samples, np.r_[samples.errors.argmax(), samples.gains.argmax(), spread]
         )
 
     def _by_the_stand_in(self, rom: DenseModel, grid: np.ndarray) -> tuple[Samples, float] | None:
-        """Only if it is also accurate enough for the weakest channel's figures."""
-        if self.stand_in is None or self.exact.work <= WORTH_INTERPOLATING:
+        """The exact steady state is its witness. The peaks are solved for if it is rough."""
+        if (stand_in := self._worthy_stand_in) is None:
             return None
-        response, poles, remainder = self.stand_in
-        errors = np.abs(response(grid) - rom.response(grid)).max(axis=0)
-        if remainder > min(FRACTIONS_MISS * errors.max(), errors.min()):
+        samples = self._searched(stand_in.response, stand_in.poles, rom, grid)
+        # Of each channel, either the error or the gain has to stand clear of the remainder.
+        errors, heights = (
+            np.abs(X).max(axis=0) for X in (samples.full - samples.reduced, samples.full)
+        )
+        if (np.maximum(errors, FRACTIONS_MISS * heights) < stand_in.remainder).any():
             return None
-        return self._checked(response, poles, rom, grid, 0)
+        if stand_in.remainder > STAND_IN_SHARE * samples.errors.max() or self._goal.is_weighted:
+            return self._checked(
+                samples, np.array([samples.errors.argmax(), samples.gains.argmax()])
+            )
+        if found := self._checked(samples, np.array([0])):
+            samples.uncertainty = stand_in.remainder
+        return found
 
-    def _checked(
-        self, full: Response, poles: np.ndarray, rom: DenseModel, grid: np.ndarray, spread: int
-    ) -> tuple[Samples, float] | None:
-        """Against exact solves at the two peaks, and at so many points across the range."""
+    def _searched(
+        self, full: Response, poles: np.ndarray, rom: DenseModel, grid: np.ndarray
+    ) -> Samples:
         samples = Samples(full, rom.response, grid, self._goal)
         samples.visit_resonances(np.concatenate([rom.poles, poles]))
         self._climb(samples, 0.0)
-        tops = [np.argmax(samples.errors), np.argmax(samples.gains)]
-        checked = np.r_[tops, np.linspace(0, len(samples.full) - 1, spread).astype(int)]
+        return samples
+
+    def _checked(self, samples: Samples, checked: np.ndarray) -> tuple[Samples, float] | None:
+        """Against exact solves at these of the samples."""
         values, exact = samples.full[checked], self.exact(samples.frequencies[checked])
         if (miss := self._goal.errors(exact, values).max()) > FRACTIONS_MISS * samples.errors.max():
             return None
-        samples.errors[tops[0]] += miss
+        if samples.errors.argmax() in checked:
+            samples.errors[samples.errors.argmax()] += miss
         return samples, float(gains(exact - values).max())
 
     def _by_interpolation(
@@ -249,9 +275,10 @@ class Validator:
             list(self.exact.values),
             None if self._goal.band else (self.system.D, rom.D),
         )
+        is_sure = np.isin(samples.frequencies, known) | bool(samples.uncertainty)
         return Validation(
             **shown,
-            **peak_figures(samples, self._goal, np.isin(samples.frequencies, known), at_infinity),
+            **peak_figures(samples, self._goal, is_sure, at_infinity),
             exact=np.isin(shown["frequencies"], known),
             poles=rom.poles + self.system.offset,
             stable=rom.stable,
@@ -259,5 +286,6 @@ class Validator:
             full_order=self.system.order,
             exact_solves=len(known),
             interpolation_error=miss,
+            remainder=samples.uncertainty,
             full_kind=self.system.kind,
         )

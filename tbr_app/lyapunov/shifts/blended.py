@@ -8,6 +8,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from tbr_app.linalg.vectors import concatenate
 from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.shifts.forecast import Forecast, is_sharp, open_directions
 from tbr_app.lyapunov.shifts.geometric import GeometricShifts
@@ -33,6 +36,7 @@ FALL_PER_STEP = 50
 REUSE_BELOW, WEAKEST_REUSE = 0.6, 0.85
 # In steps. Where a factorization costs more than this, a weaker step still pays.
 CHEAP_FACTORIZATION = 12
+STEP_PER_SOLVE = 2  # its columns are multiplied, stored and balanced as well
 
 
 @dataclass(frozen=True)
@@ -44,14 +48,30 @@ class Blended(ShiftStrategy):
 
     def schedule(self, equations: Sequence[Equation]) -> Iterator[tuple[Equation, Move]]:
         plans = [_Plan(equation) for equation in equations]
-        geometric = GeometricShifts(max(plan.depth for plan in plans))
+        geometric = GeometricShifts(
+            max(plan.depth for plan in plans), _factorization_in_steps(equations)
+        )
         while waiting := [plan for plan in plans if plan.equation.is_open]:
             shift, real_spectrum = max(waiting, key=lambda plan: plan.depth).propose()
             nearby = geometric.unused_near(shift.real) if real_spectrum else None
-            for plan in waiting:
-                moves = plan.follow(nearby, geometric.steps) if nearby else plan.follow(shift)
-                for move in moves:
-                    yield plan.equation, move
+            arguments = (nearby, geometric.steps) if nearby else (shift, None)
+            yield from _in_turns({plan.equation: plan.follow(*arguments) for plan in waiting})
+
+
+def _in_turns(plans: dict[Equation, Iterator[Move]]) -> Iterator[tuple[Equation, Move]]:
+    """In a symmetric pencil, the columns of both sides share one pass through the factors."""
+    while turn := [(eq, move) for eq, moves in plans.items() if (move := next(moves, None))]:
+        (first, move), *others = turn
+        if not (others and first.pencil.is_symmetric):
+            yield from turn
+            continue
+        loads = [eq.W.lincomb(move.directions) for eq, move in turn]
+        accuracy = np.concatenate([eq.accuracy(np.asarray(move.directions)) for eq, move in turn])
+        Y = first.solve_step(move.shift, concatenate(loads), accuracy)
+        for (equation, move), part in zip(
+            turn, (Y[: len(loads[0])], Y[len(loads[0]) :]), strict=True
+        ):
+            yield equation, move._replace(solution=part)
 
 
 class _Plan:
@@ -112,3 +132,8 @@ def _reuse_threshold(cost: Cost, directions: int) -> float:
     """`REUSE_BELOW ^ sqrt(CHEAP_FACTORIZATION / k)`, where a factorization costs k steps."""
     steps = cost.factor / cost.block_solve(directions)
     return min(REUSE_BELOW ** min(1, CHEAP_FACTORIZATION / steps) ** 0.5, WEAKEST_REUSE)
+
+
+def _factorization_in_steps(equations: Sequence[Equation]) -> float:
+    cost = equations[0].pencil.cost
+    return cost.factor / (STEP_PER_SOLVE * sum(cost.block_solve(len(eq.W)) for eq in equations))

@@ -2,8 +2,9 @@
 
 import math
 
-# The logarithm of what one step at each shift takes off the residual. This gives a ratio of 4.
-DEPTH_PER_CYCLE = 5.7
+# The logarithm of what one step at each shift takes off the residual, at ratios from 20 to 4.
+# Wider ones cost too many columns, and closer ones too many projections.
+LEAST_PER_CYCLE, MOST_PER_CYCLE = 2.0, 5.7
 MARGIN = 1.05  # the bound below is for a normal pencil, and E is rarely the identity
 
 
@@ -14,11 +15,16 @@ class GeometricShifts:
     `prod_j ((x - s_j) / (x + s_j))^2 <= 4 exp(-pi^2 / log q)`, which is Zolotarev's rate; see
     E. Wachspress, The ADI Model Problem, Springer (2013). So `steps` at each lower it by
     `exp(-depth)`, in any order. Only the shifts that the residual asks for are used.
+
+    There are `(depth / steps + log 4) / pi^2` shifts for each factor of e in the spectrum, and each
+    costs `factorization + steps`. That is least at `steps^2 = factorization depth / log 4`.
     """
 
-    def __init__(self, depth: float) -> None:
-        self.steps = max(1, round(depth / DEPTH_PER_CYCLE))
-        per_cycle = max(MARGIN * depth / self.steps, 0.5 * DEPTH_PER_CYCLE)
+    def __init__(self, depth: float, factorization: float) -> None:
+        cheapest = math.sqrt(factorization * depth / math.log(4))
+        steps = min(max(cheapest, depth / MOST_PER_CYCLE), depth / LEAST_PER_CYCLE)
+        self.steps = max(1, round(steps))
+        per_cycle = max(MARGIN * depth / self.steps, LEAST_PER_CYCLE)
         self._log_ratio = math.pi**2 / (per_cycle + math.log(4))
         self._first: float | None = None
         self._used: set[int] = set()

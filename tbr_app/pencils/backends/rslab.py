@@ -18,7 +18,10 @@ SAVED_FACTORIZATIONS = 5
 # In units of `Cost`, fitted to timings of 2-D and 3-D meshes.
 FACTOR_WORK_PER_ROW, WORK_PER_FLOP = 650.0, 0.045
 SOLVE_WORK_PER_ROW, WORK_PER_ENTRY = 70.0, 0.5
-SMALLER_MODEL = "Coarsen the mesh, run on several machines with solver.backend: petsc"
+SMALLER_MODEL = (
+    "Coarsen the mesh, try solver.backend: amg for a first-order model, run on several machines "
+    "with solver.backend: petsc"
+)
 
 
 class Rslab:
@@ -29,8 +32,11 @@ class Rslab:
         self._symmetric = symmetric
         stored = [sp.csc_matrix(sp.tril(M) if symmetric else M) for M in matrices]
         pattern, self._values = _on_one_pattern(stored)
+        self._column_starts = pattern.indptr[:-1]
         self._analysis = self._analyse(pattern)
-        self.cost = _cost(self._analysis, symmetric)
+        estimate, entries = self._analysis.estimate_memory(), self._analysis.factor_nnz
+        flops, memory = estimate["factor_flops"], estimate["factor_bytes"]
+        self.cost = cost_of(self._analysis.n, flops, entries, memory, symmetric)
         self._needed_bytes: dict[tuple[str, int], Any] = {}
 
     def _analyse(self, pattern: sp.csc_matrix) -> Any:
@@ -43,8 +49,11 @@ class Rslab:
         dissected = rslab.analyze(pattern, path=path, ordering="metis")
         return dissected if dissected.estimate_memory()["factor_flops"] < flops else quick
 
-    def factor(self, coefficients: Sequence[complex]) -> Factors:
+    def factor(self, coefficients: Sequence[complex], margin: float = 0.0) -> Factors:
+        """`margin` is the share to take off a full diagonal, if the matrices are symmetric."""
         values = combine(coefficients, self._values)
+        if margin:
+            values[self._column_starts] *= 1 - margin
         self._require_memory(values.dtype.name)
         try:
             factors = self._analysis.factor(values)
@@ -87,8 +96,7 @@ def _on_one_pattern(matrices: list[sp.csc_matrix]) -> tuple[sp.csc_matrix, list[
     return pattern, values
 
 
-def _cost(analysis: Any, symmetric: bool) -> Cost:
-    estimate = analysis.estimate_memory()
-    factor = FACTOR_WORK_PER_ROW * analysis.n + WORK_PER_FLOP * estimate["factor_flops"]
-    solve = SOLVE_WORK_PER_ROW * analysis.n + WORK_PER_ENTRY * analysis.factor_nnz
-    return Cost(factor * (1 if symmetric else 2), solve, estimate["factor_bytes"])
+def cost_of(n: int, flops: float, entries: float, memory: float, symmetric: bool = True) -> Cost:
+    factor = FACTOR_WORK_PER_ROW * n + WORK_PER_FLOP * flops
+    solve = SOLVE_WORK_PER_ROW * n + WORK_PER_ENTRY * entries
+    return Cost(factor * (1 if symmetric else 2), solve, memory)

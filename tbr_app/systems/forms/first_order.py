@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from tbr_app.linalg.scaling import scaled
 from tbr_app.pencils import MatrixPencil, Pencil
+from tbr_app.pencils.multigrid.pencil import pencil_for
 from tbr_app.systems.coordinates import MatrixCoordinates, Sides
 from tbr_app.systems.equilibration import equilibrate, is_harmless
 from tbr_app.systems.forms.given import GivenModel
@@ -14,9 +15,12 @@ from tbr_app.systems.system import System
 
 def realize(model: GivenModel) -> System:
     A, E, sides = arranged(model)
-    if not sp.issparse(model.matrices[0]):
-        A, E = A.toarray(), E.toarray()
-    pencil = MatrixPencil(A, E, model.backend, precise=model.precise)
+    if sp.issparse(model.matrices[0]) or model.backend == "amg":
+        one = np.ones(A.shape[0])
+        units = (sides[0].data, sides[1].T.tocsr().data) if sides else (one, one)
+        pencil = pencil_for(A, E, model.backend, model.precise, units, model.digits)
+    else:
+        pencil = MatrixPencil(A.toarray(), E.toarray(), model.backend, precise=model.precise)
     return entered(model, pencil, MatrixCoordinates(model.A.source, sides), "first order")
 
 

@@ -15,6 +15,8 @@ from tbr_app.linalg.symmetry import symmetrized
 from tbr_app.options.reduction import Solver as SolverOptions
 from tbr_app.systems.operators import entries, in_one_storage, is_matrix
 
+FULL_DIGITS = 12.0
+
 
 @dataclass(frozen=True, eq=False)
 class GivenModel:
@@ -29,6 +31,7 @@ class GivenModel:
     solver: Solver | None
     structure: tuple[Operator, ...] = ()  # M, D and K, if A and E are blocks of those
     precise: bool = False  # see `Combinations`
+    digits: float = FULL_DIGITS  # that the job's solves need, which decides between backends
 
     def __post_init__(self) -> None:
         SolverOptions(self.backend)

@@ -1,0 +1,130 @@
+"""The short check of a large model that dissipates energy: it is stable if its E is definite."""
+
+from contextlib import suppress
+
+import numpy as np
+from pymor.vectorarrays.interface import VectorArray
+
+from tbr_app.errors import InputError, UnstableModelError
+from tbr_app.linalg.time_scales import Apply
+from tbr_app.pencils import Factorization, Pencil, SingularShift
+from tbr_app.pencils.definiteness import MARGIN
+from tbr_app.pencils.dissipation import Dissipation
+from tbr_app.pencils.interface import RATE_STEPS, NoProof
+from tbr_app.systems.poles import ritz_values
+from tbr_app.systems.stability import DENSE_ORDER, Spectrum, examine
+from tbr_app.systems.system import System
+
+# While conjugate gradients meet only positive curvature, the residual keeps its whole share in each
+# eigenvector whose value is not positive. That of a normal random vector is under MISSED with a
+# probability under MISSED. Consistent masses of solids get there in under a hundred steps.
+MISSED, MOST_STEPS = 1e-10, 150
+# Only the sizes of the slowest and of the fastest pole are needed, to about a tenth.
+SLOWEST_STEPS, STEPS_PER_MASS_SOLVE, ROUGHLY = 5, 4, 1e-2
+# The steady states are refined until they change by less than this, which leaves far less.
+SETTLED, MOST_REFINEMENTS = 1e-6, 4
+
+
+def dissipation_of(system: System) -> Dissipation | NoProof:
+    """In the caller's form, or else in the equilibrated one."""
+    try:
+        if (weights := system.coordinates.congruence()) is not None:
+            with suppress(NoProof):
+                return system.pencil.dissipation(weights)
+        return system.pencil.dissipation(None)
+    except NoProof as reason:
+        return NoProof(*reason.args)  # without the frames that hold its matrices
+    except UnstableModelError:
+        raise
+    except InputError:  # from the guard on memory
+        return NoProof("its factorization does not fit in memory")
+
+
+def examined(system: System) -> Spectrum:
+    """As `examine`. It also hands on the dissipation and the steady state, if it has found them."""
+    pencil, dissipation = system.pencil, None
+    is_plain = pencil.penalties_above == np.inf and not pencil.precise
+    if is_plain and system.order > DENSE_ORDER and (scaling := pencil.mass_scaling()):
+        dissipation = dissipation_of(system)
+        with suppress(SingularShift):
+            if spectrum := _of_dissipative(system, dissipation, scaling):
+                return spectrum
+    return examine(pencil, offset=system.offset)._replace(dissipation=dissipation)
+
+
+def _of_dissipative(
+    system: System, dissipation: Dissipation | NoProof, scaling: Apply
+) -> Spectrum | None:
+    pencil = system.pencil
+    is_proven = isinstance(dissipation, Dissipation)
+    if not (is_proven or (pencil.is_iterative and pencil.is_symmetric)):
+        return None
+
+    def mass(X: VectorArray) -> VectorArray:
+        return scaling(pencil.apply_E(scaling(X)))
+
+    if not _conjugate_gradients(mass, pencil.random(1), MOST_STEPS)[1] <= MISSED:
+        return None
+    at_zero = _at_zero(pencil, dissipation)
+    if not is_proven:  # multigrid's conjugate gradients then test A in the same way
+        at_zero.solve(pencil.random(1), False)
+        if not pencil.is_iterative:
+            return None
+    roughly = Factorization(lambda X, trans: at_zero.solve_within(X, trans, ROUGHLY))
+    start = roughly.solve(pencil.apply_E(pencil.random(1)), False)
+    ritz = ritz_values(pencil, 0, roughly, SLOWEST_STEPS, start)
+    slowest, mode = float(abs(ritz.poles[0])), ritz.basis.lincomb(ritz.vectors[:, :1])
+    compliance = float(mode.norm()[0] / pencil.apply_E(mode).norm()[0]) / slowest
+    if not is_proven and slowest < MARGIN * pencil.typical_rate:
+        return None
+    x = pencil.random(1)
+    for _ in range(RATE_STEPS):
+        image = scaling(pencil.apply_A(scaling(x * (1 / x.norm()[0]))))
+        x = _conjugate_gradients(mass, image, STEPS_PER_MASS_SOLVE)[0]
+    return Spectrum(
+        slowest,
+        max(float(x.norm()[0]), slowest),
+        np.empty(0, complex),
+        pencil.is_symmetric,
+        dissipation=dissipation,
+        steady_state=_steady_state(system, at_zero),
+        compliance=compliance,
+    )
+
+
+def _at_zero(pencil: Pencil, dissipation: Dissipation | NoProof) -> Factorization:
+    """In a symmetric model, that of the proof serves: it is off by the margin only."""
+    if pencil.is_iterative or not (pencil.is_symmetric and isinstance(dissipation, Dissipation)):
+        return pencil.factor(0j)
+    return Factorization(lambda X, trans: -dissipation.solve(X))
+
+
+def _steady_state(system: System, at_zero: Factorization) -> np.ndarray | None:
+    """G(0), if refining gets there."""
+    trans = len(system.C) < len(system.B)
+    loads, sensors = (system.C, system.B) if trans else (system.B, system.C)
+    X = at_zero.solve_within(loads, trans, SETTLED / 10)
+    for _ in range(MOST_REFINEMENTS):
+        change = at_zero.solve_within(loads - system.pencil.apply_A(X, trans), trans, ROUGHLY)
+        X += change
+        if (change.norm() <= SETTLED * X.norm()).all():
+            return system.D - (sensors.inner(X).T if trans else sensors.inner(X))
+    return None
+
+
+def _conjugate_gradients(apply: Apply, load: VectorArray, steps: int) -> tuple[VectorArray, float]:
+    """The solution and its residual's length; infinite where the curvature is not positive."""
+    x, r, p = load.zeros(1), load.copy(), load.copy()
+    square = load.norm2()[0]
+    enough = MISSED**2 * min(1, square)
+    for _ in range(steps):
+        image = apply(p)
+        if not (curvature := p.inner(image)[0, 0]) > 0:
+            return x, np.inf
+        x.axpy(square / curvature, p)
+        r.axpy(-square / curvature, image)
+        before, square = square, r.norm2()[0]
+        if square <= enough:
+            break
+        p = r + p * (square / before)
+    return x, float(square**0.5)

@@ -114,6 +114,25 @@ def _refuse_first(name: str, matrix: Any, bad: np.ndarray, rule: str) -> None:
     )
 
 
+def on_one_pattern(matrices: list[Matrix]) -> tuple[Matrix, list[np.ndarray]]:
+    """The union of the patterns with typical magnitudes, and each matrix's values on it."""
+    pattern: Matrix = sum(
+        abs(M) / (abs(M.diagonal()).sum() / max(M.shape[0], 1) or 1) for M in matrices
+    )
+    pattern = pattern.asformat(matrices[0].format)
+    pattern.sum_duplicates()
+    values = []
+    for M in matrices:
+        if M.has_canonical_format and np.array_equal(M.indptr, pattern.indptr) and M.data.all():
+            values.append(M.data)
+            continue
+        # The imaginary part keeps every place of the union from being dropped as zero.
+        padded = M + 1j * pattern
+        padded.sum_duplicates()
+        values.append(padded.data.real.copy())
+    return pattern, values
+
+
 def multiply(matrix: Matrix, X: np.ndarray) -> np.ndarray:
     """`matrix @ X`, without making a complex copy of the real matrix."""
     if not np.iscomplexobj(X):

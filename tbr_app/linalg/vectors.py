@@ -22,6 +22,13 @@ def concatenate(blocks: Sequence[VectorArray]) -> VectorArray:
     return joined
 
 
+def lengths(X: VectorArray) -> np.ndarray:
+    """`X.norm()` for real columns, without a copy of them."""
+    if type(X) is not NumpyVectorArray:
+        return X.norm()
+    return np.sqrt(np.einsum("ij,ij->j", X.to_numpy(), X.to_numpy()))
+
+
 def thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     try:
         return la.svd(matrix, full_matrices=False)
@@ -32,11 +39,11 @@ def thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def whitening(gram: np.ndarray) -> np.ndarray:
     """Coefficients that make vectors with this Gram matrix orthonormal, less dependent ones."""
-    lengths = np.sqrt(np.abs(gram.diagonal()))
-    lengths[lengths == 0] = 1
-    weights, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    norms = np.sqrt(np.abs(gram.diagonal()))
+    norms[norms == 0] = 1
+    weights, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
     kept = weights > GRAM_RESOLUTION * max(weights[-1], 0)
-    return vectors[:, kept] / np.sqrt(weights[kept]) / lengths[:, None]
+    return vectors[:, kept] / np.sqrt(weights[kept]) / norms[:, None]
 
 
 def orthonormal_basis(X: VectorArray) -> VectorArray:
@@ -80,11 +87,11 @@ def _root_by_inner_products(Q: VectorArray) -> np.ndarray:
     root = np.eye(len(Q))
     for remaining in (3, 2, 1, 0):
         gram = Q.gramian().real
-        lengths = np.sqrt(gram.diagonal())
-        divisors = np.where(lengths > 0, lengths, 1)
+        norms = np.sqrt(gram.diagonal())
+        divisors = np.where(norms > 0, norms, 1)
         weights, vectors = np.linalg.eigh(gram / np.outer(divisors, divisors))
         sizes = np.sqrt(np.maximum(weights, GRAM_RESOLUTION * max(weights[-1], 1)))
-        root = (sizes[:, None] * vectors.T * lengths) @ root
+        root = (sizes[:, None] * vectors.T * norms) @ root
         if remaining:
             Q = Q.lincomb(vectors / sizes / divisors[:, None])
     return root

@@ -11,6 +11,7 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.compensated import CompensatedMatrix
 from tbr_app.linalg.matrices import TINY, Matrix, multiply
 from tbr_app.linalg.refinement import ACCEPTABLE, GOOD, USELESS, converged, refined
+from tbr_app.linalg.rows import ROWS, SlicedMatrix
 from tbr_app.linalg.symmetry import is_symmetric
 from tbr_app.pencils.backends import BACKENDS
 from tbr_app.pencils.backends.interface import DirectSolver, Factors
@@ -37,7 +38,7 @@ class Combinations:
     ) -> None:
         self.matrices = list(matrices)
         self.always_refine, self.precise = refine, precise
-        self._compensated: dict[tuple[int, bool], CompensatedMatrix] = {}
+        self._for_products: dict[tuple[int, bool], Any] = {}
         if backend == "amg":
             raise InputError(
                 ONLY_FIRST_ORDER.format("This one is of second order or has constraints")
@@ -90,9 +91,11 @@ class Combinations:
 
     def product(self, index: int, X: np.ndarray, trans: bool) -> np.ndarray:
         matrix, key = self.oriented(trans)[index], (index, trans and not self.symmetric)
-        if self.precise and key not in self._compensated:
-            self._compensated[key] = CompensatedMatrix(matrix)
-        return multiply(self._compensated.get(key, matrix), X)
+        if key not in self._for_products:
+            is_long = getattr(matrix, "format", "") == "csr" and matrix.shape[0] > ROWS
+            kind: Any = CompensatedMatrix if self.precise else SlicedMatrix if is_long else None
+            self._for_products[key] = kind(matrix) if kind else matrix
+        return multiply(self._for_products[key], X)
 
     def row_sums(self, trans: bool) -> list[np.ndarray]:
         if trans not in self._row_sums:

@@ -59,20 +59,15 @@ class Step(NamedTuple):
 
 
 class Cascade:
-    """`W` is the last residual factor. `defect` bounds `F Phi` on the axis, and `rounding` what
-    the computed F and W may be off by; both over the root of the least eigenvalue.
+    """After `follow`, `W` is the last residual factor. `defect` bounds `F Phi` on the axis, and
+    `rounding` what the computed F and W may be off by; both over the root of the least eigenvalue.
 
     `defects_seen` is `witness(F)`, if there is a witness.
     """
 
-    def __init__(
-        self,
-        solution: LyapunovSolution,
-        dissipation: Dissipation,
-        witness: Callable[[np.ndarray], np.ndarray] | None = None,
-    ) -> None:
+    def __init__(self, solution: LyapunovSolution, dissipation: Dissipation) -> None:
         self._state = state = solution.state
-        self._dissipation, relations, trans = dissipation, state.relations, state.trans
+        self._dissipation, relations = dissipation, state.relations
         is_whole = (
             all(step.Z is not None for step in relations)
             or len(state.Z) == solution.columns_generated
@@ -82,6 +77,9 @@ class Cascade:
         self._steps = [Step.of(relation) for relation in relations]
         shifts = np.array([step.shift for step in relations])
         self.poles = -np.concatenate([shifts, shifts[shifts.imag != 0].conj()])
+
+    def follow(self, witness: Callable[[np.ndarray], np.ndarray] | None) -> None:
+        state, dissipation, trans = self._state, self._dissipation, self._state.trans
         W = dissipation.loads(state.system.C if trans else state.system.B)
         self.defect, seen, width = 0.0, [], 0
         of_A, of_E, of_W = np.zeros((3, len(W)))

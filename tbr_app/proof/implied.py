@@ -11,15 +11,22 @@ the two residuals, each with its defect. Where the solves are exact, `Fc` is onl
 from typing import NamedTuple
 
 import numpy as np
+from pymor.vectorarrays.numpy import NumpyVectorArray
 
-from tbr_app.linalg.diagonal import ENTRIES_PER_CHUNK
 from tbr_app.linalg.matrices import gains, multiply
+from tbr_app.linalg.rows import ROWS
 from tbr_app.lyapunov import Gramians
 from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import NoProof
 from tbr_app.proof.cascade import Cascade
-from tbr_app.proof.grid import peak_bound, phase_grid
+from tbr_app.proof.grid import PHASE_STEP, peak_bound, phase_grid
+from tbr_app.runtime.threads import on_all_cores
 from tbr_app.systems.dense import DenseModel
+
+MOST_ENTRIES = 2**20  # of Phi at many frequencies, which is written only once
+# The grid is first taken in strides. The peak lies within half a stride of a point that has at
+# least the cosine of a quarter of a stride's phase of it, so only there the other points count.
+STRIDE = 5
 
 
 class Distance(NamedTuple):
@@ -35,9 +42,14 @@ class ImpliedModel:
     def __init__(self, pair: Gramians, dissipation: Dissipation) -> None:
         system, self._dissipation = pair.system, dissipation
         self._D, self._scales = system.D, system.channel_scales
-        self._observe = observe = Cascade(pair.observability, dissipation)
+        self._control, self._observe = control, observe = [Cascade(s, dissipation) for s in pair]
         witness = (lambda F: observe.seen_by(F).T) if system.pencil.is_iterative else None
-        self._control = control = Cascade(pair.controllability, dissipation, witness)
+        jobs = [(control, witness), (observe, None)]
+        if type(system.B) is NumpyVectorArray and system.order > ROWS:
+            on_all_cores(lambda job: job[0].follow(job[1]), jobs)
+        else:
+            for cascade, its_witness in jobs:
+                cascade.follow(its_witness)
         C = dissipation.loads(system.C)
         self._seen, self._coupling = control.seen_by(C), observe.seen_by(control.W).T
         self._norms = dissipation.norms([(control.W, False), (observe.W, True), (C, True)])
@@ -56,7 +68,7 @@ class ImpliedModel:
 
     def __call__(self, frequencies: np.ndarray) -> np.ndarray:
         size = max(self._D.shape) * max(self._control.columns, self._observe.columns)
-        chunks = np.array_split(1j * frequencies, 1 + len(frequencies) * size // ENTRIES_PER_CHUNK)
+        chunks = np.array_split(1j * frequencies, 1 + len(frequencies) * size // MOST_ENTRIES)
         return np.concatenate([self._at(s) for s in chunks if len(s)] or [self._D[None][:0]])
 
     def _at(self, s: np.ndarray) -> np.ndarray:
@@ -74,9 +86,26 @@ class ImpliedModel:
         if not rom.stable:
             raise NoProof("the reduced model is not stable")
         grid = phase_grid(np.concatenate([self.poles, rom.poles]))
-        values = np.concatenate([self(grid), [self._D / self._scales]])
-        differences = values - np.concatenate([rom.response(grid), [rom.D]])
+        errors, heights = np.zeros((2, len(grid) + 1))
+        at_infinity = self._D / self._scales
+        errors[-1], heights[-1] = gains(np.array([at_infinity - rom.D, at_infinity]))
+
+        def visit(points: np.ndarray) -> None:
+            values = self(grid[points])
+            errors[points], heights[points] = (
+                gains(values - rom.response(grid[points])),
+                gains(values),
+            )
+
+        visit(np.arange(0, len(grid), STRIDE))
+        share, strides = np.cos(STRIDE * PHASE_STEP / 4), np.arange(len(grid) + 1) % STRIDE == 0
+        is_high = ~(errors + 2 * rounding < share * errors.max()) | (
+            heights >= share * heights.max()
+        )
+        is_near = np.convolve(is_high, np.ones(2 * STRIDE - 1))[STRIDE - 1 :][: len(grid)] > 0
+        if len(others := np.flatnonzero(is_near & ~strides[:-1])):
+            visit(others)
         slack = self.remainder + self.defects + rounding
-        if not np.isfinite(error := peak_bound(float(gains(differences).max()) + rounding) + slack):
+        if not np.isfinite(error := peak_bound(float(errors.max()) + rounding) + slack):
             raise NoProof("the bound overflows")
-        return Distance(error, float(gains(values).max()) - slack)
+        return Distance(error, float(heights.max()) - slack)

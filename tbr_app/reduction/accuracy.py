@@ -50,6 +50,7 @@ def first_accuracy(problem: Problem, settings: Settings) -> Accuracy:
     gain = max(float(np.linalg.norm(M, 2)) for M in (steady, system.D))
     remainder = SETTLING_REMAINDER * (request.tolerance(gain) or 0.0)
     tol = remainder / (IN_THE_SLOWEST_MODE * sizes * spectrum.compliance) if sizes else 0.0
+    tol = min(tol, remainder / gain) if gain else tol  # convection makes A^-1 less than H^-1
     # A steady state that nearly vanishes says nothing of the peak.
     tol = float(f"{np.clip(tol, settings.fixed_tol, COARSEST_TOL):.0e}")
     if tol == settings.fixed_tol or settings.cache or not system.pencil.is_iterative:

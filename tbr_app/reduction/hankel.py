@@ -6,11 +6,12 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.linalg.compensated import REMAINING_ROUNDING
 from tbr_app.linalg.matrices import CANCELLED, EPS, TINY
-from tbr_app.linalg.vectors import thin_svd
+from tbr_app.linalg.vectors import lengths, thin_svd
 from tbr_app.lyapunov import Gramians
 from tbr_app.runtime.threads import parallel_blas
 
-COLUMNS_PER_CHUNK = 32  # of `E Zc`, which would otherwise take as much memory as the factor
+ENTRIES_PER_CHUNK = 2**22  # of `E Zc`, which would otherwise take as much memory as the factor
+LEAST_COLUMNS = 32  # in a chunk; with fewer, the product waits for memory
 # What is missing shrinks about as the residual does; this allows for its being slower.
 EXTRAPOLATION_SAFETY = 30.0
 LEAST_NOISE = 2e-14  # in the Hankel values, against the largest: that of the solves and the SVD
@@ -32,13 +33,12 @@ class HankelSVD:
         control, observe = (solution.state for solution in pair)
         self._Zc, self._Zo = control.Z, observe.Z
         hankel, size = np.zeros((len(self._Zo), len(self._Zc))), 0.0
-        for start in range(0, len(self._Zc), COLUMNS_PER_CHUNK):
-            chunk = slice(start, start + COLUMNS_PER_CHUNK)
+        for chunk in _chunks(self._Zc):
             EZ = pair.system.pencil.apply_E(self._Zc[chunk])
             with parallel_blas(2 * EZ.dim * len(EZ) * len(self._Zo)):
                 hankel[:, chunk] = self._Zo.inner(EZ)
-            size = max(size, EZ.norm().max())
-        size *= max((self._Zo[i].norm()[0] for i in range(len(self._Zo))), default=0)
+            size = max(size, lengths(EZ).max())
+        size *= max((lengths(self._Zo[chunk]).max() for chunk in _chunks(self._Zo)), default=0)
         terms = size
         if NOISE_PER_ROUNDOFF * EPS * size > CHEAP_NOISE * np.abs(hankel).max(initial=0):
             size, terms = _without_rounding(hankel, pair)
@@ -87,6 +87,11 @@ class HankelSVD:
         with parallel_blas(2 * self._Zc.dim * order * len(self._Zc)):
             V = self._Zc.lincomb(self._Vt[:order].T * scale)
             return V, self._Zo.lincomb(self._U[:, :order] * scale)
+
+
+def _chunks(Z: VectorArray) -> list[slice]:
+    width = max(LEAST_COLUMNS, ENTRIES_PER_CHUNK // Z.dim)
+    return [slice(start, start + width) for start in range(0, len(Z), width)]
 
 
 def _without_rounding(hankel: np.ndarray, pair: Gramians) -> tuple[float, float]:

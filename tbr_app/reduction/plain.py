@@ -58,7 +58,7 @@ def _other_orders(
     others = sorted(set(spread.tolist()) - {0, candidate.model.order})
     affordable = max(ALWAYS_SURVEYED, candidate.model.order // 2)
     others = [order for order in others if order <= affordable]
-    surveyed = {order: validator.sampled_error(balancing.model(order)) for order in others}
+    surveyed = {order: validator.surveyed_error(balancing.model(order)) for order in others}
     compared = {}
     for order in sorted(set(balancing.request.compare_orders)):
         if order > largest:

@@ -7,11 +7,13 @@ small calls they take the sparse solver's cores, and on a busy machine they cost
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import rslab
 from pymor.vectorarrays.interface import VectorArray
@@ -26,6 +28,10 @@ from tbr_app.runtime.eviction import evicting_afterwards
 WORTH_THREADS = 1e9
 # Copying fewer entries takes less time than starting a thread.
 ENTRIES_WORTH_A_THREAD = 100_000
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_is_worker = ContextVar("is_worker", default=False)
 
 
 @cache
@@ -48,6 +54,10 @@ class _Threads:
     def for_blas(self) -> int:
         """A limit that the host has set for BLAS holds here too."""
         return min(self._host_blas, self._strictest(default=1))
+
+    @property
+    def for_workers(self) -> int:
+        return self._strictest(default=1)
 
     def enter(self, call: tuple[int, int]) -> None:
         with solver_pool.lock:
@@ -103,6 +113,36 @@ def parallel_blas(operations: float) -> AbstractContextManager[Any]:
     """For dense work of this size, within `limited_threads`."""
     pays = operations >= WORTH_THREADS and _threads.for_blas > 1
     return _blas().limit(limits=_threads.for_blas) if pays else nullcontext()
+
+
+def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`map`, for work that releases the interpreter. Its threads end with it, so forks are safe."""
+    if (helpers := min(_threads.for_workers, len(items)) - 1) < 1 or _is_worker.get():
+        return [function(item) for item in items]
+    results: dict[int, Result] = {}
+    waiting = deque(enumerate(items))
+
+    def work() -> None:
+        _is_worker.set(True)
+        try:
+            while job := _taken(waiting):
+                results[job[0]] = function(job[1])
+        finally:
+            waiting.clear()
+
+    with ThreadPoolExecutor(helpers) as executor:
+        futures = [executor.submit(copy_context().run, work) for _ in range(helpers)]
+        copy_context().run(work)
+    for future in futures:
+        future.result()
+    return [results[index] for index in range(len(items))]
+
+
+def _taken(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def start_appending(array: VectorArray, block: VectorArray) -> Future[None] | None:

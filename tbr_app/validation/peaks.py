@@ -46,6 +46,15 @@ class Samples:
     def absolute_errors(self) -> np.ndarray:
         return gains(self.full - self.reduced) if self._goal.is_weighted else self.errors
 
+    @property
+    def tops(self) -> np.ndarray:
+        """Where the error is largest, and where the gain is."""
+        return np.array([self.errors.argmax(), self.gains.argmax()])
+
+    def correct(self, indices: np.ndarray, full: np.ndarray) -> None:
+        self.full[indices], self.gains[indices] = full, gains(full)
+        self.errors[indices] = self._goal.errors(full, self.reduced[indices])
+
     def add(self, frequencies: np.ndarray) -> bool:
         """Whether any of them was new."""
         new = np.unique(frequencies[(frequencies > 0) & self._goal.covers(frequencies)])

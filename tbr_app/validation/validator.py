@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbr_app.linalg.matrices import EPS, gains
+from tbr_app.linalg.diagonal import diagonalised
+from tbr_app.linalg.matrices import EPS, TINY, gains
 from tbr_app.options.reduction import Sweep
 from tbr_app.runtime.memory import require_memory
 from tbr_app.systems import Spectrum, System
-from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.dense import FRACTIONS_FROM, DenseModel
 from tbr_app.systems.stability import LARGEST_DENSE_ORDER
 from tbr_app.validation.axis import axis_warnings
 from tbr_app.validation.figures import curves, peak_figures
@@ -37,8 +38,10 @@ BYTES_PER_VALUE, FURTHER_POINTS = 100, 100
 SURVEYED_VALUES = 2_000_000  # of one response; with hundreds of ports, frequencies are left out
 CHECKED_FRACTIONS = 16  # exact solves across the range, beside those at the two peaks
 FRACTIONS_MISS = 1e-2  # of the error, to which it is then added
-# Of the error. A stand-in's remainder is a bound, which its true miss stays several times under.
-STAND_IN_SHARE = 0.03
+# A stand-in's remainder, against the error. It bounds the true miss, which is mostly far less.
+# Above the first, the peaks are solved for; above the second, it has to agree with them.
+SURE_STAND_IN, ROUGHEST_STAND_IN = 0.03, 0.1
+ROUGH_MISS = 1e-2  # of an error that is only plotted
 OUTSIDE_POINTS = 24  # that are solved for, only to plot what happens outside a band
 NO_POLES = np.empty(0, complex)
 
@@ -156,6 +159,22 @@ class Validator:
             self._error_peaks.append(stride * int(np.argmax(errors)))
         return float(errors.max())
 
+    def surveyed_error(self, rom: DenseModel) -> float:
+        """As `sampled_error`. Partial fractions find the peak, where they agree with a solve."""
+        assert self._last is not None
+        frequencies, full = self._last.frequencies, self._last.full
+        if (
+            rom.order < FRACTIONS_FROM
+            and full.size <= SURVEYED_VALUES
+            and (diagonal := diagonalised(rom.A))
+        ):
+            rough = self._goal.errors(full, diagonal.response(rom.B, rom.C)(frequencies) + rom.D)
+            top = [int(np.argmax(rough))]
+            error = float(self._goal.errors(full[top], rom.response(frequencies[top]))[0])
+            if abs(error - rough.max()) <= ROUGH_MISS * error:
+                return error
+        return self.sampled_error(rom)
+
     def _by_fractions(self, rom: DenseModel, grid: np.ndarray) -> tuple[Samples, float] | None:
         """From the eigenvectors, where the iteration has needed them. Exact solves check them."""
         system = self.system
@@ -164,9 +183,7 @@ class Validator:
         fractions = diagonal.response(system.B.to_numpy(), system.C.to_numpy().T)
         samples = self._searched(lambda w: fractions(w) + system.D, diagonal.poles, rom, grid)
         spread = np.linspace(0, len(samples.full) - 1, CHECKED_FRACTIONS).astype(int)
-        return self._checked(
-            samples, np.r_[samples.errors.argmax(), samples.gains.argmax(), spread]
-        )
+        return self._checked(samples, np.r_[samples.tops, spread])
 
     def _by_the_stand_in(self, rom: DenseModel, grid: np.ndarray) -> tuple[Samples, float] | None:
         """The exact steady state is its witness. The peaks are solved for if it is rough."""
@@ -179,13 +196,18 @@ class Validator:
         )
         if (np.maximum(errors, FRACTIONS_MISS * heights) < stand_in.remainder).any():
             return None
-        if stand_in.remainder > STAND_IN_SHARE * samples.errors.max() or self._goal.is_weighted:
-            return self._checked(
-                samples, np.array([samples.errors.argmax(), samples.gains.argmax()])
-            )
-        if found := self._checked(samples, np.array([0])):
-            samples.uncertainty = stand_in.remainder
-        return found
+        share = stand_in.remainder / max(samples.errors.max(), TINY)
+        if share > ROUGHEST_STAND_IN or self._goal.is_weighted:
+            return self._checked(samples, samples.tops)
+        witnesses = np.r_[0, samples.tops] if share > SURE_STAND_IN else np.array([0])
+        values, exact = samples.full[witnesses], self.exact(samples.frequencies[witnesses])
+        if (
+            miss := gains(exact - values).max()
+        ) > stand_in.remainder + FRACTIONS_MISS * samples.errors.max():
+            return None
+        samples.correct(witnesses, exact)
+        samples.uncertainty = stand_in.remainder
+        return samples, float(miss)
 
     def _searched(
         self, full: Response, poles: np.ndarray, rom: DenseModel, grid: np.ndarray
@@ -196,12 +218,11 @@ class Validator:
         return samples
 
     def _checked(self, samples: Samples, checked: np.ndarray) -> tuple[Samples, float] | None:
-        """Against exact solves at these of the samples."""
+        """Against exact solves at these samples, of which the first has the largest error."""
         values, exact = samples.full[checked], self.exact(samples.frequencies[checked])
         if (miss := self._goal.errors(exact, values).max()) > FRACTIONS_MISS * samples.errors.max():
             return None
-        if samples.errors.argmax() in checked:
-            samples.errors[samples.errors.argmax()] += miss
+        samples.errors[checked[0]] += miss
         return samples, float(gains(exact - values).max())
 
     def _by_interpolation(

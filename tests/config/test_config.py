@@ -57,7 +57,7 @@ def test_defaults(load, tmp_path):
     config = load(MODEL + "validation:\n")
     assert config.name == "job"
     assert config.output.directory == tmp_path / "results" / "job"
-    assert (config.gramians.method, config.gramians.tol) == ("auto", 1e-10)
+    assert (config.gramians.method, config.gramians.tol) == ("auto", "auto")
     assert (config.reduction.order, config.reduction.rtol) == (None, 1e-4)
     assert (config.validation.points, config.validation.range_rad) == (200, None)
     assert config.output.formats == ["mat"]
@@ -291,8 +291,10 @@ def test_config_keys_and_python_keywords_agree(load):
     for function in (tbr.balanced_truncation, *functions):
         defaults = {key: p.default for key, p in inspect.signature(function).parameters.items()}
         if function is tbr.balanced_truncation:
-            defaults["tol"] = defaults["tol"] or 1e-10  # None stands for that of given Gramians
+            defaults["tol"] = defaults["tol"] or "auto"  # None stands for that of given Gramians
             assert options.keys() <= defaults.keys()
+        else:
+            assert defaults.pop("tol", 1e-10) == 1e-10
         assert all(defaults[key] == options[key] for key in options.keys() & defaults.keys())
     with pytest.raises(TypeError, match="rtoll"):
         tbr.balanced_truncation(None, rtoll=1e-3)
@@ -302,7 +304,7 @@ def test_the_schema_offers_what_the_tables_hold():
     sections = json_schema()["$defs"]
     assert set(sections["OutputSection"]["properties"]["formats"]["items"]["enum"]) == set(FORMATS)
     offered = set(sections["SolverSection"]["properties"]["backend"]["enum"])
-    assert offered - {"auto", "petsc"} == set(BACKENDS) - {"lapack"}
+    assert offered - {"auto", "amg", "petsc"} == set(BACKENDS) - {"lapack"}
 
 
 def test_the_manual_names_every_key_and_the_docstrings_every_argument():

@@ -7,6 +7,7 @@ import numpy as np
 import rslab
 import scipy.sparse as sp
 
+from tbr_app.linalg.matrices import on_one_pattern
 from tbr_app.pencils.backends.interface import Factors, combine
 from tbr_app.pencils.interface import Cost, SingularShift
 from tbr_app.runtime.memory import require_memory
@@ -31,7 +32,7 @@ class Rslab:
     def __init__(self, matrices: Sequence[sp.spmatrix], symmetric: bool) -> None:
         self._symmetric = symmetric
         stored = [sp.csc_matrix(sp.tril(M) if symmetric else M) for M in matrices]
-        pattern, self._values = _on_one_pattern(stored)
+        pattern, self._values = on_one_pattern(stored)
         self._column_starts = pattern.indptr[:-1]
         self._analysis = self._analyse(pattern)
         estimate, entries = self._analysis.estimate_memory(), self._analysis.factor_nnz
@@ -80,20 +81,6 @@ class Rslab:
             later = needed - plan["analysis_growth_bytes"] - plan["kept_bytes"]
         require_memory("One factorization of this model", needed, SMALLER_MODEL)
         self._needed_bytes[case] = later
-
-
-def _on_one_pattern(matrices: list[sp.csc_matrix]) -> tuple[sp.csc_matrix, list[np.ndarray]]:
-    """The union of the patterns with typical magnitudes, and each matrix's values on it."""
-    pattern = sum(abs(M) / (abs(M.diagonal()).mean() or 1) for M in matrices)
-    pattern = sp.csc_matrix(pattern)
-    pattern.sum_duplicates()
-    values = []
-    for M in matrices:
-        # The imaginary part keeps every place of the union from being dropped as zero.
-        padded = M + 1j * pattern
-        padded.sum_duplicates()
-        values.append(padded.data.real.copy())
-    return pattern, values
 
 
 def cost_of(n: int, flops: float, entries: float, memory: float, symmetric: bool = True) -> Cost:

@@ -4,13 +4,18 @@ P. Vanek, J. Mandel and M. Brezina, "Algebraic multigrid by smoothed aggregation
 fourth order elliptic problems", Computing 56 (1996).
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from tbr_app.linalg.matrices import on_one_pattern
+from tbr_app.linalg.rows import SlicedMatrix
 from tbr_app.linalg.scaling import scaled
+from tbr_app.pencils.backends.interface import combine
 from tbr_app.pencils.multigrid.krylov import Indefinite
+from tbr_app.runtime.threads import on_all_cores
 
 # A coupling is strong from this share of its row's most negative one. Flat hexahedra couple their
 # diagonals at a quarter of the strong direction, and cubes their corners at half of their edges.
@@ -25,30 +30,51 @@ POWER_STEPS, POWER_SAFETY = 8, 1.15  # so many steps come within that factor of 
 PROLONGATION_WEIGHT = 4 / 3  # the best for one step of smoothing, as in the paper
 
 
+class Terms:
+    """K and M, scaled to a unit diagonal of K, on one pattern."""
+
+    def __init__(self, K: sp.csr_matrix, M: sp.csr_matrix) -> None:
+        self.scale = scale = K.diagonal() ** -0.5
+        pattern, values = on_one_pattern([K, M])
+        self._places = pattern.indices, pattern.indptr
+        self.K, self.M = (scaled(self._matrix(data), scale, scale) for data in values)
+
+    def combined(self, a: complex, b: complex) -> sp.csr_matrix:
+        return self._matrix(combine((a, b), (self.K.data, self.M.data)))
+
+    def _matrix(self, data: np.ndarray) -> sp.csr_matrix:
+        return sp.csr_matrix((data, *self._places), shape=(len(self.scale),) * 2)
+
+
 class Level(NamedTuple):
-    """Scaled to a unit diagonal of K. `down` and `up` lead to the next level, if there is one."""
+    """`down` leads to the next level, and `up` back."""
 
-    K: sp.csr_matrix
-    M: sp.csr_matrix
-    down: sp.spmatrix | None = None
-    up: sp.csr_matrix | None = None
+    terms: Terms
+    down: SlicedMatrix
+    up: SlicedMatrix
 
 
-def levels(K: sp.csr_matrix, M: sp.csr_matrix, is_symmetric: bool) -> list[Level]:
-    """K is in units in which the constant vector has little energy."""
-    found, strong, scale = [], STRONG, K.diagonal() ** -0.5
+def coarsened(K: sp.csr_matrix, M: sp.csr_matrix, is_symmetric: bool) -> tuple[list[Level], Terms]:
+    """The levels, and what is left below. K is in units in which a constant has little energy."""
+    levels, strong, terms = [], STRONG, Terms(K, M)
     while K.shape[0] > (COARSEST if is_symmetric else COARSEST_IF_NOT_SYMMETRIC):
         P = _prolongation(K if is_symmetric else sp.csr_matrix(K + K.T) / 2, strong)
         if P.shape[1] > STALLED * K.shape[0]:
             break
-        R = P.T.tocsr()
-        coarse = R @ (K @ P), R @ (M @ P)
-        if not (coarse[0].diagonal() > 0).all():
-            raise Indefinite
-        up = scaled(P, 1 / scale, coarse[0].diagonal() ** -0.5).astype(np.float32)
-        found.append(Level(scaled(K, scale, scale), scaled(M, scale, scale), up.T, up))
-        (K, M), strong, scale = coarse, strong / 2, coarse[0].diagonal() ** -0.5
-    return [*found, Level(scaled(K, scale, scale), scaled(M, scale, scale))]
+        K, M = on_all_cores(partial(_projected, P, is_symmetric), (K, M))
+        if not (K.diagonal() > 0).all():
+            raise Indefinite("A is not negative definite")
+        below = Terms(K, M)
+        up = scaled(P, 1 / terms.scale, below.scale).astype(np.float32)
+        levels.append(Level(terms, SlicedMatrix(up.T.tocsr()), SlicedMatrix(up)))
+        terms, strong = below, strong / 2
+    return levels, terms
+
+
+def _projected(P: sp.csr_matrix, is_symmetric: bool, matrix: sp.csr_matrix) -> sp.csr_matrix:
+    coarse = P.T.tocsr() @ (matrix @ P)
+    coarse.sort_indices()
+    return sp.csr_matrix(coarse + coarse.T) / 2 if is_symmetric else coarse
 
 
 def _prolongation(K: sp.csr_matrix, strong: float) -> sp.csr_matrix:

@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
-from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.matrices import EPS, TINY
+from tbr_app.linalg.rows import by_rows
 
 DEPENDENT = 1e-12  # a squared angle; single precision in the preconditioner resolves no less
 NEGATIVE = -1e-6  # an eigenvalue of a unit Gram matrix that rounding does not explain
@@ -19,7 +19,7 @@ KEPT_DIRECTIONS = 5  # each takes two blocks of memory, and more gain little aft
 PATIENCE = 40
 
 Operator = Callable[[np.ndarray], np.ndarray]
-Method = Callable[[Operator, Operator, np.ndarray, np.ndarray], Iterator[None]]
+Method = Callable[[Operator, Operator, np.ndarray, np.ndarray], Iterator[np.ndarray]]
 
 
 class NoConvergence(ArithmeticError):
@@ -31,17 +31,17 @@ class Indefinite(NoConvergence):
 
 
 def solved(
-    method: Method, matrix: Operator, cycle: Operator, B: np.ndarray, accuracy: np.ndarray | float
-) -> tuple[np.ndarray, list[float]]:
-    """X, and before each step and after the last the worst residual over what `accuracy` allows."""
-    lengths = np.maximum(_lengths(B), TINY**0.5)
-    R = np.multiply(B, 1 / lengths, order="C")
+    method: Method, matrix: Operator, cycle: Operator, R: np.ndarray, accuracy: np.ndarray | float
+) -> tuple[np.ndarray, float]:
+    """X for the loads R, which are used up; and the steps that a digit took."""
+    lengths = np.maximum(_lengths(_inner(R, R)), TINY**0.5)
+    by_rows(lambda rows: np.multiply(R[rows], 1 / lengths, out=R[rows]), len(R))
     X, history = np.zeros_like(R), [float(np.max(1 / np.asarray(accuracy)))]
-    for _ in method(matrix, cycle, X, R):
-        history.append(float((_lengths(R) / accuracy).max()))
+    for gram in method(matrix, cycle, X, R):
+        history.append(float((_lengths(gram) / accuracy).max()))
         if history[-1] <= 1:
-            X *= lengths
-            return X, history
+            by_rows(lambda rows: np.multiply(X[rows], lengths, out=X[rows]), len(X))
+            return X, (len(history) - 1) / np.log10(history[0] / max(history[-1], EPS))
         is_slow = len(history) > PATIENCE and min(history) > min(history[:-PATIENCE]) / 10
         if is_slow or not np.isfinite(history[-1]):
             break
@@ -50,24 +50,21 @@ def solved(
 
 def conjugate_gradients(
     matrix: Operator, cycle: Operator, X: np.ndarray, R: np.ndarray
-) -> Iterator[None]:
-    """For a real definite matrix. X and R change in place."""
+) -> Iterator[np.ndarray]:
+    """For a real definite matrix. X and R change in place, and each step yields `R' R`."""
     P = cycle(R)
     while True:
         Q = matrix(P)
-        inverse = _inverse(P.T @ Q)
-        step = inverse @ (P.T @ R)
-        _add(X, P, step)
-        _add(R, Q, -step)
-        yield
+        inverse = _inverse(_inner(P, Q))
+        yield _step(X, R, P, Q, inverse @ _inner(P, R))
         Z = cycle(R)
-        P = _add(Z, P, -inverse @ (Q.T @ Z))
+        P = _add(Z, P, -inverse @ _inner(Q, Z))
 
 
 def minimal_residuals(
     matrix: Operator, cycle: Operator, X: np.ndarray, R: np.ndarray
-) -> Iterator[None]:
-    """For any matrix whose numerical range avoids zero: Vinsome's Orthomin."""
+) -> Iterator[np.ndarray]:
+    """Likewise, for any matrix whose numerical range avoids zero: Vinsome's Orthomin."""
     earlier: deque[tuple[np.ndarray, np.ndarray, np.ndarray]] = deque(maxlen=KEPT_DIRECTIONS)
     while True:
         Q = matrix(P := cycle(R))
@@ -75,10 +72,7 @@ def minimal_residuals(
             overlap = -old_inverse @ _inner(old_Q, Q)
             P, Q = _add(P, old_P, overlap), _add(Q, old_Q, overlap)
         earlier.append((P, Q, inverse := _inverse(_inner(Q, Q))))
-        step = inverse @ _inner(Q, R)
-        _add(X, P, step)
-        _add(R, Q, -step)
-        yield
+        yield _step(X, R, P, Q, inverse @ _inner(Q, R))
 
 
 def _inverse(gram: np.ndarray) -> np.ndarray:
@@ -92,16 +86,25 @@ def _inverse(gram: np.ndarray) -> np.ndarray:
     return (vectors / values[values > DEPENDENT]) @ vectors.conj().T
 
 
+def _step(
+    X: np.ndarray, R: np.ndarray, P: np.ndarray, Q: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    def step(rows: slice) -> np.ndarray:
+        X[rows] += P[rows] @ sizes
+        R[rows] -= Q[rows] @ sizes
+        return R[rows].conj().T @ R[rows]
+
+    return np.sum(by_rows(step, len(X)), axis=0)
+
+
 def _add(X: np.ndarray, P: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    """`X += P coefficients` in one pass, for X in the order of rows."""
-    get_blas_funcs("gemm", (X,))(1, coefficients.T, P.T, 1, X.T, overwrite_c=True)
+    by_rows(lambda rows: np.add(X[rows], P[rows] @ coefficients, out=X[rows]), len(X))
     return X
 
 
 def _inner(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
-    return get_blas_funcs("gemm", (X, Y))(1, Y.T, X.T, trans_b=2).T
+    return np.sum(by_rows(lambda rows: X[rows].conj().T @ Y[rows], len(X)), axis=0)
 
 
-def _lengths(X: np.ndarray) -> np.ndarray:
-    """By the Gram matrix, which BLAS forms faster than NumPy sums down narrow columns."""
-    return np.sqrt(_inner(X, X).diagonal().real)
+def _lengths(gram: np.ndarray) -> np.ndarray:
+    return np.sqrt(gram.diagonal().real)

@@ -110,7 +110,7 @@ class MultigridPencil(MatrixPencil):
             try:
                 if self._grid:
                     Y, self._has_solved = shifted().solve(X.to_numpy(), trans, accuracy), True
-                    return self.space.make_array(np.negative(Y, out=Y))
+                    return self.space.make_array(Y)
             except (NoConvergence, SingularShift) as error:
                 if not self._may_factor:
                     raise self._failure(error, shift) from None

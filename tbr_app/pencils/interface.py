@@ -153,6 +153,11 @@ class Pencil(ABC):
         """Whether `solve_within` leaves more than rounding."""
         return False
 
+    @property
+    def has_iterated(self) -> bool:
+        """Whether it has done so at any time."""
+        return "amg" in self.backend
+
     def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> "Dissipation":
         """That of `A - offset E - s E` with its equations times `weights`; or raises `NoProof`."""
         if not self.has_entries:

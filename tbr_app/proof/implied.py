@@ -43,7 +43,7 @@ class ImpliedModel:
         system, self._dissipation = pair.system, dissipation
         self._D, self._scales = system.D, system.channel_scales
         self._control, self._observe = control, observe = [Cascade(s, dissipation) for s in pair]
-        witness = (lambda F: observe.seen_by(F).T) if system.pencil.is_iterative else None
+        witness = (lambda F: observe.seen_by(F).T) if system.pencil.has_iterated else None
         jobs = [(control, witness), (observe, None)]
         if type(system.B) is NumpyVectorArray and system.order > ROWS:
             on_all_cores(lambda job: job[0].follow(job[1]), jobs)

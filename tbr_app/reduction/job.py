@@ -69,7 +69,7 @@ class Job:
             system = realize(self.fom, self.solver.backend, precise, digits)
             system = system.with_offset(request.offset)
             _require_own(system, given)
-            spectrum = examined(system)
+            spectrum = examined(system, digits)
         goal, cache = Goal.of(request), self.settings.cache
         validator = Validator(system, spectrum, self.sweep, goal, cache, self.on_solve)
         iteration, notes = _iteration(system, self.settings, request, given, validator)

@@ -6,6 +6,7 @@ import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import InputError, UnstableModelError
+from tbr_app.linalg.matrices import TINY
 from tbr_app.linalg.time_scales import Apply
 from tbr_app.pencils import Factorization, Pencil, SingularShift
 from tbr_app.pencils.definiteness import MARGIN
@@ -21,8 +22,8 @@ from tbr_app.systems.system import System
 MISSED, MOST_STEPS = 1e-10, 150
 # Only the sizes of the slowest and of the fastest pole are needed, to about a tenth.
 SLOWEST_STEPS, STEPS_PER_MASS_SOLVE, ROUGHLY = 5, 4, 1e-2
-# The steady states are refined until they change by less than this, which leaves far less.
-SETTLED, MOST_REFINEMENTS = 1e-6, 4
+# The steady state is the witness of a run, so it gets more digits than its solves, up to rounding.
+FURTHER_DIGITS, MOST_DIGITS, MOST_REFINEMENTS = 1, 12, 5
 
 
 def dissipation_of(system: System) -> Dissipation | NoProof:
@@ -40,20 +41,20 @@ def dissipation_of(system: System) -> Dissipation | NoProof:
         return NoProof("its factorization does not fit in memory")
 
 
-def examined(system: System) -> Spectrum:
+def examined(system: System, digits: float = MOST_DIGITS) -> Spectrum:
     """As `examine`. It also hands on the dissipation and the steady state, if it has found them."""
     pencil, dissipation = system.pencil, None
     is_plain = pencil.penalties_above == np.inf and not pencil.precise
     if is_plain and system.order > DENSE_ORDER and (scaling := pencil.mass_scaling()):
         dissipation = dissipation_of(system)
         with suppress(SingularShift):
-            if spectrum := _of_dissipative(system, dissipation, scaling):
+            if spectrum := _of_dissipative(system, dissipation, scaling, digits):
                 return spectrum
     return examine(pencil, offset=system.offset)._replace(dissipation=dissipation)
 
 
 def _of_dissipative(
-    system: System, dissipation: Dissipation | NoProof, scaling: Apply
+    system: System, dissipation: Dissipation | NoProof, scaling: Apply, digits: float
 ) -> Spectrum | None:
     pencil = system.pencil
     is_proven = isinstance(dissipation, Dissipation)
@@ -87,7 +88,9 @@ def _of_dissipative(
         np.empty(0, complex),
         pencil.is_symmetric,
         dissipation=dissipation,
-        steady_state=_steady_state(system, at_zero),
+        steady_state=_steady_state(
+            system, at_zero, 0.1 ** min(digits + FURTHER_DIGITS, MOST_DIGITS)
+        ),
         compliance=compliance,
     )
 
@@ -99,17 +102,21 @@ def _at_zero(pencil: Pencil, dissipation: Dissipation | NoProof) -> Factorizatio
     return Factorization(lambda X, trans: -dissipation.solve(X))
 
 
-def _steady_state(system: System, at_zero: Factorization) -> np.ndarray | None:
-    """G(0), if refining gets there."""
+def _steady_state(system: System, at_zero: Factorization, accuracy: float) -> np.ndarray | None:
+    """G(0), if refining gets there. Each round leaves the same share of the error."""
     trans = len(system.C) < len(system.B)
     loads, sensors = (system.C, system.B) if trans else (system.B, system.C)
-    X = at_zero.solve_within(loads, trans, SETTLED / 10)
+    X = at_zero.solve_within(loads, trans, accuracy)
+    size, left = 1.0, 0.0 if system.pencil.is_iterative else 1.0
     for _ in range(MOST_REFINEMENTS):
-        change = at_zero.solve_within(loads - system.pencil.apply_A(X, trans), trans, ROUGHLY)
-        X += change
-        if (change.norm() <= SETTLED * X.norm()).all():
-            return system.D - (sensors.inner(X).T if trans else sensors.inner(X))
-    return None
+        if left > accuracy:
+            change = at_zero.solve(loads - system.pencil.apply_A(X, trans), trans)
+            X += change
+            before, size = size, float((change.norm() / np.maximum(X.norm(), TINY)).max())
+            left = size * min(1, size / before)
+    if not left <= accuracy:
+        return None
+    return system.D - (sensors.inner(X).T if trans else sensors.inner(X))
 
 
 def _conjugate_gradients(apply: Apply, load: VectorArray, steps: int) -> tuple[VectorArray, float]:

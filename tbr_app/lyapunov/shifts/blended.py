@@ -29,9 +29,9 @@ LEAST_STEP_WIDTH = 6
 MOST_WIDENING = 100
 # Of the Ritz values that this adds, one in eight is accurate enough to be used as a further shift.
 COLUMNS_PER_SHIFT = 8
-# A step's gain may be hidden by other parts of the spectrum, so each shift gets one step for each
-# such factor that the residual has yet to fall.
-FALL_PER_STEP = 50
+# A step's gain may be hidden by other parts of the spectrum, so each shift gets a few steps, and
+# one more for each such factor that the residual has yet to fall. A complex one counts twice.
+FIRST_STEPS, FALL_PER_STEP = 2, 700
 # After that, a factorization is used while each step leaves at most this share of the residual.
 REUSE_BELOW, WEAKEST_REUSE = 0.6, 0.85
 # In steps. Where a factorization costs more than this, a weaker step still pays.
@@ -110,7 +110,7 @@ class _Plan:
     def follow(self, shift: complex, least_steps: int | None = None) -> Iterator[Move]:
         equation = self.equation
         if least_steps is None:
-            steps = self.depth / math.log(FALL_PER_STEP) / (2 if shift.imag else 1)
+            steps = (FIRST_STEPS + self.depth / math.log(FALL_PER_STEP)) / (2 if shift.imag else 1)
             least_steps = 1 if is_sharp(shift) else round(steps)
         while equation.is_open:
             before, directions = equation.open_residual, open_directions(equation)

@@ -14,7 +14,7 @@ FLOPS, FILL, WIDEST_FRONT = 0.025, 0.09, 0.2
 # A run with factorizations has about so many of them, and so many solves with a block.
 FACTORIZATIONS, BLOCK_SOLVES, COLUMNS = 6, 40, 7
 # One step of multigrid on one column, for each entry of its levels; and the sums for one shift.
-STEP_PER_ENTRY, SHIFT_PER_ENTRY, BYTES_PER_ENTRY = 4.0, 30.0, 16.0
+STEP_PER_ENTRY, SHIFT_PER_ENTRY, BYTES_PER_ENTRY = 3.0, 30.0, 16.0
 IDEAL_RATE = 1.1  # steps for each digit, on a cube
 
 
@@ -39,8 +39,10 @@ def multigrid_cost(entries: int, steps: float) -> Cost:
     )
 
 
-def is_faster(multigrid: Cost, factoring: Cost, entries: int) -> bool:
+def gain(multigrid: Cost, factoring: Cost, entries: int) -> float:
+    """How many times as fast a run is by multigrid."""
+
     def run(cost: Cost) -> float:
         return FACTORIZATIONS * cost.factor + BLOCK_SOLVES * cost.block_solve(COLUMNS)
 
-    return run(multigrid) < run(factoring) + DISSECTION_WORK * entries / 2
+    return (run(factoring) + DISSECTION_WORK * entries / 2) / run(multigrid)

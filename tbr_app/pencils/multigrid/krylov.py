@@ -41,11 +41,17 @@ def solved(
         history.append(float((_lengths(gram) / accuracy).max()))
         if history[-1] <= 1:
             by_rows(lambda rows: np.multiply(X[rows], lengths, out=X[rows]), len(X))
-            return X, (len(history) - 1) / np.log10(history[0] / max(history[-1], EPS))
+            return X, _steps_per_digit(history)
         is_slow = len(history) > PATIENCE and min(history) > min(history[:-PATIENCE]) / 10
         if is_slow or not np.isfinite(history[-1]):
             break
     raise NoConvergence(f"{min(len(history), PATIENCE)} steps did not gain a digit")
+
+
+def _steps_per_digit(history: list[float]) -> float:
+    """Without the first third, in which the rough part of the load is smoothed away."""
+    later = history[(len(history) - 1) // 3 :]
+    return (len(later) - 1) / float(np.log10(later[0] / max(later[-1], EPS)))
 
 
 def conjugate_gradients(

@@ -19,7 +19,8 @@ from tbr_app.pencils.multigrid.krylov import Indefinite, NoConvergence
 from tbr_app.pencils.multigrid.solver import Multigrid, Shifted, Units
 from tbr_app.runtime.memory import available_memory
 
-TRIAL_ACCURACY, TRIAL_COLUMNS = 1e-4, 4  # enough digits to see the slowest part of the convergence
+SLOW, CLEAR_GAIN = 2.5, 4.0  # against a cube; beyond what the estimate of the factors can be off by
+TRIAL_ACCURACY, TRIAL_COLUMNS = 1e-5, 4  # enough digits to see the slowest part of the convergence
 ROOM_FOR_FACTORS = 3  # a complex factorization, with its work space, against a real one
 SWEEP_SOLVES = 300  # in real blocks: the sweep that a proof's one factorization would save
 NOT_STABLE = (
@@ -50,13 +51,16 @@ def pencil_for(
         return direct
     fits = ROOM_FOR_FACTORS * factoring.memory < available_memory()
     ideal = choice.multigrid_cost(A.nnz, choice.IDEAL_RATE * digits)
-    if fits and not (
-        direct.is_symmetric and not precise and choice.is_faster(ideal, factoring, A.nnz)
-    ):
+    may_pay = direct.is_symmetric and not precise and choice.gain(ideal, factoring, A.nnz) > 1
+    if fits and not may_pay:
         return direct
     pencil = MultigridPencil(A, E, precise, units, digits, may_factor=True)
-    is_faster = pencil.is_iterative and choice.is_faster(pencil.cost, factoring, A.nnz)
-    return pencil if is_faster or not fits else direct
+    if not (fits and pencil.is_iterative):
+        return pencil
+    is_slow = pencil.cost.solve > SLOW * ideal.solve
+    if is_slow and choice.gain(pencil.cost, factoring, A.nnz) < CLEAR_GAIN:
+        factoring = direct.cost  # from its analysis, which is cheap beside such a run
+    return pencil if choice.gain(pencil.cost, factoring, A.nnz) > 1 else direct
 
 
 class MultigridPencil(MatrixPencil):

@@ -7,7 +7,9 @@ from tbr_app.wording import number
 def check(evidence: Evidence) -> Check:
     proof = evidence.proof
     if evidence.is_proven:
-        return Check("Proof", True, f"At no frequency is the error above {number(proof.error)}.")
+        where = " in the band" * (evidence.request.band is not None)
+        text = f"At no frequency{where} is the error above {number(proof.error)}."
+        return Check("Proof", True, text)
     obstacle = proof.obstacle
     if proof.error is not None:
         obstacle = f"the bound that could be proven, {number(proof.error)}, is above the tolerance"

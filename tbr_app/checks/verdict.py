@@ -11,11 +11,22 @@ from tbr_app.validation import Validation
 
 
 class Proof(NamedTuple):
-    """Bounds that hold at every frequency; or the obstacle to them, as a clause."""
+    """Bounds that hold at every frequency asked for; or the obstacle to them, as a clause."""
 
     error: float | None = None  # from above
     gain: float = 0.0  # of the full model, from below
     obstacle: str = "none is known for this kind of job"
+
+    def checked_by(self, validation: Validation | None) -> "Proof":
+        """The measurement is a witness against a slip in the algebra."""
+        if validation is None or self.error is None:
+            return self
+        doubt = (
+            validation.reference.uncertainty * validation.peak_gain if validation.reference else 0
+        )
+        if validation.max_error - doubt > self.error:
+            return Proof(obstacle="an exact solve contradicts it")
+        return self._replace(error=max(self.error, validation.max_error))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +87,7 @@ class Verdict:
     tolerance: float | None = None  # absolute; None also where it is relative to more than the peak
     offset: float = 0.0
     is_sampled: bool = True
-    proven: float | None = None  # an upper bound on the error at every frequency
+    proven: float | None = None  # an upper bound on the error at every frequency asked for
     has_band: bool = False
     has_kept_poles: bool = False
 
@@ -111,7 +122,10 @@ class Verdict:
         how = "Its error was sampled, not proven." if self.is_sampled else "Nothing was measured."
         yours = f"Its sampled error{where} is yours to judge."
         if self.proven is not None:
-            how, yours = "That is proven at all frequencies.", "Its proven error is yours to judge."
+            how = (
+                f"That is proven {'for the whole band' if self.has_band else 'at all frequencies'}."
+            )
+            yours = f"Its proven error{where} is yours to judge."
         return {
             "bad": "A requirement is not met. Do not sign off this model.",
             "open": f"The reduced model is {stable}. {yours}",

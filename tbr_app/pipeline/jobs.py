@@ -25,6 +25,7 @@ from tbr_app.pipeline.result import RunResult
 from tbr_app.pipeline.team import team_for
 from tbr_app.readers.loading import read_model
 from tbr_app.reduction import balanced_truncation
+from tbr_app.reduction.dense_prover import proof_of_comparison
 from tbr_app.report import Findings, write_report
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.validation import validate
@@ -122,10 +123,14 @@ def compare(
         observer.stage("Checking their poles")
         arguments = {key: options[key] for key in options.keys() & signature(validate).parameters}
         validation = validate(loaded.model, small.model, **arguments, on_solve=observer.solved)
+        with limited_threads(settings.solver.threads):
+            proof = proof_of_comparison(
+                loaded.model, small.model, request, validation, settings.solver.backend
+            )
         timings = {"load": read - start, "validation": time.perf_counter() - read}
         poles, stable, gain = validation.poles, not validation.failures(), validation.peak_gain
         tolerance = None if rtol is None and atol is None else request.tolerance(gain)
-        verdict = judge(Evidence(request, poles, stable, gain, tolerance, validation))
+        verdict = judge(Evidence(request, poles, stable, gain, tolerance, validation, proof=proof))
         findings = Findings(
             validation,
             verdict,

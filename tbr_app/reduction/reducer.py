@@ -1,14 +1,15 @@
 """Balance, cut, measure; and refine the factors until the result holds or cannot."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tbr_app.checks import Evidence, Verdict, judge
-from tbr_app.checks.verdict import Proof
 from tbr_app.linalg.matrices import gains
 from tbr_app.reduction.balancings import Balancing, balancing_for
+from tbr_app.reduction.dense_prover import DenseProver
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.hankel import HankelSVD
 from tbr_app.reduction.problem import Problem
@@ -42,14 +43,28 @@ class Reducer:
     def __init__(self, problem: Problem, factors: Factors, watch: Stopwatch) -> None:
         self._problem, self._factors, self._watch = problem, factors, watch
         self._request, self._validator = problem.request, problem.validator
+        self._dense_prover = DenseProver.of_system(problem.system, problem.request)
 
     def reduce(self) -> Candidate:
         while (candidate := self._attempt()) is None:
             self._factors.refine()
         candidate = self._provable(candidate)
         if self._request.order_by == "measured" and candidate.verdict.met:
-            return self._smallest_passing(candidate)
-        return candidate
+            candidate = self._smallest_passing(candidate)
+        # Unless it is required, this proof comes last, so it runs once and moves no order.
+        return candidate if self._request.proof == "required" else self._densely_proven(candidate)
+
+    def _densely_proven(self, candidate: Candidate) -> Candidate:
+        """A small model needs no dissipation for its proof."""
+        evidence = candidate.evidence
+        if evidence.validation is None or evidence.proof.error is not None:
+            return candidate
+        with self._watch.timing("validation"):
+            proof = self._dense_prover.prove(
+                candidate.model, evidence.validation, evidence.proof.obstacle
+            )
+        evidence = replace(evidence, proof=proof)
+        return candidate._replace(evidence=evidence, verdict=judge(evidence))
 
     def _provable(self, candidate: Candidate) -> Candidate:
         """An error just under the tolerance can be too near it for the proof."""
@@ -132,8 +147,6 @@ class Reducer:
                     self._validator.stand_in = StandIn(implied, implied.poles, implied.remainder)
                 validation = self._validator.measure(model, balancing.hints)
                 gain = validation.peak_gain
-        if validation and proof.error is not None and validation.max_error > proof.error:
-            proof = Proof(obstacle="an exact solve contradicts it")
         evidence = Evidence(
             self._request,
             model.poles + self._request.offset,
@@ -146,10 +159,11 @@ class Reducer:
             float(gains(model.response(np.zeros(1)))[0]),
             self._factors.iteration.gramians(),
             is_ours=True,
-            proof=proof,
+            proof=proof.checked_by(validation),
             has_penalties=self._problem.has_penalties,
         )
-        return Candidate(balancing, model, evidence, judge(evidence), moves)
+        candidate = Candidate(balancing, model, evidence, judge(evidence), moves)
+        return self._densely_proven(candidate) if self._request.proof == "required" else candidate
 
     def _suspect_the_full_model(self, model: DenseModel) -> None:
         """A reduced pole on or beyond the axis may be one that the first check missed."""

@@ -86,6 +86,16 @@ class Krylov:
         """From the ports again, with a shift that resolves the modes around this frequency."""
         self._solve, self._shift, self._loads = None, frequency**2, self.matrices.loads
 
+    def first_solver(self) -> Solve:
+        """For the energy of the basis."""
+        if self._solve and self._shift == self.basis.shift:
+            return self._solve
+        self.release()
+        solve = self.matrices.definite_solver(self.basis.shift)
+        assert solve is not None
+        self._solve = solve if self._shift == self.basis.shift else None
+        return solve
+
     def release(self) -> None:
         """The factorization, whose memory another needs."""
         self._solve = None

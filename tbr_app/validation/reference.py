@@ -42,6 +42,7 @@ class Reference:
     def __init__(
         self, model: Any, request: Request, backend: str, on_solve: Callable[[int], None] | None
     ) -> None:
+        self.model = model
         self.matrices = matrices = Matrices(model, backend)
         self._on_solve, self.goal = on_solve, Goal.of(request)
         if not self.goal.band:
@@ -96,7 +97,11 @@ class Reference:
             best, waited = min(best, self.uncertainty), 0 if is_progress else waited + 1
 
     def _by_real_shifts(self) -> float:
-        """Further steps; or a higher shift, once those have cost as much as it does."""
+        self.grow()
+        return STILL_TO_COME * float(self._change()[1].max())
+
+    def grow(self) -> bool:
+        """By further steps; or by a higher shift, once those have cost as much as it does."""
         krylov = self.krylov
         spent = krylov.steps - self._steps_at_shift
         if spent >= max(self.matrices.solves_per_factorization, STEPS_PER_SHIFT):
@@ -106,7 +111,7 @@ class Reference:
         else:
             grew = krylov.grow()
         self._before, self.modes = self.modes, krylov.modes() if grew else self.modes
-        return STILL_TO_COME * float(self._change()[1].max())
+        return grew
 
     def _by_exact_solves(self) -> float:
         """The largest miss at fresh frequencies, whose states then join the basis."""

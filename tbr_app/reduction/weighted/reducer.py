@@ -1,5 +1,6 @@
 """Find the smallest order that passes; and sharpen the intermediate model until that is sound."""
 
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from tbr_app.validation.structure import FINEST, SHARE
 MOST_MEASURED = (
     8  # orders that pass on the grid; if all of them fail, the intermediate model is off
 )
+MOST_PROOFS = 3  # of higher orders, where the error is too near the tolerance for a required one
 
 
 class Outcome(NamedTuple):
@@ -37,6 +39,13 @@ class WeightedReducer:
         self.moves: list[str] = []  # why the order is not the one asked for
 
     def reduce(self) -> Reduction:
+        outcome = self._provable(self._chosen())
+        # The factors that were refined for the proof may hold a resonance that the samples missed.
+        if self._source.is_outdated and not outcome.evidence.is_proven:
+            outcome = self._provable(self._chosen())
+        return self._result(outcome)
+
+    def _chosen(self) -> Outcome:
         accuracy = max(SHARE * (self._request.rtol or DEFAULT_RTOL), FINEST)
         while True:
             self._orders = self._prepared(accuracy)
@@ -48,7 +57,7 @@ class WeightedReducer:
                     self._smallest_passing() if self._rtol else self._judged(self._given_order())
                 )
                 if outcome.verdict.met or is_stuck or self._is_capped:
-                    return self._result(outcome)
+                    return outcome
                 needed = accuracy
             accuracy = max(SHARE * min(needed, accuracy / SHARE / 2), FINEST)
 
@@ -112,7 +121,7 @@ class WeightedReducer:
             validation = self._source.measure(fit)
         gain, poles = validation.peak_gain, validation.poles
         evidence = Evidence(
-            self._request,
+            replace(self._request, proof="off"),  # only the order that is chosen gets one
             poles,
             fit.model.stable,
             gain,
@@ -123,6 +132,28 @@ class WeightedReducer:
             is_ours=True,
             is_capped=self._is_capped,
         )
+        return Outcome(fit, evidence, judge(evidence))
+
+    def _provable(self, outcome: Outcome) -> Outcome:
+        """Only a proof that is required may raise the order."""
+        first = tried = self._proven(outcome)
+        if self._request.proof != "required" or not self._rtol:
+            return first
+        orders = self._orders
+        larger = range(first.fit.model.order + orders.step, self._highest + 1, orders.step)
+        better = (order for order in larger if orders.error(order) < self._rtol)
+        for order in islice(better, MOST_PROOFS):
+            if tried.evidence.proof.error is None or tried.verdict.met:
+                break
+            tried = self._proven(self._judged(order))
+        return tried if tried.verdict.met else first
+
+    def _proven(self, outcome: Outcome) -> Outcome:
+        (fit, evidence, _), source = outcome, self._source
+        assert evidence.validation is not None
+        with self._watch.timing("validation"):
+            proof = source.prove(fit, evidence.validation)
+        evidence = replace(evidence, request=self._request, proof=proof, gramians=source.gramians)
         return Outcome(fit, evidence, judge(evidence))
 
     def _result(self, outcome: Outcome) -> Reduction:

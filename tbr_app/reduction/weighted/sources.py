@@ -9,6 +9,7 @@ from pymor.vectorarrays.block import BlockVectorSpace
 from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
+from tbr_app.checks.verdict import Proof
 from tbr_app.linalg.matrices import TINY
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.options.reduction import Request, Sweep
@@ -17,6 +18,7 @@ from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.problem import Problem
 from tbr_app.reduction.reducer import Candidate, Reducer
 from tbr_app.reduction.stopwatch import Stopwatch
+from tbr_app.reduction.weighted.band_prover import proof_by_modes, proof_by_steps
 from tbr_app.reduction.weighted.ports import least_squares
 from tbr_app.reduction.weighted.target import Fit, Target
 from tbr_app.runtime.threads import parallel_blas
@@ -35,6 +37,7 @@ class Source(ABC):
 
     uncertainty: float
     kept_order = 0  # states that join every result
+    is_outdated = False  # whether a proof has since found more than the intermediate model holds
 
     @abstractmethod
     def target(self, accuracy: float) -> Target:
@@ -42,6 +45,9 @@ class Source(ABC):
 
     @abstractmethod
     def measure(self, fit: Fit, is_result: bool = True) -> Validation: ...
+
+    @abstractmethod
+    def prove(self, fit: Fit, validation: Validation) -> Proof: ...
 
     @abstractmethod
     def model(self, fit: Fit) -> LTIModel | SecondOrderModel: ...
@@ -68,6 +74,7 @@ class FromGramians(Source):
 
     def target(self, accuracy: float) -> Target:
         request, rtol = self._problem.request, max(accuracy, ROUNDING)
+        self.is_outdated = False
         while True:
             balanced = self._truncated(rtol).model
             target = Target.of(balanced, Goal.of(request), request.scale_ports, request.match_dc)
@@ -86,7 +93,7 @@ class FromGramians(Source):
         asked, system = self._problem.request, self._iteration.system
         request = Request(rtol=rtol, offset=asked.offset, match_dc=asked.match_dc)
         problem = Problem(system, self._problem.spectrum, request, None)
-        factors = Factors(problem, self._iteration, self._watch)
+        self._factors = factors = Factors(problem, self._iteration, self._watch)
         self._candidate, self._notes = (
             Reducer(problem, factors, self._watch).reduce(),
             factors.notes,
@@ -103,6 +110,15 @@ class FromGramians(Source):
     def measure(self, fit: Fit, is_result: bool = True) -> Validation:
         balanced = self._candidate.model
         return self._validator.measure(fit.model, balanced.poles, is_result, balanced.response)
+
+    def prove(self, fit: Fit, validation: Validation) -> Proof:
+        rounding, equations = self._candidate.balancing.rounding, self._iteration.equations
+        steps = [equation.steps for equation in equations]
+        proof = proof_by_steps(
+            self._problem, self._iteration, self._factors, fit.model, rounding, validation
+        )
+        self.is_outdated |= steps != [equation.steps for equation in equations]
+        return proof
 
     def model(self, fit: Fit) -> LTIModel:
         return as_lti(fit.model.shifted(-self._problem.request.offset))
@@ -144,6 +160,9 @@ class FromModes(Source):
 
     def measure(self, fit: Fit, is_result: bool = True) -> Validation:
         return measured(self._reference, fit.model, self._sweep, every_state=self._is_second_order)
+
+    def prove(self, fit: Fit, validation: Validation) -> Proof:
+        return proof_by_modes(self._reference, fit.model, self._request, validation)
 
     def model(self, fit: Fit) -> LTIModel | SecondOrderModel:
         rigid = self._rigid

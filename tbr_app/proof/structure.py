@@ -1,0 +1,158 @@
+"""Encloses a supported structure with Rayleigh or modal damping in a band, by its Ritz pairs.
+
+Rayleigh damping makes the response one resolvent, with `v = 1 + beta s` and `u = s^2 + alpha s` in
+the identity of `residuals.py`. Modal damping z makes it a function of the eigenvalues l, which
+Cauchy's formula turns into resolvents. With `q = sqrt(1 - z^2)` and `t = (q - i z) w`,
+
+    1 / (l + 2 i z w sqrt(l) - w^2) = t / (q w) / (l - t^2)  +  the integral of p(n) / (l + n^2),
+    |p(n)| = (4 z w n^2 / pi) / ((n^2 + w^2)^2 - (2 z w n)^2),    for n from 0 to infinity.
+
+A mode that the shapes lack shows in the residuals, and counts as if it were in resonance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from tbr_app.linalg.matrices import EPS
+from tbr_app.pencils.dissipation import NoProof
+from tbr_app.proof.enclosure import ROUGHLY, ROUNDING, Enclosure
+from tbr_app.proof.grid import Band, peaks
+from tbr_app.proof.residuals import Residuals, lengths, row_sums
+from tbr_app.runtime.memory import require_memory
+from tbr_app.runtime.threads import parallel_blas
+from tbr_app.structures.krylov import Krylov
+from tbr_app.structures.matrices import Matrices
+from tbr_app.structures.modes import Modes
+from tbr_app.structures.small import SmallStructure
+
+# Of its terms, row by row: what `alpha M + beta K` may leave of a damping that was assembled so.
+PROPORTIONAL = 1e-12
+# The integral is taken by the trapezoidal rule in log n, with an error of exp(-QUADRATURE), from
+# this share of the slowest mode to this multiple of the band's top. What lies beyond that, and the
+# rule's error, is under 3 / FARTHEST of the static response. A massless shape is put as far out.
+QUADRATURE, NEAREST, FARTHEST = 36.0, 1e-2, 1e12
+HIGHEST_RATIO = 0.99  # nearer to critical damping, the rule needs thousands of nodes
+
+
+class Damping(NamedTuple):
+    """A modal ratio, or else `alpha M + beta K` and a rest with at most these sums in its rows."""
+
+    ratio: float = 0.0
+    alpha: float = 0.0
+    beta: float = 0.0
+    rest: np.ndarray | None = None
+
+    def of(self, mass: np.ndarray) -> np.ndarray:
+        """For modes of unit stiffness."""
+        return 2 * self.ratio * np.sqrt(mass) + self.alpha * mass + self.beta
+
+
+def proportional_damping(matrices: Matrices) -> Damping:
+    if ratio := matrices.modal_damping:
+        if ratio > HIGHEST_RATIO:
+            raise NoProof("the damping is nearly critical")
+        return Damping(ratio)
+    M, D, K = matrices.M, sp.csr_matrix(matrices.D), matrices.K
+    sizes = np.array([np.linalg.norm(X.data) for X in (M, K)])
+    pair = M / sizes[0], K / sizes[1]
+    gram = np.array([[X.multiply(Y).sum() for X in pair] for Y in pair])
+    shares, rest = np.zeros(2), D
+    for _ in range(3):  # refined, since either term may be far the smaller
+        change = np.linalg.lstsq(gram, [X.multiply(rest).sum() for X in pair])[0] / sizes
+        shares = np.maximum(shares + change, 0)
+        rest = D - shares[0] * M - shares[1] * K
+    terms, left = row_sums(shares[0] * abs(M) + shares[1] * abs(K)), row_sums(rest)
+    left = np.maximum(left, row_sums(rest.T))
+    if not (shares.any() and (left <= PROPORTIONAL * terms).all()):
+        raise NoProof("the damping is not a sum of multiples of M and K")
+    return Damping(0.0, float(shares[0]), float(shares[1]), left + EPS * terms)
+
+
+def enclosed_structure(krylov: Krylov, modes: Modes, damping: Damping, band: Band) -> Enclosure:
+    matrices, basis, high = krylov.matrices, krylov.basis, band[1]
+    require_memory("The proof", 2 * basis.V.nbytes, "Set validation.proof: off")
+    # An output's rows for displacement, velocity and acceleration count as outputs of their own.
+    is_used = matrices.C.any(axis=2)
+    rows = (matrices.C * high ** np.arange(3)[:, None, None])[is_used].T
+    rows = rows * np.sqrt(is_used.sum(axis=0).max())
+    solve, least_mass = krylov.first_solver(), (FARTHEST * high) ** -2
+    with parallel_blas(8 * basis.V.size * basis.size):
+        X = basis.V[:, : len(modes.flexible_shapes)] @ modes.flexible_shapes
+        found = Residuals(matrices, X, (matrices.B, rows), solve, basis.shift, least_mass)
+    least = found.least_eigenvalue(krylov.count, krylov.counted_to)
+    ports = found.sides[0].ports, matrices.C @ X, matrices.feedthrough
+    small = SmallStructure(found.mass, damping.of(found.mass), *ports)
+    radius = _at_resonances(found, small, damping, least, band)
+    if damping.ratio:
+        radius = radius / np.sqrt(1 - damping.ratio**2) + _along_the_cut(
+            found, damping.ratio, least, band
+        )
+    if damping.rest is not None:  # to first order, like any rounding
+        sizes = lengths(X, damping.rest) * _flexibilities(small, high)
+        speeds = np.minimum(high, np.sqrt(2) * small.natural_frequencies)
+        inputs, outputs = (np.abs(side.ports) for side in found.sides)
+        radius += np.linalg.norm(speeds * sizes @ inputs) * np.linalg.norm(sizes @ outputs)
+    radius += ROUNDING * np.linalg.norm(small.D)
+    doubt = "the residuals of the structure's basis leave too much in doubt"
+    return Enclosure(small.response, small.poles, float(radius), doubt)
+
+
+def _magnifications(ratios: np.ndarray) -> np.ndarray:
+    """The response of a mode is at most this multiple of its static one, at any frequency."""
+    return 1 / np.minimum(1, np.sqrt(2) * ratios)
+
+
+def _flexibilities(small: SmallStructure, high: float) -> np.ndarray:
+    """The same up to `high`."""
+    anywhere = _magnifications(small.damping_ratios)
+    return np.where(2 * high**2 * small.mass < 1, np.minimum(anywhere, 2), anywhere)
+
+
+def _at_resonances(
+    found: Residuals, small: SmallStructure, damping: Damping, least: float, band: Band
+) -> float:
+    """The error in the one resolvent whose argument passes near the eigenvalues."""
+    (ratio, alpha, beta, _), mass, high = damping, small.mass, band[1]
+    turn = (np.sqrt(1 - ratio**2) - 1j * ratio) ** 2
+
+    def curves(frequencies: np.ndarray) -> np.ndarray:
+        s = 1j * frequencies[:, None]
+        u = turn * s * s + alpha * s
+        weights = u / (1 + beta * s + u * mass)
+        return np.array([side.residuals(weights) for side in found.sides])
+
+    flexibilities = _flexibilities(small, high)
+    weights = np.minimum(
+        high * np.hypot(high, alpha) * flexibilities,
+        (1 + _magnifications(small.damping_ratios)) / mass,
+    )
+    tops = peaks(curves, small.poles, band, ROUGHLY).upper
+    product = np.prod(tops + [side.noise(weights) for side in found.sides])
+    # No mode up to the root of 2 times the top is damped less than this, and none above resonates.
+    lightest = ratio + (alpha / (np.sqrt(2) * high) + beta * np.sqrt(least)) / 2
+    resolvent = (1 + found.shift / least) * max(2.0, float(_magnifications(np.array(lightest))))
+    return float(
+        resolvent * product + found.first_order_term(flexibilities[None], weights[None])[0]
+    )
+
+
+def _along_the_cut(found: Residuals, ratio: float, least: float, band: Band) -> float:
+    """The error in the integral over the resolvents `(K + n^2 M)^-1`."""
+    step = 2 * np.pi * np.arccos(ratio) / QUADRATURE
+    nodes = np.exp(np.arange(np.log(NEAREST**2 * least) / 2, np.log(FARTHEST * band[1]), step))
+    w = np.clip(nodes / np.sqrt(3), *band)  # where p is largest
+    shares = step * 4 / np.pi * w * nodes**3 / (nodes**2 + w**2) ** 2
+    shifts = nodes**2
+    flexibilities = 1 / (1 + np.outer(shifts, found.mass))
+    weights = shifts[:, None] * flexibilities
+    residuals = np.array([side.residuals(weights) + side.noise(weights) for side in found.sides])
+    resolvents = np.maximum(1, (least + found.shift) / (least + shifts))
+    errors = resolvents * residuals.prod(axis=0) + found.first_order_term(flexibilities, weights)
+    # The shares of all nodes sum to 1, which bounds that of those below the first.
+    ones, static = np.ones((1, len(found.mass))), found.static_size(least)
+    below = np.prod([side.uncancelled(shifts[0]) for side in found.sides])
+    below = (1 + found.shift / least) * below + found.first_order_term(ones, shifts[0] * ones)[0]
+    total = shares @ np.minimum(errors, static) + below
+    return float((ratio * total + 3 * static / FARTHEST) / (1 - ratio**2))

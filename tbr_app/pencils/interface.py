@@ -162,7 +162,7 @@ class Pencil(ABC):
         """That of `A - offset E - s E` with its equations times `weights`; or raises `NoProof`."""
         if not self.has_entries:
             raise NoProof("the entries of A and E are not at hand")
-        raise NoProof("none is known for a model of this kind")
+        raise NoProof("none is known for a model of this kind and size")
 
     def mass_scaling(self) -> Callable[[VectorArray], VectorArray] | None:
         """The product with `diag(E)^-1/2`, where that is at hand and real."""

@@ -20,7 +20,7 @@ import numpy as np
 from tbr_app.linalg.diagonal import ENTRIES_PER_CHUNK
 from tbr_app.pencils.dissipation import NoProof
 
-PHASE_STEP = 0.4  # which costs the bound half a percent
+USUAL_STEP = 0.4  # that a search comes down to, which costs the bound half a percent
 MOST_POINTS = 200_000  # beyond that, the sweep is quicker
 MOST_ROUNDS = 200  # of splitting; a gap that is left then is too narrow for a double
 FIRST_STEP = 3.0  # of a search that splits only the gaps in which the peak can lie
@@ -38,9 +38,9 @@ class Peaks(NamedTuple):
     upper: np.ndarray
 
 
-def phase_grid(poles: np.ndarray, step: float = PHASE_STEP) -> np.ndarray:
+def phase_grid(poles: np.ndarray, step: float) -> np.ndarray:
     """From zero on, ascending. Infinity is one more point, and is not among them."""
-    if np.pi * len(poles) / PHASE_STEP > MOST_POINTS:
+    if np.pi * len(poles) / USUAL_STEP > MOST_POINTS:
         raise NoProof("the two models have too many poles")
     sizes = np.abs(poles)
     last = 4 * (sizes.sum() + sizes.max()) / step  # the phase beyond it is under one step
@@ -64,10 +64,6 @@ def _phase(frequencies: np.ndarray, poles: np.ndarray) -> np.ndarray:
     return 2 * np.concatenate(
         [np.arctan2(w[:, None] - poles.imag, -poles.real).sum(axis=1) for w in chunks]
     )
-
-
-def peak_bound(largest_sample: float) -> float:
-    return largest_sample / float(np.cos(PHASE_STEP / 4))
 
 
 def peaks(

@@ -19,14 +19,14 @@ from tbr_app.lyapunov import Gramians
 from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import NoProof
 from tbr_app.proof.cascade import Cascade
-from tbr_app.proof.grid import PHASE_STEP, peak_bound, phase_grid
+from tbr_app.proof.grid import WHOLE_AXIS, peaks
 from tbr_app.runtime.threads import on_all_cores
 from tbr_app.systems.dense import DenseModel
 
 MOST_ENTRIES = 2**20  # of Phi at many frequencies, which is written only once
-# The grid is first taken in strides. The peak lies within half a stride of a point that has at
-# least the cosine of a quarter of a stride's phase of it, so only there the other points count.
-STRIDE = 5
+CLOSENESS = 2e-3  # of the bound on the distance between the two small models
+# Their rounding counts once for itself, and over the cosine of the grid's widest gap for the peak.
+ROUNDINGS = 2.4
 
 
 class Distance(NamedTuple):
@@ -85,27 +85,13 @@ class ImpliedModel:
         """`rounding` is that of evaluating the two small models."""
         if not rom.stable:
             raise NoProof("the reduced model is not stable")
-        grid = phase_grid(np.concatenate([self.poles, rom.poles]))
-        errors, heights = np.zeros((2, len(grid) + 1))
-        at_infinity = self._D / self._scales
-        errors[-1], heights[-1] = gains(np.array([at_infinity - rom.D, at_infinity]))
 
-        def visit(points: np.ndarray) -> None:
-            values = self(grid[points])
-            errors[points], heights[points] = (
-                gains(values - rom.response(grid[points])),
-                gains(values),
-            )
+        def curves(frequencies: np.ndarray) -> np.ndarray:
+            values = self(frequencies)
+            return np.array([gains(values - rom.response(frequencies)), gains(values)])
 
-        visit(np.arange(0, len(grid), STRIDE))
-        share, strides = np.cos(STRIDE * PHASE_STEP / 4), np.arange(len(grid) + 1) % STRIDE == 0
-        is_high = ~(errors + 2 * rounding < share * errors.max()) | (
-            heights >= share * heights.max()
-        )
-        is_near = np.convolve(is_high, np.ones(2 * STRIDE - 1))[STRIDE - 1 :][: len(grid)] > 0
-        if len(others := np.flatnonzero(is_near & ~strides[:-1])):
-            visit(others)
-        slack = self.remainder + self.defects + rounding
-        if not np.isfinite(error := peak_bound(float(errors.max()) + rounding) + slack):
+        found = peaks(curves, np.concatenate([self.poles, rom.poles]), WHOLE_AXIS, CLOSENESS)
+        slack = self.remainder + self.defects + ROUNDINGS * rounding
+        if not np.isfinite(slack):
             raise NoProof("the bound overflows")
-        return Distance(error, float(heights.max()) - slack)
+        return Distance(float(found.upper[0]) + slack, float(found.lower[1]) - slack)

@@ -57,6 +57,11 @@ class Factors:
         ]
 
     @property
+    def are_coarse(self) -> bool:
+        """Whether they have stopped early, for the sake of a proof."""
+        return self._tol > self.iteration.settings.fixed_tol
+
+    @property
     def can_refine(self) -> bool:
         return not self.stuck and self._residual > self._finest
 

@@ -11,7 +11,6 @@ from tbr_app.proof.implied import ImpliedModel
 from tbr_app.reduction.problem import Problem
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.dissipative import dissipation_of
-from tbr_app.validation.validator import StandIn
 
 # The implied model takes each column through about this many points for each step. In the units of
 # `Cost`, that may take a few seconds, or else as long as an exact sweep.
@@ -63,8 +62,7 @@ class Prover:
                 self._obstacle = str(reason)
                 return None
             if validator := self._problem.validator:
-                implied = self._implied[1]
-                validator.stand_in = StandIn(implied, implied.poles, implied.remainder)
+                validator.stand_in = self._implied[1]
         return self._implied[1]
 
     def _is_too_costly(self, steps: int) -> bool:

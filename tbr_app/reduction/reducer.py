@@ -11,13 +11,11 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.reduction.balancings import Balancing, balancing_for
 from tbr_app.reduction.dense_prover import DenseProver
 from tbr_app.reduction.factors import Factors
-from tbr_app.reduction.hankel import HankelSVD
 from tbr_app.reduction.problem import Problem
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.systems import examine
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import near_the_axis
-from tbr_app.validation.validator import StandIn
 
 # Above this share of the allowed error, rounding is worth the cost of compensated arithmetic. For a
 # given order, errors under NEGLIGIBLE of the gain need no such care.
@@ -84,7 +82,12 @@ class Reducer:
 
     def _attempt(self) -> Candidate | None:
         """The result from the present factors, or None if finer ones may give a better."""
-        candidate = self._candidate(self._factors.hankel_values())
+        hankel = self._factors.hankel_values()
+        with self._watch.timing("reduction"):
+            balancing = balancing_for(self._problem)(self._problem, hankel)
+        if self._factors.are_coarse and self._factors.can_refine and balancing.is_undecided:
+            return None
+        candidate = self._candidate(balancing)
         if not any(check.needs_exact_gramians for check in candidate.verdict.failed):
             return candidate
         self._suspect_the_full_model(candidate.model)
@@ -119,9 +122,9 @@ class Reducer:
                         return self._judged(balancing, model, [])
         return failed
 
-    def _candidate(self, hankel: HankelSVD) -> Candidate:
+    def _candidate(self, balancing: Balancing) -> Candidate:
+        hankel = balancing.hankel
         with self._watch.timing("reduction"):
-            balancing = balancing_for(self._problem)(self._problem, hankel)
             order, moves = balancing.cut()
         discarded, negligible = float(hankel.sums[order]), NEGLIGIBLE * balancing.gain
         allowed = self._request.tolerance(balancing.gain) or max(discarded, negligible)
@@ -141,10 +144,6 @@ class Reducer:
             expected = self._request.tolerance(gain) or float(balancing.bounds[model.order])
             proof = prover.prove(model, balancing.rounding, expected)
             if self._validator is not None:
-                implied = prover.implied()
-                self._validator.stand_in = None
-                if implied:
-                    self._validator.stand_in = StandIn(implied, implied.poles, implied.remainder)
                 validation = self._validator.measure(model, balancing.hints)
                 gain = validation.peak_gain
         evidence = Evidence(

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 
@@ -41,17 +41,25 @@ FRACTIONS_MISS = 1e-2  # of the error, to which it is then added
 # A stand-in's remainder, against the error. It bounds the true miss, which is mostly far less.
 # Above the first, the peaks are solved for; above the second, it has to agree with them.
 SURE_STAND_IN, ROUGHEST_STAND_IN = 0.03, 0.1
+MOST_DEFECTS = 0.5  # likewise
 ROUGH_MISS = 1e-2  # of an error that is only plotted
 OUTSIDE_POINTS = 24  # that are solved for, only to plot what happens outside a band
 NO_POLES = np.empty(0, complex)
 
 
-class StandIn(NamedTuple):
-    """A small model that is known to lie within `remainder` of the full one."""
+class StandIn(Protocol):
+    """A small model that lies within `remainder + defects` of the full one.
 
-    response: Response
+    The remainder is near its true miss. The bound on the defects is mostly far above theirs.
+    """
+
     poles: np.ndarray
     remainder: float
+
+    @property
+    def defects(self) -> float: ...
+
+    def __call__(self, frequencies: np.ndarray) -> np.ndarray: ...
 
 
 class Validator:
@@ -92,7 +100,7 @@ class Validator:
         """From below."""
         at, stand_in = np.array([frequency]), self._worthy_stand_in
         if stand_in and frequency not in self.exact.values:
-            return float(gains(stand_in.response(at))[0]) - stand_in.remainder
+            return float(gains(stand_in(at))[0]) - stand_in.remainder
         return float(gains(self.exact(at))[0])
 
     @property
@@ -189,7 +197,7 @@ class Validator:
         """The exact steady state is its witness. The peaks are solved for if it is rough."""
         if (stand_in := self._worthy_stand_in) is None:
             return None
-        samples = self._searched(stand_in.response, stand_in.poles, rom, grid)
+        samples = self._searched(stand_in, stand_in.poles, rom, grid)
         # Of each channel, either the error or the gain has to stand clear of the remainder.
         errors, heights = (
             np.abs(X).max(axis=0) for X in (samples.full - samples.reduced, samples.full)
@@ -197,7 +205,8 @@ class Validator:
         if (np.maximum(errors, FRACTIONS_MISS * heights) < stand_in.remainder).any():
             return None
         share = stand_in.remainder / max(samples.errors.max(), TINY)
-        if share > ROUGHEST_STAND_IN or self._goal.is_weighted:
+        is_doubtful = stand_in.defects > MOST_DEFECTS * samples.errors.max()
+        if share > ROUGHEST_STAND_IN or is_doubtful or self._goal.is_weighted:
             return self._checked(samples, samples.tops)
         witnesses = np.r_[0, samples.tops] if share > SURE_STAND_IN else np.array([0])
         values, exact = samples.full[witnesses], self.exact(samples.frequencies[witnesses])
@@ -206,7 +215,7 @@ class Validator:
         ) > stand_in.remainder + FRACTIONS_MISS * samples.errors.max():
             return None
         samples.correct(witnesses, exact)
-        samples.uncertainty = stand_in.remainder
+        samples.uncertainty = stand_in.remainder + stand_in.defects
         return samples, float(miss)
 
     def _searched(

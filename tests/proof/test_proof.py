@@ -10,7 +10,7 @@ from pymor.models.iosys import LTIModel
 
 import tbr_app as tbr
 from tbr_app.pencils import Factorization, MatrixPencil
-from tbr_app.proof.grid import peak_bound, phase_grid
+from tbr_app.proof.grid import WHOLE_AXIS, peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore:Order", "ignore:With the offset")
 METHODS = [None, tbr.Blended(), tbr.Tangential(), tbr.Block()]
@@ -73,8 +73,14 @@ def test_units_and_rounding_in_the_assembly_do_not_matter():
 @pytest.mark.parametrize("seed", range(20))
 def test_the_grid_finds_nearly_all_of_any_peak(seed):
     system = truth.random_system(seed)
-    found = max(map(system.gain, [*phase_grid(np.linalg.eigvals(system.A)), 1e300]))
-    assert found <= 1.000001 * truth.hinf_norm(system, 1e-7) <= 1.000001 * peak_bound(found)
+    found = peaks(
+        lambda w: np.array([list(map(system.gain, w))]),
+        np.linalg.eigvals(system.A),
+        WHOLE_AXIS,
+        5e-3,
+    )
+    peak = truth.hinf_norm(system, 1e-7)
+    assert found.lower[0] <= 1.000001 * peak <= 1.000002 * found.upper[0] <= 1.0051 * peak
 
 
 @pytest.mark.parametrize(
@@ -136,8 +142,12 @@ def test_sloppy_solves_count_in_the_bound(monkeypatch, sloppiness):
 @pytest.mark.parametrize(
     ("model", "options", "obstacle"),
     [
-        ({"name": "chain", "masses": 10}, {}, "second order"),
-        ({"name": "heat2d", "points": 6}, {"band": (0, 10)}, "kind of job"),
+        ({"name": "chain", "masses": 1300, "damping": 1.0}, {"rtol": 1e-2}, "second order"),
+        (
+            {"name": "heat2d", "points": 6},
+            {"band": (0, 10), "relative_to": "frequency"},
+            "relative",
+        ),
     ],
 )
 def test_the_verdict_says_why_there_is_none(model, options, obstacle):
@@ -158,7 +168,8 @@ def test_the_verdict_says_why_there_is_none(model, options, obstacle):
     ],
 )
 def test_a_stable_model_that_does_not_dissipate_is_sampled(matrices, obstacle):
-    fom = tbr.load_model(matrices=matrices | {"B": np.ones((2, 1)), "C": np.ones((1, 2))})
+    copies = {name: sp.kron(sp.identity(101), M, "csc") for name, M in matrices.items()}
+    fom = tbr.load_model(matrices=copies | {"B": np.ones((202, 1)), "C": np.ones((1, 202))})
     assert obstacle in proof_check(tbr.balanced_truncation(fom)).evidence
 
 

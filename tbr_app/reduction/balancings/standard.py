@@ -60,13 +60,21 @@ class Balancing:
     def bases(self, order: int) -> tuple[VectorArray, VectorArray]:
         return self.intermediate.bases(order)
 
+    @property
+    def is_undecided(self) -> bool:
+        """Whether finer factors could give another order."""
+        return self._order(self.hankel.missing) != self._order(0.0)
+
+    def _order(self, missing: float) -> int:
+        if (tolerance := self.request.tolerance(self.gain)) is not None:
+            tolerance /= self.amplification
+            tolerance = max(tolerance - self.rounding - missing, tolerance / 2)
+        return order_for(self.hankel, self.request, tolerance)
+
     def cut(self) -> tuple[int, list[str]]:
         """The order, and why it is not the one that was asked for."""
         request, hankel, notes = self.request, self.hankel, []
-        if (tolerance := request.tolerance(self.gain)) is not None:
-            tolerance /= self.amplification
-            tolerance = max(tolerance - self.rounding - hankel.missing, tolerance / 2)
-        order = order_for(hankel, request, tolerance)
+        order = self._order(hankel.missing)
         if request.order and order < request.order:
             what = "numerically minimal order" if hankel.is_exhausted else "rank of the factors"
             notes.append(

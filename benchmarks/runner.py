@@ -1,19 +1,23 @@
 """Runs each measurement in a process of its own, under a cap on time and memory."""
 
+import atexit
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from benchmarks.models import source
+from benchmarks.trees import ROOT, THIS, tree
 
 Figures = dict[str, Any]
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -33,18 +37,24 @@ class Runner:
         print(f"{job} on {model}, threads: {threads or 'default'}", file=sys.stderr)
         return self._median(["-m", "benchmarks.jobs", job, model, str(threads or 0)], threads, True)
 
-    def command(self, *arguments: str, status: int = 0) -> Figures:
+    def command(self, *arguments: str, status: int = 0, of: str = THIS) -> Figures:
         """The whole `tbr` process, from start to exit."""
-        print("tbr", *arguments, file=sys.stderr)
-        return self._median(["-m", "tbr_app", *arguments], None, False, status)
+        print(of, *arguments, file=sys.stderr)
+        return self._median(["-m", "tbr_app", *arguments], None, False, status, tree(of))
 
-    def reduce(self, model: str) -> Figures:
-        """`tbr reduce --order 40` on the model as a MAT file."""
-        if (section := source(model)) is None:
+    def reduce(self, model: str, *flags: str, of: str = THIS) -> Figures:
+        """`tbr reduce` on the model as a MAT file."""
+        if (path := _as_file(model)) is None:
             return {"stopped": "not in TBR_MODELS"}
         with tempfile.TemporaryDirectory() as folder:
-            path = section.get("file") or _saved(section, Path(folder) / f"{model}.mat")
-            return self.command("reduce", str(path), "--order", "40", "--output", f"{folder}/out")
+            return self.command("reduce", str(path), *flags, "--output", f"{folder}/out", of=of)
+
+    def public_job(self, job: str, model: str, of: str) -> Figures:
+        if (path := _as_file(model)) is None:
+            return {"stopped": "not in TBR_MODELS"}
+        print(f"{job} on {model}, by {of}", file=sys.stderr)
+        script = str(ROOT / "benchmarks" / "public_job.py")
+        return self._median([script, job, str(path)], None, True, 0, tree(of))
 
     def _median(self, *arguments: Any) -> Figures:
         runs = [self._once(*arguments)]
@@ -56,14 +66,23 @@ class Runner:
         return next(run for run in runs if run.get("seconds", 0) == middle)
 
     def _once(
-        self, arguments: list[str], threads: int | None, reports: bool, status: int = 0
+        self,
+        arguments: list[str],
+        threads: int | None,
+        reports: bool,
+        status: int = 0,
+        root: Path = ROOT,
     ) -> Figures:
         environment = {k: v for k, v in os.environ.items() if k not in THREAD_VARIABLES}
         environment |= dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {}
+        environment["PYTHONPATH"] = str(root)
+        environment["TBR_MODELS"] = str(Path(os.environ.get("TBR_MODELS", "")).resolve())
         with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
             start = time.perf_counter()
             command = [sys.executable, *arguments]
-            child = subprocess.Popen(command, env=environment, stdout=output, stderr=messages)
+            child = subprocess.Popen(
+                command, cwd=root, env=environment, stdout=output, stderr=messages
+            )
             while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
                 if cap := self._exceeded(child.pid, time.perf_counter() - start):
                     child.kill()
@@ -91,7 +110,12 @@ class Runner:
         return None
 
 
-def _saved(section: dict[str, Any], path: Path) -> Path:
+@cache
+def _as_file(model: str) -> Path | None:
+    if (section := source(model)) is None or "file" in section:
+        return section and Path(section["file"])
+    path = Path(tempfile.mkdtemp()) / f"{model}.mat"
+    atexit.register(shutil.rmtree, path.parent)
     # In a child, because a process inherits the peak memory of the one that starts it.
     script = f"""
 import scipy.io, tbr_app

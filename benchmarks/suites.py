@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from benchmarks.runner import Figures, Runner
+from benchmarks.trees import RELEASE, THIS
 
 Results = dict[str, dict[str, Figures]]  # by model, then by kind of run
 HEADLINE = ("rail_5177", "heat2d_40k", "convection2d_40k", "heat3d_8k")
 SOLVERS = {"ours": "tbr-app", "pymor_on_our_solver": "pyMOR on rslab", "pymor": "pyMOR"}
 FORTY_THOUSAND = ("heat2d_40k", "convection2d_40k")
+SOLIDS = ("heat3d_43k", "heat3d_125k", "chip_190k")
 
 
 def side_by_side(
@@ -16,10 +18,29 @@ def side_by_side(
 ) -> Callable[[Runner, Sequence[str]], Results]:
     def measure(runner: Runner, only: Sequence[str]) -> Results:
         def one(job: str, model: str) -> Figures:
-            return runner.reduce(model) if job == "reduce" else runner.job(job, model, threads)
+            if job == "reduce":
+                return runner.reduce(model, "--order", "40")
+            return runner.job(job, model, threads)
 
         chosen = [model for model in models if not only or model in only]
         return {model: {job: one(job, model) for job in jobs} for model in chosen}
+
+    return measure
+
+
+def by_release(
+    models: Sequence[str], job: str, trees: Sequence[str] = (THIS, RELEASE)
+) -> Callable[[Runner, Sequence[str]], Results]:
+    """`command` is `tbr reduce` at its default tolerance; the others are those of public_job.py."""
+
+    def measure(runner: Runner, only: Sequence[str]) -> Results:
+        def one(model: str, of: str) -> Figures:
+            if job == "command":
+                return runner.reduce(model, of=of)
+            return runner.public_job(job, model, of)
+
+        chosen = [model for model in models if not only or model in only]
+        return {model: {of: one(model, of) for of in trees} for model in chosen}
 
     return measure
 
@@ -31,6 +52,11 @@ def startup(runner: Runner, only: Sequence[str]) -> Results:
 
 # The first kind of run in each suite is the one that the others are compared with.
 SUITES = {
+    "reduction": by_release(["rail_20209", *FORTY_THOUSAND, *SOLIDS], "reduction"),
+    "command": by_release(["rail_5177"], "command"),
+    "million": by_release(["heat3d_1m"], "command", [THIS]),
+    "amg": by_release(["chip_190k"], "amg", [THIS]),
+    "gramians_by_release": by_release([*HEADLINE, "rail_20209", "heat3d_43k"], "gramians"),
     "gramians": side_by_side(HEADLINE, SOLVERS),
     "one_thread": side_by_side(HEADLINE, SOLVERS, threads=1),
     "compression": side_by_side(["rail_5177"], ["compressed"]),
@@ -44,7 +70,7 @@ SUITES = {
     "bands": side_by_side(["arm", "bridge", "iss12a", "chain_1000"], ["checked_reduction"]),
     "solid": side_by_side(["solid_300k"], ["checked_reduction", "eigsh_on_rslab"]),
     "growth": side_by_side(["heat2d_40k", "heat2d_400k"], ["ours"]),
-    "large": side_by_side(["heat2d_1m", "heat3d_125k"], ["reduce"]),
+    "large": side_by_side(["heat2d_1m"], ["reduce"]),
     "startup": startup,
 }
 
@@ -52,6 +78,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "seconds": ("seconds", "{:.3g}".format),
     "ratio": ("ratio", "{:.3g}".format),
     "gib": ("peak GiB", "{:.2f}".format),
+    "backend": ("backend", str),
     "factorizations": ("factorizations", str),
     "columns": ("columns", lambda counts: " + ".join(map(str, counts))),
     "true_residuals": ("true residual", lambda residuals: f"{max(residuals):.1e}"),
@@ -60,6 +87,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "order": ("order", str),
     "validating": ("in validation", "{:.0%}".format),
     "error": ("error", "{:.5g}".format),
+    "proven": ("proven", "{:.3g}".format),
 }
 
 

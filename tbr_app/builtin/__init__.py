@@ -5,6 +5,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+from tbr_app.builtin.chip import chip
 from tbr_app.builtin.circuit import circuit
 from tbr_app.builtin.diffusion import diffusion
 from tbr_app.builtin.penzl import penzl
@@ -17,6 +18,7 @@ GENERATORS: dict[str, Callable[..., dict[str, Any]]] = {
     "heat2d": partial(diffusion, 2),
     "heat3d": partial(diffusion, 3),
     "convection2d": partial(diffusion, 2),
+    "chip": chip,
     "penzl": penzl,
     "plate": plate,
     "chain": chain,

@@ -4,7 +4,6 @@ The slices do not depend on the number of threads, and so neither does any round
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,8 @@ WORTH_SLICING = 1e6  # entries times columns; a smaller product is over before a
 
 
 def slices(length: int) -> list[slice]:
-    ends = np.linspace(0, length, 2 * (1 + length // (2 * ROWS)) + 1).astype(int).tolist()
-    return [slice(*pair) for pair in pairwise(ends)]
+    count = 1 if length <= ROWS else 2 * (1 + length // (2 * ROWS))
+    return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
 
 
 def by_rows(function: Callable[[slice], Any], length: int) -> list[Any]:

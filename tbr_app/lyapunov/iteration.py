@@ -144,7 +144,9 @@ class Iteration:
         """All those of a small model; in a symmetric one, the pivots of one factorization."""
         pencil = self.system.pencil
         is_cheap = pencil.has_entries and pencil.space.dim <= DENSE_ORDER
-        if not is_cheap and pencil.is_symmetric and pencil.backend == "rslab":
+        if not is_cheap and pencil.is_symmetric and pencil.is_iterative:
+            pencil.factor(0j).solve(pencil.random(1), False)  # it fails unless A is definite
+        if not is_cheap and pencil.is_symmetric and pencil.backend.endswith("rslab"):
             with suppress(SingularShift):
                 if pencil.factor(0j).negative_definite:
                     return

@@ -31,6 +31,12 @@ class Convection2d(Diffusion):
 
 
 @dataclass(frozen=True)
+class Chip(Options):
+    refine: int = option(1, "Divides each element's edges; 1 gives 4,213 states.")
+    film: float = option(50.0, "The film coefficient of all surfaces, in W / (m^2 K).")
+
+
+@dataclass(frozen=True)
 class Plate(Options):
     nx: int = option(20, "Elements along the length.")
     ny: int = option(10, "Elements across the width.")
@@ -57,6 +63,7 @@ PARAMETERS: dict[str, type[Options]] = {
     "heat2d": Heat2d,
     "heat3d": Heat3d,
     "convection2d": Convection2d,
+    "chip": Chip,
     "penzl": Options,
     "plate": Plate,
     "chain": Chain,

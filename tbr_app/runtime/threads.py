@@ -9,7 +9,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -49,6 +49,7 @@ class _Threads:
         self._calls: list[tuple[int, int]] = []  # the limit of each, and its thread
         self._host_workers = self._host_blas = 1
         self._blas_limiter: Any = None
+        self.executor = ThreadPoolExecutor()  # its threads start on demand, and end with the calls
 
     @property
     def for_blas(self) -> int:
@@ -73,6 +74,8 @@ class _Threads:
             self._calls.remove(call)
             if not self._calls:
                 self._blas_limiter.restore_original_limits()
+                self.executor.shutdown()
+                self.executor = ThreadPoolExecutor()
             solver_pool.resize(self._strictest(default=self._host_workers))
 
     def forget_other_threads(self) -> None:
@@ -80,7 +83,7 @@ class _Threads:
         own = [call for call in self._calls if call[1] == threading.get_ident()]
         if self._calls and not own:
             self._blas_limiter.restore_original_limits()
-        self._calls = own
+        self._calls, self.executor = own, ThreadPoolExecutor()
 
     def _strictest(self, default: int) -> int:
         return min((limit for limit, _ in self._calls), default=default)
@@ -116,7 +119,7 @@ def parallel_blas(operations: float) -> AbstractContextManager[Any]:
 
 
 def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`map`, for work that releases the interpreter. Its threads end with it, so forks are safe."""
+    """`map`, for work that releases the interpreter."""
     if (helpers := min(_threads.for_workers, len(items)) - 1) < 1 or _is_worker.get():
         return [function(item) for item in items]
     results: dict[int, Result] = {}
@@ -130,10 +133,13 @@ def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> l
         finally:
             waiting.clear()
 
-    with ThreadPoolExecutor(helpers) as executor:
-        futures = [executor.submit(copy_context().run, work) for _ in range(helpers)]
+    futures = [_threads.executor.submit(copy_context().run, work) for _ in range(helpers)]
+    try:
         copy_context().run(work)
-    for future in futures:
+    finally:
+        started = [future for future in futures if not future.cancel()]
+        wait(started)
+    for future in started:
         future.result()
     return [results[index] for index in range(len(items))]
 
@@ -151,10 +157,7 @@ def start_appending(array: VectorArray, block: VectorArray) -> Future[None] | No
     Touching fresh memory is slow enough to be worth overlapping with the next solve.
     """
     large = type(array) is NumpyVectorArray and block.dim * len(block) >= ENTRIES_WORTH_A_THREAD
-    if not large or rslab.threads() == 1:
+    if not large or _threads.for_workers == 1:
         array.append(block)
         return None
-    executor = ThreadPoolExecutor(1)
-    future = executor.submit(array.append, block)
-    executor.shutdown(wait=False)
-    return future
+    return _threads.executor.submit(array.append, block)

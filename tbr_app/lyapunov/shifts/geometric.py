@@ -5,7 +5,9 @@ import math
 # The logarithm of what one step at each shift takes off the residual, at ratios from 20 to 4.
 # Wider ones cost too many columns, and closer ones too many projections.
 LEAST_PER_CYCLE, MOST_PER_CYCLE = 2.0, 5.7
-MARGIN = 1.05  # the bound below is for a normal pencil, and E is rarely the identity
+# The bound below is for a normal pencil, and E is rarely the identity. Falling short costs further
+# factorizations, so the aim is lower by this factor for each step that one of them is worth.
+MARGIN_PER_STEP = 2.5
 
 
 class GeometricShifts:
@@ -21,10 +23,11 @@ class GeometricShifts:
     """
 
     def __init__(self, depth: float, factorization: float) -> None:
+        depth += math.log(1 + MARGIN_PER_STEP * factorization)
         cheapest = math.sqrt(factorization * depth / math.log(4))
         steps = min(max(cheapest, depth / MOST_PER_CYCLE), depth / LEAST_PER_CYCLE)
         self.steps = max(1, round(steps))
-        per_cycle = max(MARGIN * depth / self.steps, LEAST_PER_CYCLE)
+        per_cycle = max(depth / self.steps, LEAST_PER_CYCLE)
         self._log_ratio = math.pi**2 / (per_cycle + math.log(4))
         self._first: float | None = None
         self._used: set[int] = set()

@@ -15,6 +15,7 @@ FLOPS, FILL, WIDEST_FRONT = 0.025, 0.09, 0.2
 FACTORIZATIONS, BLOCK_SOLVES, COLUMNS = 6, 40, 7
 # One step of multigrid on one column, for each entry of its levels; and the sums for one shift.
 STEP_PER_ENTRY, SHIFT_PER_ENTRY, BYTES_PER_ENTRY = 3.0, 30.0, 16.0
+CALLS_PER_STEP = 2e5  # what a step takes on however small a model
 IDEAL_RATE = 1.1  # steps for each digit, on a cube
 
 
@@ -35,7 +36,9 @@ def factoring_cost(A: sp.csr_matrix) -> Cost | None:
 def multigrid_cost(entries: int, steps: float) -> Cost:
     """For so many steps in each solve."""
     return Cost(
-        SHIFT_PER_ENTRY * entries, STEP_PER_ENTRY * entries * steps, BYTES_PER_ENTRY * entries
+        SHIFT_PER_ENTRY * entries,
+        (STEP_PER_ENTRY * entries + CALLS_PER_STEP) * steps,
+        BYTES_PER_ENTRY * entries,
     )
 
 

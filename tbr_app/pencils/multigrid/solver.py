@@ -15,6 +15,7 @@ from tbr_app.pencils.multigrid.hierarchy import coarsened
 # The residual of a solve. The first is where rounding stops the true one; with less than a digit,
 # a step of ADI would lose too much.
 FINEST, ROUGHEST = 1e-13, 0.1
+WIDEST_BLOCK = 32  # beyond it, the products of the blocks cost more than sharing directions gains
 # A solution this much larger than its load, at a unit diagonal, is that of a singular matrix.
 SINGULAR = 1e13
 
@@ -58,6 +59,10 @@ class Shifted:
         kind = np.result_type(*self._weights)
         if np.iscomplexobj(X) and kind.kind != "c":
             return self.solve(X.real, trans, accuracy) + 1j * self.solve(X.imag, trans, accuracy)
+        if X.shape[1] > WIDEST_BLOCK:
+            parts = np.array_split(np.arange(X.shape[1]), 1 + X.shape[1] // WIDEST_BLOCK)
+            each = np.broadcast_to(accuracy, X.shape[1])
+            return np.hstack([self.solve(X[:, part], trans, each[part]) for part in parts])
         loads = np.multiply(X, grid.scales[trans], dtype=kind, order="C")
         if not (size := np.linalg.norm(loads)):
             return loads
@@ -88,6 +93,10 @@ class Shifted:
     @cached_property
     def _coarsest(self) -> CheckedFactors:
         factors = self._grid.coarsest.factor(*self._weights)
+        # The levels keep the constant vector, so a body that floats shows here.
+        ones = np.ones((self._grid.coarsest.matrices[0].shape[0], 1))
+        if len(ones) and np.abs(factors.solve(ones)).max() > SINGULAR:
+            raise krylov.Indefinite("A is singular")
         if self._is_definite and factors.negative_pivots:
             raise krylov.Indefinite("A is not negative definite")
         return factors

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from tbr_app.errors import RequirementNotMet
 from tbr_app.linalg.matrices import gains
 from tbr_app.pencils import OffsetPencil, SingularShift
 from tbr_app.systems import System
@@ -22,7 +23,13 @@ def axis_warnings(system: System, rom: DenseModel, error_on_line: float, goal: G
     offset, warnings = system.offset, []
     assert isinstance(system.pencil, OffsetPencil)
     horizon = f"Use this model only for times up to about {1 / offset:.2g} s."
-    pole, spectrum = search(pencil := system.pencil.pencil)
+    if (pencil := system.pencil.pencil).is_iterative:  # it cannot solve near a pole
+        pole: complex | None = 0j
+        slowest = offset
+        if (rom.poles.real + offset > GROWTH_OFF * offset).any():
+            warnings.append(f"Multigrid cannot check that the unstable poles are kept. {horizon}")
+    else:
+        pole, (slowest, *_) = search(pencil)
     if pole is not None and pole.real > 0:
         kept = complex(min(rom.poles + offset, key=lambda other: abs(other - pole)))
         if (
@@ -34,11 +41,11 @@ def axis_warnings(system: System, rom: DenseModel, error_on_line: float, goal: G
                 f"at {pole_text(kept)}. {horizon}"
             )
     # The slowest dynamics are lost first. At a pole on the axis itself, any error is infinite.
-    frequencies = [0.0] * (pole is None) + sorted([spectrum.slowest / 2, offset / 10, offset])
+    frequencies = [0.0] * (pole is None) + sorted([slowest / 2, offset / 10, offset])
     frequencies = sorted({float(np.clip(w, goal.low, goal.high)) for w in frequencies})
     full, errors = [], {}
     for w in frequencies:
-        with suppress(SingularShift):
+        with suppress(SingularShift, RequirementNotMet):
             full.append(system.D - system.C.inner(pencil.factor(1j * w).solve(system.B, False)))
             reduced = rom.response(np.array([w + 1j * offset]))
             errors[w] = gains(full[-1] - reduced)[0] / gains(np.array(full)).max()

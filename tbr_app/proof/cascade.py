@@ -102,6 +102,10 @@ class Cascade:
         self.rounding = EPS / 2 * (dissipation.longest_row + width + W.shape[1] + 2) * size
         self.W, self.defects_seen = W, np.hstack(seen) if seen else None
 
+    def release(self) -> None:
+        """From here on only `at` is needed, and finer factors may need the memory."""
+        del self._state
+
     def _batches(self) -> Iterator[tuple[list[Step], np.ndarray]]:
         state, first, start = self._state, 0, 0
         widest = min(COLUMNS_PER_BATCH, ENTRIES_PER_BATCH // state.Z.dim)

@@ -53,6 +53,8 @@ class ImpliedModel:
         C = dissipation.loads(system.C)
         self._seen, self._coupling = control.seen_by(C), observe.seen_by(control.W).T
         self._norms = dissipation.norms([(control.W, False), (observe.W, True), (C, True)])
+        for cascade in (control, observe):
+            cascade.release()
         self.poles = np.concatenate([control.poles, observe.poles])
         self.remainder = self._norms[0] * self._norms[1]
 

@@ -22,7 +22,6 @@ from tbr_app.runtime.memory import available_memory
 SLOW, CLEAR_GAIN = 2.5, 4.0  # against a cube; beyond what the estimate of the factors can be off by
 TRIAL_ACCURACY, TRIAL_COLUMNS = 1e-5, 4  # enough digits to see the slowest part of the convergence
 ROOM_FOR_FACTORS = 3  # a complex factorization, with its work space, against a real one
-SWEEP_SOLVES = 300  # in real blocks: the sweep that a proof's one factorization would save
 NOT_STABLE = (
     "The full model is not stable: it is symmetric, and multigrid has found that {}. Check the "
     "sign of A and the boundary conditions. If a pole at zero is meant to be there, set "
@@ -149,12 +148,11 @@ class MultigridPencil(MatrixPencil):
         return part._own_definiteness(0.0, H.diagonal())
 
     def _sparingly(self, H: sp.csr_matrix, solve: Solve) -> Definiteness:
-        """Without a factorization if it can be; with one if that is cheaper than sampling."""
+        """Without a factorization if it can be; one that fits is still cheaper than sampling."""
         with suppress(NoProof):
             return ByDominance(H, solve)
         factoring = choice.factoring_cost(H)
-        sweep = SWEEP_SOLVES * self.cost.block_solve(choice.COLUMNS)
-        if factoring and (factoring.factor > sweep or factoring.memory > available_memory() / 2):
+        if factoring and factoring.memory > available_memory() / 2:
             raise NoProof(
                 "A + A' is not diagonally dominant, and too large to be factored for its pivots"
             )

@@ -1,11 +1,11 @@
 """Whether a matrix is symmetric: exactly, or but for the rounding of its assembly."""
 
-import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
+from typing import Any
 
+import numpy as np
+
+from tbr_app.linalg.layout import layout_of
 from tbr_app.linalg.matrices import Matrix
-from tbr_app.linalg.scaling import scaled
 
 # Summing the same element entries in another order changes them by a few units of roundoff,
 # measured against `sqrt(|a_ii a_jj|)`.
@@ -13,20 +13,27 @@ ASSEMBLY_ROUNDING = 1e-15
 
 
 def is_symmetric(matrix: Matrix) -> bool:
-    if sp.issparse(matrix):
-        return bool((matrix != matrix.T).nnz == 0)
-    return bool(np.array_equal(matrix, matrix.T))
+    if isinstance(matrix, np.ndarray):
+        return bool(np.array_equal(matrix, matrix.T))
+    return layout_of(matrix).is_symmetric(matrix)
 
 
-def symmetrized(matrix: sp.csr_matrix) -> sp.csr_matrix:
+def is_symmetric_to_rounding(matrix: Any, diagonal: np.ndarray) -> bool:
+    """Of a sparse matrix in any layout, against this positive diagonal."""
+    layout, scale = layout_of(matrix), diagonal**-0.5
+    skew = layout.scaled(abs(matrix - matrix.T), scale, scale)
+    return layout.largest(skew.data) <= ASSEMBLY_ROUNDING
+
+
+def symmetrized(matrix: Any) -> Any:
     """Exactly symmetric if only rounding kept it from being so, as in most assembled matrices."""
-    if is_symmetric(matrix) or not matrix.diagonal().all():
+    layout, diagonal = layout_of(matrix), np.abs(matrix.diagonal())
+    if is_symmetric(matrix) or not layout.all(diagonal > 0):
         return matrix
-    scale = np.abs(matrix.diagonal()) ** -0.5
-    if scaled(abs(matrix - matrix.T).tocsr(), scale, scale).max() > ASSEMBLY_ROUNDING:
+    if not is_symmetric_to_rounding(matrix, diagonal):
         return matrix
     # An entry that tiny may still be the only path from one part of the model to another.
-    firm = scaled(abs(matrix), scale, scale) > np.sqrt(ASSEMBLY_ROUNDING)
-    if connected_components(firm)[0] != connected_components(matrix)[0]:
+    firm = layout.scaled(abs(matrix), diagonal**-0.5, diagonal**-0.5) > np.sqrt(ASSEMBLY_ROUNDING)
+    if layout.components(firm) != layout.components(matrix):
         return matrix
-    return sp.csr_matrix((matrix + matrix.T) / 2)
+    return layout.compressed((matrix + matrix.T) * 0.5)

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
+from pymor.vectorarrays.interface import VectorArray
 
+from tbr_app.linalg.layout import layout_of
 from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.records import Relation, StepRecord
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
-from tbr_app.runtime.cache import CacheEntry, fingerprint
+from tbr_app.runtime.cache import fingerprint
 from tbr_app.systems import System
 
 
@@ -28,12 +30,12 @@ class Checkpoint:
         if folder is not None:
             sides = [equation.side for equation in equations]
             key = fingerprint(system.cache_key(), method, sides)
-            self._entry = CacheEntry(folder, "gramians", key)
+            self._entry = layout_of(system.pencil.space).cache_entry(folder, "gramians", key)
         self._consistent = True
 
     @property
     def notes(self) -> list[str]:
-        return self._entry.notes if self._entry else []
+        return self._entry.all_notes() if self._entry else []
 
     def restore(self) -> None:
         if self._entry is None or (arrays := self._entry.load()) is None:
@@ -72,18 +74,26 @@ class Checkpoint:
         )
 
 
+def _rows(X: VectorArray) -> np.ndarray:
+    return layout_of(X.space).rows(X)
+
+
+def _vectors(equation: Equation, rows: np.ndarray) -> VectorArray:
+    return layout_of(space := equation.pencil.space).vectors(space, rows)
+
+
 def _pack(equation: Equation) -> dict[str, np.ndarray]:
     history = [
         (r.shift.real, r.shift.imag, r.directions, r.columns, r.residual, r.tol)
         for r in equation.history
     ]
     return {
-        "W": equation.W.to_numpy(),
+        "W": _rows(equation.W),
         "history": np.array(history, dtype=float).reshape(-1, 6),
         # Format 1 stores the coarse factor under these two names.
         "marked": equation.factor.coarse(),
         "marked_residual": np.array(equation.coarse_residual),
-        "Z": equation.factor.Z.to_numpy(),
+        "Z": _rows(equation.factor.Z),
     } | _packed_relations(equation)
 
 
@@ -95,7 +105,7 @@ def _packed_relations(equation: Equation) -> dict[str, np.ndarray]:
         "L": np.hstack([step.L for step in relations]),
         "S": np.concatenate([step.S.ravel() for step in relations]),
     }
-    if blocks := [step.Z.to_numpy() for step in relations if step.Z is not None]:
+    if blocks := [_rows(step.Z) for step in relations if step.Z is not None]:
         packed["columns"] = np.hstack(blocks)
     return packed
 
@@ -107,25 +117,20 @@ def _relations(
     for record in history if "L" in arrays else ():
         own, width = slice(first, record.columns), record.columns - first
         S = arrays["S"][start : start + width**2].reshape(width, width)
-        Z = (
-            equation.pencil.space.from_numpy(arrays["columns"][:, own])
-            if "columns" in arrays
-            else None
-        )
+        Z = _vectors(equation, arrays["columns"][:, own]) if "columns" in arrays else None
         relations.append(Relation(record.shift, arrays["L"][:, own], S, Z))
         first, start = record.columns, start + width**2
     return relations
 
 
 def _unpack(equation: Equation, arrays: dict[str, np.ndarray]) -> None:
-    wrap = equation.pencil.space.from_numpy
     history = [
         StepRecord(equation.side, step, complex(re, im), int(r), int(columns), residual, tol)
         for step, (re, im, r, columns, residual, tol) in enumerate(arrays["history"].tolist(), 1)
     ]
     equation.resume(
-        wrap(arrays["Z"]),
-        wrap(arrays["W"]),
+        _vectors(equation, arrays["Z"]),
+        _vectors(equation, arrays["W"]),
         history,
         arrays["marked"],
         float(arrays["marked_residual"]),

@@ -4,11 +4,11 @@ Eigenvalues are those of H scaled to a unit diagonal.
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-import scipy.sparse as sp
 
+from tbr_app.linalg.layout import Layout, layout_of
 from tbr_app.linalg.matrices import EPS
 from tbr_app.pencils.backends.interface import Factors
 from tbr_app.pencils.interface import NoProof, SingularShift
@@ -45,9 +45,7 @@ class ByPivots:
     ) -> None:
         """With another way to `solve`, the first factorization is already sharp."""
         self._factor, self._root, self._is_sharp = factor, np.sqrt(diagonal)[:, None], bool(solve)
-        guess = self._guess(solve) if solve else 0.0
-        if not ((guess > MARGIN and self._holds(guess)) or self._holds(MARGIN)):
-            raise NoProof(NOT_DEFINITE)
+        confirmed(self._guess(solve) if solve else 0.0, self._holds)
 
     def solve(self, X: np.ndarray, accuracy: float) -> np.ndarray:
         return self._factors.solve(X, False)
@@ -62,10 +60,8 @@ class ByPivots:
         self._is_sharp = True
 
     def _guess(self, solve: Solve) -> float:
-        x = np.random.default_rng(0).standard_normal(self._root.shape)
-        for _ in range(INVERSE_ITERATIONS):
-            x = self._root * solve(self._root * x / np.linalg.norm(x), NORM_ACCURACY)
-        return BELOW_THE_ESTIMATE / float(np.linalg.norm(x))
+        start = np.random.default_rng(0).standard_normal(self._root.shape)
+        return least_eigenvalue_guess(solve, self._root, start, Layout())
 
     def _holds(self, margin: float) -> bool:
         try:
@@ -77,40 +73,74 @@ class ByPivots:
         return factors.negative_pivots == 0
 
 
-class ByDominance:
+class ByResiduals:
+    """Norms from any solver, whose residuals count. A subclass proves the least eigenvalue.
+
+    H may be in any layout.
+    """
+
+    least_eigenvalue: float
+
+    def __init__(self, H: Any, solve: Solve) -> None:
+        self._H, self._solve, self._layout = H, solve, layout_of(H)
+        self._root = np.sqrt(H.diagonal())[:, None]
+
+    def solve(self, X: np.ndarray, accuracy: float) -> np.ndarray:
+        return self._solve(X, accuracy)
+
+    def norms(self, blocks: list[np.ndarray]) -> list[float]:
+        """With `X = H Y + R`, the norm is at most that of `H Y` plus that of R."""
+        lengths = [self._layout.length(X / self._root) or 1.0 for X in blocks]
+        X = np.hstack([block / length for block, length in zip(blocks, lengths, strict=True)])
+        reach = self.least_eigenvalue**-0.5
+        Y = self.solve(X, NORM_ACCURACY / reach**0.5)
+        HY = self._H @ Y
+        parts = (split_like(M, blocks) for M in (Y, HY, (X - HY) / self._root))
+
+        def root_of(left: np.ndarray, right: np.ndarray) -> float:
+            return float(np.linalg.norm(self._layout.total(left.T @ right), 2)) ** 0.5
+
+        return [
+            length * (root_of(y, Hy) + reach * root_of(r, r))
+            for length, y, Hy, r in zip(lengths, *parts, strict=True)
+        ]
+
+    def sharpen(self) -> None:
+        pass
+
+
+class ByDominance(ByResiduals):
     """Gershgorin's circles of `V^-1 H V`, for the positive `V = diag(H^-1 1)`. Nothing is factored.
 
     It succeeds for an M-matrix, as finite volumes, networks and well-shaped elements give: R. S.
     Varga, Gershgorin and His Circles, Springer (2004), chapter 1.
     """
 
-    def __init__(self, H: sp.csr_matrix, solve: Solve) -> None:
-        self._H, self.solve, diagonal = H, solve, H.diagonal()
-        self._root = root = np.sqrt(diagonal)[:, None]
-        v = solve(root, DOMINANCE_RESIDUAL / len(root) ** 0.5)[:, 0]
-        if not (v > 0).all():
+    def __init__(self, H: Any, solve: Solve) -> None:
+        super().__init__(H, solve)
+        v = solve(self._root, DOMINANCE_RESIDUAL / H.shape[0] ** 0.5)[:, 0]
+        if not self._layout.all(v > 0):
             raise NoProof(NOT_DEFINITE)
         sums = (abs(H) @ v) * (1 + EPS * (np.diff(H.indptr) + 4))
-        self.least_eigenvalue = float(np.min(2 - sums / (diagonal * v)))
+        self.least_eigenvalue = 2 - self._layout.largest(sums / (H.diagonal() * v))
         if not self.least_eigenvalue >= MARGIN:
             raise NoProof(NOT_DEFINITE)
 
-    def norms(self, blocks: list[np.ndarray]) -> list[float]:
-        """With `X = H Y + R`, the norm is at most that of `H Y` plus that of R."""
-        lengths = [float(np.linalg.norm(X / self._root)) or 1.0 for X in blocks]
-        X = np.hstack([block / length for block, length in zip(blocks, lengths, strict=True)])
-        reach = self.least_eigenvalue**-0.5
-        Y = self.solve(X, NORM_ACCURACY / reach**0.5)
-        HY = self._H @ Y
-        parts = (split_like(M, blocks) for M in (Y, HY, (X - HY) / self._root))
-        return [
-            length
-            * (np.linalg.norm(y.T @ Hy, 2) ** 0.5 + reach * np.linalg.norm(r.T @ r, 2) ** 0.5)
-            for length, y, Hy, r in zip(lengths, *parts, strict=True)
-        ]
 
-    def sharpen(self) -> None:
-        pass
+def least_eigenvalue_guess(solve: Solve, root: np.ndarray, x: np.ndarray, layout: Layout) -> float:
+    """By inverse iteration from x. `root` is that of the diagonal."""
+    for _ in range(INVERSE_ITERATIONS):
+        x = root * solve(root * x / layout.length(x), NORM_ACCURACY)
+    return BELOW_THE_ESTIMATE / layout.length(x)
+
+
+def confirmed(guess: float, holds: Callable[[float], bool]) -> float:
+    """The guess or else the margin, whichever `holds` as a bound on the least eigenvalue."""
+    if guess > MARGIN and holds(guess):
+        return guess
+    if holds(MARGIN):
+        return MARGIN
+    raise NoProof(NOT_DEFINITE)
 
 
 def split_like(X: np.ndarray, blocks: list[np.ndarray]) -> list[np.ndarray]:

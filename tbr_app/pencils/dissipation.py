@@ -10,12 +10,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from pymor.vectorarrays.interface import VectorArray
 
+from tbr_app.linalg.layout import layout_of
 from tbr_app.linalg.matrices import TINY
-from tbr_app.linalg.scaling import scaled
-from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING, is_symmetric
+from tbr_app.linalg.symmetry import is_symmetric, is_symmetric_to_rounding
 from tbr_app.pencils.definiteness import MARGIN, NOT_DEFINITE, Definiteness
 from tbr_app.pencils.interface import NoProof
 
@@ -31,16 +30,16 @@ class Dissipation:
     ) -> None:
         self._A, self._E, self.offset, self._weights = A, E, offset, weights
         self._scale = (weights * (offset * E.diagonal() - A.diagonal())) ** -0.5
-        self.definiteness = definiteness
+        self.definiteness, self._layout = definiteness, layout_of(A)
 
     def loads(self, X: VectorArray) -> np.ndarray:
-        return X.to_numpy()
+        return self._layout.rows(X)
 
     def states(self, Z: VectorArray, trans: bool) -> np.ndarray:
-        return Z.to_numpy()
+        return self._layout.rows(Z)
 
     def total(self, small: Any) -> Any:
-        return small
+        return self._layout.total(small)
 
     def images(self, Z: np.ndarray, trans: bool) -> tuple[np.ndarray, np.ndarray]:
         """`A Z` and `E Z`, without the offset."""
@@ -55,8 +54,7 @@ class Dissipation:
     @cached_property
     def longest_row(self) -> int:
         """Or column."""
-        sizes = (X for M in (self._A, self._E) for X in (np.diff(M.indptr), np.bincount(M.indices)))
-        return int(max(X.max() for X in sizes))
+        return max(self._layout.longest_row(M) for M in (self._A, self._E))
 
     def solve(self, X: VectorArray) -> VectorArray:
         """About `H^-1` times the weighted loads, in a pencil without constraints."""
@@ -74,18 +72,16 @@ class Dissipation:
         return self.total(scale**2 @ np.square(X))
 
 
-def dissipating_part(
-    A: sp.csr_matrix, E: sp.csr_matrix, offset: float, weights: np.ndarray
-) -> sp.csr_matrix:
+def dissipating_part(A: Any, E: Any, offset: float, weights: np.ndarray) -> Any:
     """H, unless the diagonals or the symmetry of E already rule out a proof."""
-    if (weights != 1).any():
-        A, E = (scaled(M, weights, np.ones(len(weights))) for M in (A, E))
+    layout = layout_of(A)
+    if not layout.all(weights == 1):
+        A, E = (layout.scaled(M, weights, np.ones(len(weights))) for M in (A, E))
     if offset:
         A = A - offset * E
-    if not (A.diagonal() < 0).all():
+    if not layout.all(A.diagonal() < 0):
         raise NoProof(NOT_DEFINITE)
-    if not is_symmetric(E):
-        scale = np.maximum(np.abs(E.diagonal()), TINY**0.5) ** -0.5
-        if scaled(abs(E - E.T).tocsr(), scale, scale).max() > ASSEMBLY_ROUNDING:
-            raise NoProof("E is not symmetric")
-    return sp.csr_matrix(A + A.T) / -2
+    masses = np.maximum(np.abs(E.diagonal()), TINY**0.5)
+    if not (is_symmetric(E) or is_symmetric_to_rounding(E, masses)):
+        raise NoProof("E is not symmetric")
+    return layout.compressed(A + A.T) * -0.5

@@ -36,11 +36,15 @@ def fingerprint(*parts: Any) -> str:
     return digest.hexdigest()[:32]
 
 
+def file_name(kind: Kind, key: str) -> str:
+    return f"{kind}-{key}.npz"
+
+
 class CacheEntry:
     """One .npz file that is replaced whole. `notes` collects what the user should be told."""
 
     def __init__(self, folder: str | os.PathLike[str], kind: Kind, key: str) -> None:
-        self.path = Path(folder).expanduser() / f"{kind}-{key}.npz"
+        self.path = Path(folder).expanduser() / file_name(kind, key)
         self.key = key
         self.notes: list[str] = []
         size_limit()  # a mistake in it is refused before the work
@@ -61,6 +65,10 @@ class CacheEntry:
     def is_due(self) -> bool:
         """Whether enough work has been done since the last save to make another worth its time."""
         return time.monotonic() >= self._due
+
+    def all_notes(self) -> list[str]:
+        """Under MPI, those of all ranks."""
+        return self.notes
 
     def load(self) -> dict[str, np.ndarray] | None:
         try:

@@ -5,7 +5,7 @@ import re
 import threading
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, get_args
@@ -63,6 +63,12 @@ def mark_used(path: Path) -> None:
         _in_use[threading.get_ident()].add(path.parent.resolve() / path.name)
         with suppress(OSError):
             os.utime(path)
+
+
+def spare(folder: Path, names: Iterable[str]) -> None:
+    """Entries that other processes of the running job use."""
+    folder = folder.resolve()
+    _in_use.get(threading.get_ident(), set()).update(folder / name for name in names)
 
 
 def _evict(folder: Path) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import InputError
+from tbr_app.linalg.layout import layout_of
 from tbr_app.pencils import OffsetPencil, Pencil
 from tbr_app.runtime.cache import fingerprint
 from tbr_app.systems.coordinates import Coordinates
@@ -51,25 +52,22 @@ class System:
         """Whether A, E, B and C are the same, by their effect on random vectors, row by row."""
         if self.pencil.space != other.pencil.space or self.D.shape != other.D.shape:
             return False
-        x = self.pencil.random(PROBES)
+        x, layout = self.pencil.random(PROBES), layout_of(self.pencil.space)
         mine, theirs = ((s.B, s.C, s.pencil.apply_A(x), s.pencil.apply_E(x)) for s in (self, other))
 
         def sizes(X: VectorArray) -> np.ndarray:
-            return np.linalg.norm(X.to_numpy(), axis=1) if self.pencil.has_entries else X.norm()
+            return np.linalg.norm(layout.rows(X), axis=1) if self.pencil.has_entries else X.norm()
 
         pairs = zip(mine, theirs, strict=True)
-        return all((sizes(a - b) <= SAME * sizes(a)).all() for a, b in pairs)
+        return all(layout.all(sizes(a - b) <= SAME * sizes(a)) for a, b in pairs)
 
     def cache_key(self) -> str:
         """A digest of all that the Gramians and the response depend on."""
         if (pencil := self.pencil.fingerprint()) is None:
             raise InputError(
-                "gramians.cache needs a model whose matrices can be read on one machine. "
-                "Remove it for this model or backend."
+                "gramians.cache needs a model whose matrices can be read. Remove it for this model."
             )
-        return fingerprint(
-            f"{pencil} precise" if self.pencil.precise else pencil,
-            self.B.to_numpy().T,
-            self.C.to_numpy().T,
-            self.D,
-        )
+        layout = layout_of(self.pencil.space)
+        pencil += " precise" * bool(self.pencil.precise)
+        ports = layout.rows(self.B).T, layout.rows(self.C).T
+        return layout.joined(fingerprint(pencil, *ports, self.D))

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.layout import layout_of
 from tbr_app.pencils import SingularShift
-from tbr_app.runtime.cache import CacheEntry
 from tbr_app.systems import System
 
 # Far closer than any resonance is wide, and far enough for rounding to come out differently.
@@ -29,7 +29,8 @@ class ExactResponse:
         self.probes: set[float] = set()  # solved only to see the noise, and too close to fit
         self.solves = 0
         self._on_solve = on_solve
-        self._entry = None if cache is None else CacheEntry(cache, "response", system.cache_key())
+        entry = layout_of(system.pencil.space).cache_entry
+        self._entry = None if cache is None else entry(cache, "response", system.cache_key())
         if self._entry and (stored := self._entry.load()):
             self.values = dict(zip(stored["frequencies"].tolist(), stored["values"], strict=True))
             self.slopes = dict(zip(stored["nodes"].tolist(), stored["slopes"], strict=True))
@@ -38,7 +39,7 @@ class ExactResponse:
 
     @property
     def notes(self) -> list[str]:
-        return self._entry.notes if self._entry else []
+        return self._entry.all_notes() if self._entry else []
 
     @property
     def work(self) -> float:

@@ -25,6 +25,10 @@ class SingularMass(InputError):
     """E or M is singular in a way that the iteration cannot take."""
 
 
+class ShortOfMemory(InputError):
+    """A guard has refused work that would not fit."""
+
+
 class RequirementNotMet(RuntimeError):
     """The work ended but a requirement does not hold. `result` holds what was reached."""
 

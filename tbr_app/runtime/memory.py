@@ -4,7 +4,7 @@ import sys
 
 import psutil
 
-from tbr_app.errors import InputError
+from tbr_app.errors import ShortOfMemory
 from tbr_app.runtime.cgroups import room_in_cgroups
 
 ALWAYS_FITS = 2**22  # bytes; asking the system would take longer than the work that needs them
@@ -18,7 +18,7 @@ def available_memory() -> int:
 def require_memory(what: str, size: float, advice: str = "Check the size") -> None:
     """Refuse `what` if its `size` in bytes is more than is free."""
     if size > ALWAYS_FITS and size > (free := available_memory()):
-        raise InputError(
+        raise ShortOfMemory(
             f"{what} needs {size / 1e9:.3g} GB of memory and {free / 1e9:.3g} GB are free. "
             f"{advice}, or {_tightest_limit()[1]}."
         )

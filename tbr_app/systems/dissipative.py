@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.errors import InputError, UnstableModelError
+from tbr_app.errors import ShortOfMemory
 from tbr_app.linalg.matrices import TINY
 from tbr_app.linalg.time_scales import Apply
 from tbr_app.pencils import Factorization, Pencil, SingularShift
@@ -35,9 +35,7 @@ def dissipation_of(system: System) -> Dissipation | NoProof:
         return system.pencil.dissipation(None)
     except NoProof as reason:
         return NoProof(*reason.args)  # without the frames that hold its matrices
-    except UnstableModelError:
-        raise
-    except InputError:  # from the guard on memory
+    except ShortOfMemory:
         return NoProof("its factorization does not fit in memory")
 
 

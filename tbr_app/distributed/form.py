@@ -13,6 +13,7 @@ from tbr_app.distributed.pencil import PetscPencil
 from tbr_app.distributed.vectors import RowSpace
 from tbr_app.errors import InputError
 from tbr_app.linalg.scaling import HARMLESS_SPREAD, balance, power_of_two
+from tbr_app.linalg.symmetry import symmetrized
 from tbr_app.pencils.operator import require_real
 from tbr_app.systems import Coordinates, System
 from tbr_app.systems.forms import GivenModel
@@ -29,8 +30,12 @@ class RowCoordinates(Coordinates):
 
     rescaled = True
 
-    def __init__(self, rows: np.ndarray, columns: np.ndarray) -> None:
+    def __init__(self, space: RowSpace, rows: np.ndarray, columns: np.ndarray) -> None:
         self._on_equations = {False: rows[:, None], True: columns[:, None]}
+        self._congruence = columns / rows if space.ranks.any(rows != columns) else None
+
+    def congruence(self) -> np.ndarray | None:
+        return self._congruence
 
     def enter(self, X: VectorArray, trans: bool) -> VectorArray:
         return X.space.make_array(X.local * self._on_equations[trans])
@@ -87,11 +92,12 @@ def _system(A: RowMatrix, E: RowMatrix, B: VectorArray, C: VectorArray, D: np.nd
     ranks = A.space.ranks
     if count := ranks.sum([np.sum(E.oriented(t).row_sums() == 0) for t in (False, True)]).max():
         raise InputError(DESCRIPTOR.format(count=count))
+    A, E = symmetrized(A), symmetrized(E)
     rows, columns = _equilibrate(A, E)
     largest = ranks.max([[f.max(initial=0), (1 / f).max(initial=0)] for f in (rows, columns)])
     if (largest.prod(axis=1) <= HARMLESS_SPREAD).all():
         return System(PetscPencil(A, E), B, C, D, Coordinates(), "first order")
-    coordinates = RowCoordinates(rows, columns)
+    coordinates = RowCoordinates(A.space, rows, columns)
     pencil = PetscPencil(A.scaled(rows, columns), E.scaled(rows, columns))
     B, C = coordinates.enter(B, False), coordinates.enter(C, True)
     return System(pencil, B, C, D, coordinates, "first order")

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from tbr_app.distributed.vectors import RowSpace
 from tbr_app.linalg.matrices import multiply
@@ -24,10 +25,13 @@ class Halo:
 
 
 class RowMatrix:
-    """It acts on the ranks' blocks of rows, in real arithmetic even under a complex PETSc."""
+    """It acts on the ranks' blocks of rows, in real arithmetic even under a complex PETSc.
+
+    It has as much of SciPy's interface as code for any `Layout` needs.
+    """
 
     def __init__(self, space: RowSpace, rows: sp.csr_array) -> None:
-        self.space = space
+        self.space, self.layout, self.shape = space, space.layout, (space.dim, space.dim)
         columns, positions = np.unique(rows.indices, return_inverse=True)
         self._halo = Halo(space, columns.astype(np.int64))
         self._block = sp.csr_array(
@@ -64,6 +68,31 @@ class RowMatrix:
     def oriented(self, trans: bool) -> "RowMatrix":
         return (self._other_side if trans else None) or self
 
+    @property
+    def T(self) -> "RowMatrix":
+        return self.oriented(True)
+
+    @property
+    def data(self) -> np.ndarray:
+        return self._block.data
+
+    @property
+    def indptr(self) -> np.ndarray:
+        return self._block.indptr
+
+    def components(self) -> int:
+        """Each rank joins what its own rows connect. Only the links between those groups travel."""
+        space, columns, block = self.space, self._halo.columns, self._block.tocoo()
+        own = np.arange(space.own.start, space.own.stop)
+        nodes = np.union1d(own, columns)
+        of_rows, of_columns = np.searchsorted(nodes, own), np.searchsorted(nodes, columns)
+        count, groups = _groups(of_rows[block.row], of_columns[block.col], len(nodes))
+        counts = space.ranks.listed(count)
+        groups = groups.astype(np.int64) + sum(counts[: space.ranks.rank])
+        links = np.column_stack([groups[of_columns], self._halo.fetch(groups[of_rows])])
+        links = np.vstack(space.ranks.listed(np.unique(links[links[:, 0] != links[:, 1]], axis=0)))
+        return _groups(links[:, 0], links[:, 1], sum(counts))[0]
+
     def diagonal(self) -> np.ndarray:
         return self.rows.diagonal(self.space.own.start)
 
@@ -79,6 +108,20 @@ class RowMatrix:
     def __abs__(self) -> "RowMatrix":
         return self._with_values(np.abs(self._block.data))
 
+    def __add__(self, other: "RowMatrix") -> "RowMatrix":
+        return RowMatrix(self.space, self.rows + other.rows)
+
+    def __sub__(self, other: "RowMatrix") -> "RowMatrix":
+        return RowMatrix(self.space, self.rows - other.rows)
+
+    def __mul__(self, factor: float) -> "RowMatrix":
+        return self._with_values(factor * self._block.data)
+
+    __rmul__ = __mul__
+
+    def __gt__(self, level: float) -> "RowMatrix":
+        return RowMatrix(self.space, self.rows > level)
+
     def __matmul__(self, local: np.ndarray) -> np.ndarray:
         return multiply(self._block, self._halo.fetch(local))
 
@@ -87,3 +130,10 @@ class RowMatrix:
         vars(other).pop("_other_side", None)
         other._block = sp.csr_array((values, block.indices, block.indptr), shape=block.shape)
         return other
+
+
+def _groups(starts: np.ndarray, ends: np.ndarray, nodes: int) -> tuple[int, np.ndarray]:
+    """The number of connected parts of a graph, and each node's part."""
+    graph = sp.csr_array((np.ones(len(starts)), (starts, ends)), shape=(nodes, nodes))
+    count, labels = connected_components(graph)
+    return int(count), labels

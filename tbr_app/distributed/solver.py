@@ -1,7 +1,7 @@
 """PETSc's solver for `A - s E`: MUMPS, unless PETSc's options choose another."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from tbr_app.distributed.libraries import petsc
 from tbr_app.distributed.matrix import RowMatrix
-from tbr_app.errors import InputError
+from tbr_app.distributed.vectors import RowSpace
+from tbr_app.errors import InputError, ShortOfMemory
 from tbr_app.pencils import Cost, SingularShift
 from tbr_app.runtime.launcher import INSTALL_PETSC
 from tbr_app.runtime.threads import parallel_blas
@@ -30,6 +31,10 @@ SHORT_OF_MEMORY = (-5, -7, -13, -19)
 PETSC_OUT_OF_MEMORY = 55  # its error code
 
 
+class NotConverged(InputError):
+    """An iterative solver has given up, on all ranks alike."""
+
+
 class ShiftedSolver:
     """One matrix and one analysis for all shifts. It holds the factors of the last one only."""
 
@@ -45,6 +50,7 @@ class ShiftedSolver:
         self._scale = 1.0
         self._workspace: int | None = None
         self.cost: Cost | None = None  # known after the first factorization
+        self.makes_room: Callable[[], None] | None = None  # is called before each
         with self._in_petsc("create"):
             # What earlier solvers have left is freed here, where all ranks do it at once.
             petsc().garbage_cleanup(self._ranks.comm)
@@ -68,6 +74,8 @@ class ShiftedSolver:
         if shift == self._shift:
             return
         self._shift = None
+        if self.makes_room:
+            self.makes_room()
         # PETSc's thresholds expect entries near one, and its preconditioners a positive diagonal.
         self._scale = -(2.0 ** -np.frexp(self._sizes @ [1, abs(shift)])[1])
         values = self._scale * (self._values.real - shift * self._values.imag)
@@ -82,6 +90,15 @@ class ShiftedSolver:
                 self._ksp.setUp()
         self._shift = shift
         self.cost = self.cost or self._estimate_cost()
+
+    def release(self) -> None:
+        """Frees the factors, and the analysis with them."""
+        if self._shift is not None:
+            self._shift = None
+            with self._in_petsc("release"):
+                self._ksp.destroy()
+                petsc().garbage_cleanup(self._ranks.comm)
+                self._ksp = self._new_ksp()
 
     def solve(self, shift: complex, X: np.ndarray, trans: bool) -> np.ndarray:
         """For this rank's block of rows. Real in, with a real shift, is real out."""
@@ -103,7 +120,7 @@ class ShiftedSolver:
         """Only the failure of a factorization says something about the model."""
         if self.is_direct:
             return SingularShift(cause)
-        return InputError(
+        return NotConverged(
             f"PETSc's iterative solver ({self.method}) did not converge for A - s E at s = "
             f"{shift if shift.imag else shift.real:.3g}: {cause}. Choose a stronger preconditioner "
             "or more iterations in PETSC_OPTIONS, or remove those options to use MUMPS."
@@ -133,8 +150,7 @@ class ShiftedSolver:
 
     def _mumps_controls(self) -> dict[int, int]:
         controls = dict(MUMPS_CONTROLS)
-        has_enough_rows = min(np.diff(self._space.bounds)) >= ROWS_FOR_PARALLEL_ANALYSIS
-        if self._ranks.size > 1 and has_enough_rows and petsc().Sys.hasExternalPackage("parmetis"):
+        if may_analyse_in_parallel(self._space):
             controls |= PARALLEL_ANALYSIS
         if self._workspace is not None:
             controls[EXTRA_WORKSPACE] = self._workspace
@@ -155,7 +171,7 @@ class ShiftedSolver:
         if status is None or status in SINGULAR:
             raise self.failure(shift, "the factorization met a zero pivot")
         if status in SHORT_OF_MEMORY:
-            raise InputError(
+            raise ShortOfMemory(
                 "MUMPS needs more memory than there is. Use more nodes, or an iterative solver "
                 "through PETSC_OPTIONS."
             )
@@ -220,6 +236,11 @@ class ShiftedSolver:
             raise InputError(
                 f"PETSc failed: {cause.rstrip('.') or error}. Check PETSC_OPTIONS."
             ) from error
+
+
+def may_analyse_in_parallel(space: RowSpace) -> bool:
+    has_enough_rows = bool(min(np.diff(space.bounds)) >= ROWS_FOR_PARALLEL_ANALYSIS)
+    return space.ranks.size > 1 and has_enough_rows and petsc().Sys.hasExternalPackage("parmetis")
 
 
 def _uses_mumps(ksp: Any) -> bool:

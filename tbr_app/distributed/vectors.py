@@ -9,6 +9,7 @@ from pymor.tools.random import get_rng
 from pymor.vectorarrays.interface import VectorArray, VectorArrayImpl, VectorSpace
 from pymor.vectorarrays.numpy import NumpyVectorArrayImpl
 
+from tbr_app.distributed.layout import RowLayout
 from tbr_app.distributed.ranks import Ranks
 
 # Random numbers are drawn in fixed stretches of rows, so that the split does not change them.
@@ -106,7 +107,7 @@ class RowSpace(VectorSpace):
 
     def __init__(self, ranks: Ranks, bounds: Sequence[int]) -> None:
         self.ranks, self.bounds = ranks, tuple(int(bound) for bound in bounds)
-        self.dim = self.bounds[-1]
+        self.dim, self.layout = self.bounds[-1], RowLayout(ranks)
         self.own = slice(*self.bounds[ranks.rank : ranks.rank + 2])
         self.local_dim = self.own.stop - self.own.start
 

@@ -40,6 +40,20 @@ def team_for(config: Config) -> Iterator[Any]:
     from tbr_app.distributed.team import MpiTeam, world
 
     with world().together():
-        if config.gramians.cache is not None:
-            raise InputError("The backend petsc does not support gramians.cache. Remove that key.")
+        _refuse_structural_settings(config)
         yield MpiTeam()
+
+
+def _refuse_structural_settings(config: Config) -> None:
+    """Before the model is read."""
+    given = {
+        "model.rayleigh": config.model.rayleigh is not None,
+        "model.modal_damping": config.model.modal_damping is not None,
+        "reduction.form: second_order": config.reduction.form == "second_order",
+        "reduction.unstable: keep": config.reduction.unstable == "keep",
+    }
+    if names := [name for name, is_given in given.items() if is_given]:
+        raise InputError(
+            "The backend petsc does not support second-order models, and so not "
+            f"{' or '.join(names)}. Remove that, or use another backend on one machine."
+        )

@@ -1,0 +1,99 @@
+"""A proof of definiteness by the pivots of SuperLU_DIST, since complex MUMPS counts none.
+
+Without row exchanges it eliminates in a symmetric order, so its pivots have the signs of the
+eigenvalues. PETSc refuses to count them otherwise. The factors are freed at once.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+from pymor.tools.random import new_rng
+
+from tbr_app.distributed.libraries import mpi, petsc
+from tbr_app.distributed.matrix import RowMatrix
+from tbr_app.distributed.solver import ShiftedSolver, may_analyse_in_parallel
+from tbr_app.pencils.definiteness import ByResiduals, Solve, confirmed, least_eigenvalue_guess
+from tbr_app.pencils.interface import NoProof
+from tbr_app.runtime.memory import available_memory
+
+NOT_DOMINANT = "diagonal dominance does not show A + A' to be definite, and {}"
+PREFIX = "tbr_inertia_"  # keeps the user's options for the shifted systems away
+ROOM_FOR_FACTORS = 3  # both triangles and work space, against the one triangle of MUMPS
+
+
+class ByInertia(ByResiduals):
+    """`solver` is the one behind `solve`. It makes way for the factorization."""
+
+    def __init__(self, H: RowMatrix, solve: Solve, solver: ShiftedSolver) -> None:
+        super().__init__(H, solve)
+        if not solver.is_direct:
+            raise NoProof(NOT_DOMINANT.format("an iterative solver has no pivots to count"))
+        if not petsc().Sys.hasExternalPackage("superlu_dist"):
+            raise NoProof(NOT_DOMINANT.format("this PETSc has no SuperLU_DIST to count its pivots"))
+        with new_rng(0):
+            start = H.space.random(1, "normal").local
+        guess = least_eigenvalue_guess(solve, self._root, start, H.layout)
+        solver.release()
+        if solver.cost and not _fits(H, ROOM_FOR_FACTORS * solver.cost.memory):
+            raise NoProof(NOT_DOMINANT.format("counting its pivots does not fit in memory"))
+        self.least_eigenvalue = confirmed(guess, _test_of(H))
+
+
+def _fits(H: RowMatrix, size: float) -> bool:
+    """The ranks of one node share its memory."""
+    ranks, node = H.space.ranks, mpi().Get_processor_name()
+    share = ranks.listed(node).count(node) / ranks.size
+    return not ranks.any(share * size > available_memory())
+
+
+def _test_of(H: RowMatrix) -> Callable[[float], bool]:
+    """Whether H is definite with a share of its diagonal taken off."""
+    scale = H.diagonal() ** -0.5
+    unit, identity = H.scaled(scale, scale), RowMatrix.identity(H.space)
+    return lambda margin: _positive_pivots(unit - margin * identity) == H.space.dim
+
+
+def _positive_pivots(matrix: RowMatrix) -> int:
+    """Zero after a breakdown."""
+    PETSc, space, rows = petsc(), matrix.space, matrix.rows.sorted_indices()
+    options = {"rowperm": "NOROWPERM", "replacetinypivot": False}
+    options["parsymbfact"] = may_analyse_in_parallel(space)
+    pattern = (part.astype(PETSc.IntType) for part in (rows.indptr, rows.indices))
+    space.ranks.check_in("inertia")
+    with _superlu_options(options), ExitStack() as held:
+        sizes, values = [(space.local_dim, space.dim)] * 2, rows.data.astype(np.complex128)
+        mat = PETSc.Mat().createAIJ(sizes, csr=(*pattern, values), comm=space.ranks.comm)
+        pc = PETSc.PC().create(space.ranks.comm)
+        held.callback(mat.destroy)
+        held.callback(pc.destroy)
+        mat.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        mat.setOption(PETSc.Mat.Option.HERMITIAN, True)
+        pc.setOptionsPrefix(PREFIX)
+        pc.setOperators(mat)
+        pc.setType("lu")
+        pc.setFactorSolverType("superlu_dist")
+        try:
+            pc.setUp()
+            if space.ranks.any(pc.getFailedReason()):
+                return 0
+            factors = pc.getFactorMatrix()
+            held.callback(factors.destroy)
+            positive = factors.getInertia()[2]
+        except PETSc.Error as error:
+            cause = f"SuperLU_DIST could not count its pivots (PETSc's error {error.ierr})"
+            raise NoProof(NOT_DOMINANT.format(cause)) from None
+        return min(space.ranks.listed(positive))
+
+
+@contextmanager
+def _superlu_options(options: dict[str, object]) -> Iterator[None]:
+    """PETSc takes them from its database only."""
+    database = petsc().Options(f"{PREFIX}mat_superlu_dist_")
+    for name, value in options.items():
+        database.setValue(name, value)
+    try:
+        yield
+    finally:
+        for name in options:
+            database.delValue(name)

@@ -39,6 +39,7 @@ def test_any_number_of_ranks_gives_the_serial_result(serial, ranks):
         assert found["gramians"][side]["residual"] <= TOL
         assert found["gramians"][side]["true_residual"] <= 2 * TOL
     assert found["error"]["max"] == pytest.approx(expected["error"]["max"], rel=1e-2)
+    assert expected["error"]["max"] <= found["error"]["proven"] <= 1.02 * expected["error"]["max"]
 
 
 def test_binary_files_are_reduced_and_compared(tmp_path):
@@ -68,17 +69,28 @@ def test_binary_files_are_reduced_and_compared(tmp_path):
 
 def test_the_example_runs_on_an_iterative_solver(tmp_path):
     arguments = ("run", Path(HERE, "../../configs/cluster.yaml"), "--set", "model.builtin.points=8")
+    arguments += ("--set", f"gramians.cache={tmp_path / 'cache'}")
     expected = summary_of(0, *arguments, "--set", "solver.backend=auto", cwd=tmp_path)
     options = "-ksp_type bcgs -pc_type bjacobi"
     found = summary_of(2, *arguments, cwd=tmp_path, PETSC_OPTIONS=options)
     np.testing.assert_allclose(found["hsv"][:10], expected["hsv"][:10], rtol=1e-6)
     assert found["gramians"]["controllability"]["true_residual"] < 2e-10
+    assert found["error"]["proven"] == pytest.approx(expected["error"]["proven"], rel=1e-2)
+    assert len(list(tmp_path.glob("cache/gramians-*"))) == 3
 
 
-@pytest.mark.parametrize(("ranks", "files"), [(1, "*"), (2, "*"), (3, "pencil")])
+@pytest.mark.parametrize(
+    ("ranks", "files"),
+    [
+        (1, "library loading pencil definiteness"),
+        (2, "library loading pencil definiteness"),
+        (2, "proof cache"),
+        (3, "pencil definiteness"),
+    ],
+)
 def test_the_library_on_all_ranks(tmp_path, ranks, files):
     """Every rank runs the checks in on_ranks, which take the same path on each."""
-    checks = sorted((HERE / "on_ranks").glob(f"check_{files}.py"))
+    checks = [HERE / "on_ranks" / f"check_{name}.py" for name in files.split()]
     options = [
         "-qx",
         "--color=no",

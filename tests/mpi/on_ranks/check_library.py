@@ -71,7 +71,7 @@ def test_a_whole_model_on_every_rank_with_an_unstable_pole():
     np.testing.assert_allclose(result.hsv[:6], dense_hsv(A, E, B, C)[:6], rtol=1e-6)
 
 
-def test_what_is_not_supported_is_refused_by_name(scratch):
+def test_what_is_not_supported_is_refused_by_name():
     A, E, B, C = convection()
     model = tbr.petsc_model(as_mat(A), B, C)
     shell = PETSc.Mat().createPython(A.shape, context=object())
@@ -83,7 +83,11 @@ def test_what_is_not_supported_is_refused_by_name(scratch):
         "second-order": lambda: tbr.gramians(tbr.builtin_model("chain"), backend="petsc"),
         "descriptor systems, and E has 2 zero": lambda: tbr.solve_lyapunov(as_mat(A), B, algebraic),
         "E is singular": lambda: tbr.balanced_truncation(tbr.petsc_model(A, B, C, E=singular)),
-        "gramians.cache": lambda: tbr.gramians(model, cache=scratch),
+        "form: second_order": lambda: tbr.balanced_truncation(model, form="second_order"),
+        "support second-order": lambda: tbr.balanced_truncation(
+            tbr.builtin_model("chain"), band=(0, 1), backend="petsc"
+        ),
+        "the backend petsc can": lambda: tbr.balanced_truncation(model, backend="amg"),
         "only the backend petsc": lambda: tbr.gramians(model, backend="rslab"),
         "matrix-free": lambda: tbr.solve_lyapunov(shell, B),
         "not assembled": lambda: tbr.solve_lyapunov(PETSc.Mat(), B),
@@ -96,6 +100,25 @@ def test_what_is_not_supported_is_refused_by_name(scratch):
     for message, attempt in refusals.items():
         with pytest.raises(tbr.InputError, match=message):
             attempt()
+
+
+def test_given_gramians_of_a_model_that_differs_in_its_last_row():
+    A, E, B, C = convection()
+    pair = tbr.gramians(tbr.petsc_model(A, B, C, E=E), tol=1e-2)
+    A[59, 59] *= 1.001
+    with pytest.raises(tbr.InputError, match="another model"):
+        tbr.balanced_truncation(tbr.petsc_model(A, B, C, E=E), gramians=pair)
+
+
+@pytest.mark.parametrize("relative_to", ["peak", "frequency"])
+def test_a_band(relative_to):
+    A, E, B, C = convection()
+    model, points = tbr.petsc_model(A, B, C, E=E), 1j * np.linspace(1, 5, 100)
+    rom = tbr.balanced_truncation(model, band=(1, 5), relative_to=relative_to).rom
+    full = np.array([C @ la.solve((s * E - A).toarray(), B) for s in points])
+    errors = full - [rom.transfer_function.eval_tf(s) for s in points]
+    errors, gains = (np.linalg.norm(X, 2, axis=(1, 2)) for X in (errors, full))
+    assert (errors <= 1e-4 * (gains.max() if relative_to == "peak" else gains)).all()
 
 
 def test_a_band_relative_to_each_channel():

@@ -1,18 +1,15 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from mpi.on_ranks.samples import convection
+from mpi.on_ranks.samples import convection, pencil_of
 from mpi4py import MPI
+from scipy.sparse.csgraph import connected_components
 
 import tbr_app as tbr
-from tbr_app.distributed import PetscPencil, RowSpace, as_rows, space_for, world
+from tbr_app.distributed import RowSpace, as_rows, space_for, world
 from tbr_app.distributed.ranks import ranks_of
 from tbr_app.pencils import SingularShift
-
-
-def pencil_of(A, E):
-    space = space_for(A)
-    return PetscPencil(as_rows("A", A, space), as_rows("E", E, space))
+from tbr_app.systems import realize
 
 
 def assert_solves(pencil, solve, matrix, X):
@@ -98,6 +95,27 @@ def test_products_magnitudes_and_poles():
         np.testing.assert_allclose(found, abs(C) @ abs(M) @ abs(B) * 5**0.5)
     assert pencil.all_poles(60).sum() == pytest.approx(np.trace(A @ np.linalg.inv(E.toarray())))
     assert pencil.all_poles(59) is None
+
+
+@pytest.mark.parametrize(
+    ("link", "skew", "is_symmetric"),
+    [(10.0, 4e-15, True), (10.0, 1e-12, False), (0.0, 4e-15, False)],
+)
+def test_symmetry_to_rounding_is_judged_as_on_one_machine(link, skew, is_symmetric):
+    """Without a link, the tiny entry is the only path between two parts."""
+    A, E, B, C = convection(drift=0.0)
+    A[44, 45], A[45, 44] = link + skew, link
+    whole = tbr.load_model(matrices={"A": A, "B": B, "C": C, "E": E})
+    pencil = realize(whole, "petsc").pencil
+    assert pencil.is_symmetric == realize(whole).pencil.is_symmetric == is_symmetric
+    assert pencil._solver._ksp.pc.getType() == ("cholesky" if is_symmetric else "lu")
+    assert_solves(pencil, pencil.factor(1.0).solve, A - E, B)
+
+
+@pytest.mark.parametrize("density", [0.003, 0.01, 0.03])
+def test_connected_parts_that_cross_the_ranks(density):
+    graph = sp.random_array((80, 80), density=density, random_state=np.random.default_rng(0))
+    assert as_rows("A", graph, space_for(graph)).components() == connected_components(graph)[0]
 
 
 def test_random_vectors_do_not_depend_on_the_split():

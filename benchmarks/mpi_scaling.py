@@ -14,8 +14,12 @@ import time
 from pathlib import Path
 
 MPIRUN = [sys.executable, str(Path(__file__).parents[1] / "tests" / "mpi" / "local_mpirun.py")]
-ORDER = 30
-JOBS = {"gramians": "columns", "run": "frequencies solved", "factor": "factors MiB"}
+RTOL = 1e-4
+JOBS = {
+    "gramians": ["factorizations", "columns"],
+    "run": ["factorizations", "at s = 0", "order", "error / gain", "proven / gain"],
+    "factor": ["factors MiB"],
+}
 
 
 def write_model(points: str, folder: str) -> None:
@@ -32,6 +36,24 @@ def write_model(points: str, folder: str) -> None:
         matrix.view(PETSc.Viewer().createBinary(f"{folder}/{name}.petsc", "w"))
 
 
+def factored_shifts() -> list[complex]:
+    """A list that grows by each shift that PETSc factors, also for the proof and the checks."""
+    from tbr_app.distributed.solver import ShiftedSolver
+
+    prepare, shifts = ShiftedSolver.prepare, []
+
+    def counted(solver: ShiftedSolver, shift: complex) -> None:
+        shifts.extend([shift] * (shift != solver._shift))
+        prepare(solver, shift)
+
+    ShiftedSolver.prepare = counted
+    return shifts
+
+
+def clocks() -> tuple[float, float]:
+    return time.perf_counter(), time.process_time()
+
+
 def measure(job: str, backend: str, folder: str) -> None:
     from tbr_app.cli.processes import prepare
 
@@ -42,29 +64,32 @@ def measure(job: str, backend: str, folder: str) -> None:
 
     run, gramians = tbr.run, tbr.gramians  # the imports are not timed
     load = tbr.load_petsc_model if backend == "petsc" else tbr.load_model
-    start = time.perf_counter()
+    shifts, start = factored_shifts(), clocks()
     if job == "factor":
         pencil = realize(load(folder)).pencil
         pencil.factor(1.0)
-        start = time.perf_counter()  # without the analysis
+        start = clocks()  # without the analysis
         pencil.factor(2.0)
-        figures = [1, round(pencil.cost.memory / 2**20)]
+        figures = [round(pencil.cost.memory / 2**20)]
     elif job == "gramians":
         pair = gramians(load(folder))
         pencil, figures = pair.system.pencil, [pair.factorizations, sum(s.columns for s in pair)]
     else:
-        config = {"model": folder, "solver": {"backend": backend}, "reduction": {"order": ORDER}}
+        config = {"model": folder, "solver": {"backend": backend}, "reduction": {"rtol": RTOL}}
         result = run(config | {"output": {"directory": f"{folder}/results"}})
         pencil = result.gramians.system.pencil
-        figures = [result.gramians.factorizations, result.validation.exact_solves]
-    seconds = time.perf_counter() - start
+        counts = [len(shifts), shifts.count(0)] if shifts else ["", ""]
+        errors = result.summary["error"]["max"], result.summary["error"]["proven"] or float("nan")
+        shares = [f"{error / result.validation.peak_gain:.3e}" for error in errors]
+        figures = [*counts, result.rom.order, *shares]
+    seconds, cpu = (now - then for now, then in zip(clocks(), start, strict=True))
     peaks = [resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024]
     if backend == "petsc":
-        peaks = world().listed(peaks[0])
+        peaks, cpu = world().listed(peaks[0]), sum(world().listed(cpu))
         if world().rank:
             return
     case = [pencil.space.dim, pencil.backend, len(peaks)]
-    print(json.dumps([*case, round(seconds, 1), *figures, max(peaks)]))
+    print(json.dumps([*case, round(seconds, 1), round(cpu, 1), *figures, max(peaks)]))
 
 
 def in_own_process(ranks: int, *arguments: str) -> str:
@@ -81,7 +106,7 @@ def main() -> None:
     parser.add_argument("--ranks", nargs="+", type=int, default=[0, 1, 2], help="0: no MPI")
     parser.add_argument("--job", choices=JOBS, default="gramians")
     options = parser.parse_args()
-    head = ["states", "backend", "ranks", "seconds", "factorizations", JOBS[options.job]]
+    head = ["states", "backend", "ranks", "seconds", "CPU seconds", *JOBS[options.job]]
     print("|", " | ".join(head), "| peak MiB | of 1 rank |\n" + "|---" * (len(head) + 2) + "|")
     for points in options.points:
         peaks = {}

@@ -6,5 +6,6 @@ model:
 solver:
   backend: petsc
   threads: 1                   # for each rank
+# gramians: {cache: /scratch/cache}   # to resume a job that ran out of time
 reduction:
   rtol: 1e-3

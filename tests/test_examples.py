@@ -115,7 +115,8 @@ def test_the_papers_table_1(example, public_model):
 
 def test_the_papers_figure_1(example, public_model):
     rail = tbr.load_model(public_model("rail_1357.mat"))
-    _, errors = example("paper")["figure_1"](rail, irka_steps=8)
+    # With half as many IRKA steps, the processor's rounding decides between 8e-10 and 3e-9.
+    _, errors = example("paper")["figure_1"](rail, irka_steps=20)
     assert errors["tangential"][194] < 9.7e-10  # the paper's
     assert errors["block"][194] < errors["tangential"][194] < 1e-3 * errors["block"][28]
 

@@ -11,7 +11,7 @@ MEASURING_ERROR = 2e-3
 
 def tolerance(evidence: Evidence) -> Check:
     limit, validation, request = evidence.tolerance, evidence.validation, evidence.request
-    warnings = tuple(validation.warnings()) if validation else ()
+    warnings = tuple(validation.warnings(request.scale_ports)) if validation else ()
     if limit is None:
         text = "None was set. Judge whether the error is small enough."
         return Check("Tolerance", None, text, warnings=warnings)

@@ -15,4 +15,20 @@ def check(evidence: Evidence) -> Check:
         obstacle = f"the bound that could be proven, {number(proof.error)}, is above the tolerance"
     text = f"The error was only sampled. There is no proof, since {obstacle}."
     failure = f"validation.proof is required, but there is none, since {obstacle}."
-    return Check("Proof", False if evidence.request.proof == "required" else None, text, failure)
+    holds = False if evidence.request.proof == "required" else None
+    return Check("Proof", holds, text, f"{failure} {_remedy(evidence)}")
+
+
+def _remedy(evidence: Evidence) -> str:
+    request, validation = evidence.request, evidence.validation
+    if evidence.proof.error is not None:
+        if not evidence.is_ours:
+            return "The true error may be that high, between the samples."
+        is_capped = evidence.is_capped or len(evidence.poles) == request.max_order
+        return "Raise max_order." if is_capped else "Loosen the tolerance to above that bound."
+    otherwise = "With validation.proof: auto, a sampled error counts."
+    if request.relative_to != "peak":
+        return f"Leave reduction.relative_to at peak. {otherwise}"
+    if validation and validation.full_kind == "second order" and request.band is None:
+        return f"Set reduction.band: in a band, most structures have one. {otherwise}"
+    return otherwise

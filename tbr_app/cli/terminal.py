@@ -98,6 +98,7 @@ class Terminal:
         if not self._quiet:
             notes = [f"note: {text}" for text in summary["notes"] + result.file_notes]
             lines = [*notes, *lines, *_modes(summary), _figures(summary), summary["verdict"]]
+            lines += _evidence(summary, "Proof")
         if not self._quiet or summary["failures"] or result.file_warnings:
             lines.append(f"Report: {result.directory / 'report.html'}")
         tell(lines)
@@ -117,6 +118,12 @@ def _figures(summary: dict[str, Any]) -> str:
         f"{'in the band ' * bool(error['band'])}{figures['max']:.3g} "
         f"({figures['relative']:.2g} of {MEASURES[error['relative_to']]}){bound}."
     )
+
+
+def _evidence(summary: dict[str, Any], *subjects: str) -> list[str]:
+    """Of those checks that have not failed: the failures follow by themselves."""
+    checks = [check for check in summary["checks"] if check["holds"] is not False]
+    return [check["evidence"] for check in checks if check["subject"] in subjects]
 
 
 def _modes(summary: dict[str, Any]) -> list[str]:

@@ -54,7 +54,8 @@ class DenseProver:
     def against(self, model: Callable[[], Entries], validation: Validation) -> Proof:
         cheap = min(max(ALWAYS_CHEAP, OF_THE_REDUCED_ORDER * validation.reduced_order), DENSE_ORDER)
         if self._order > LARGEST_DENSE_ORDER:
-            return Proof(obstacle="the model is too large for dense matrices")
+            limit = f"{LARGEST_DENSE_ORDER:,} states"
+            return Proof(obstacle=f"the model is too large for dense matrices, at over {limit}")
         poles, ports = self._order + validation.reduced_order, validation.channel_gains
         is_cheap = self._order <= cheap and poles * ports.size * min(ports.shape) <= CHEAP_NORMS
         if not is_cheap and self._request.proof != "required":

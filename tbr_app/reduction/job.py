@@ -8,6 +8,7 @@ from typing import Any
 from tbr_app.errors import InputError
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.options.reduction import Request, Settings, Solver, Sweep
+from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.reduction.accuracy import digits_of_solves
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.plain import plain_result
@@ -72,6 +73,9 @@ class Job:
             spectrum = examined(system, digits)
         goal, cache = Goal.of(request), self.settings.cache
         validator = Validator(system, spectrum, self.sweep, goal, cache, self.on_solve)
+        if request.proof == "required" and not isinstance(spectrum.dissipation, Dissipation):
+            with watch.timing("validation"):  # what its dense proof would find, it can then mend
+                validator.find_all_poles()
         iteration, notes = _iteration(system, self.settings, request, given, validator)
         notes += [IN_COMPENSATED_ARITHMETIC] * precise
         problem = Problem(system, spectrum, request, validator if self.check else None)

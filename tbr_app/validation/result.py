@@ -114,7 +114,7 @@ class Validation:
         is_as_kept = 0 < beyond <= len(self.kept_poles)
         return [] if self.stable or is_as_kept else [instability(self.poles)]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, has_scaled_ports: bool = False) -> list[str]:
         warnings = list(self.axis_warnings)
         if self.relative_to == "channel":
             if zero := int((self.channel_relative_errors > 2 * self.relative_error).sum()):
@@ -125,12 +125,13 @@ class Validation:
         elif weak := self.weak_channels:
             row, column = weak[0]
             others = f" So it is for {len(weak) - 1} more." if len(weak) > 1 else ""
+            remedy = "reduction.scale_ports: true or " * (not has_scaled_ports)
             warnings.append(
                 f"The channel from input {column + 1} to output {row + 1} is far weaker than the "
                 f"rest ({self.channel_gains[row, column] / self.peak_gain:.1e} of the peak gain), "
                 f"and its own relative error is {self.channel_relative_errors[row, column]:.2g}."
-                f"{others} If weak channels matter, set reduction.scale_ports: true or "
-                "reduction.relative_to: channel."
+                f"{others} If weak channels matter, set {remedy}reduction.relative_to: channel, "
+                "whose error is only sampled. Channels near rounding then need a loose rtol."
             )
         if not self.peaks_resolved:
             warnings.append(

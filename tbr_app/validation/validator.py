@@ -17,7 +17,7 @@ from tbr_app.systems.stability import LARGEST_DENSE_ORDER
 from tbr_app.validation.axis import axis_warnings
 from tbr_app.validation.figures import curves, peak_figures
 from tbr_app.validation.goal import Goal
-from tbr_app.validation.grid import reported_frequencies, scan
+from tbr_app.validation.grid import reported_frequencies, resonances, scan
 from tbr_app.validation.interpolation import (
     NOISY_BELOW,
     Interpolation,
@@ -240,6 +240,9 @@ class Validator:
         for _ in range(PEAK_ATTEMPTS):
             if not self._interpolation.sharpen(rom, grid):
                 return None
+            if len(unseen := self._unseen_resonances()):
+                self.exact(unseen)
+                continue
             known = np.union1d(grid, list(self.exact.values))
             known = known[self._goal.covers(known)]
             samples = Samples(self._interpolation, rom.response, known, self._goal)
@@ -258,14 +261,28 @@ class Validator:
             self.exact(np.array(unconfirmed))
         return None
 
+    def _unseen_resonances(self) -> np.ndarray:
+        """The frequencies of known sharp poles that neither the fit nor an exact point shows."""
+        sharp = resonances(self._spectrum.poles)
+        sharp = sharp[self._goal.covers(sharp.imag)]
+        distances = np.abs(sharp[:, None] - self._interpolation.poles).min(axis=1, initial=np.inf)
+        return np.setdiff1d(sharp.imag[distances > -sharp.real], list(self.exact.values))
+
+    def find_all_poles(self) -> bool:
+        """Whether the model is small enough. Then no resonance escapes the search."""
+        if not self._spectrum.complete:
+            if (every := self.system.pencil.all_poles(LARGEST_DENSE_ORDER)) is None:
+                return False
+            self._spectrum = self._spectrum._replace(poles=every, complete=True)
+        return True
+
     def _exactly(self, rom: DenseModel, grid: np.ndarray, poles: np.ndarray) -> Samples:
         unknown_resonances = False
         if not self._spectrum.complete:
             if self._interpolation.sharpen(rom, grid):
                 poles = np.concatenate([poles, self._interpolation.poles])
-            elif (every := self.system.pencil.all_poles(LARGEST_DENSE_ORDER)) is not None:
-                self._spectrum = self._spectrum._replace(poles=every, complete=True)
-                poles = np.concatenate([rom.poles, every])
+            elif self.find_all_poles():
+                poles = np.concatenate([rom.poles, self._spectrum.poles])
             else:
                 poles = np.concatenate([poles, self._interpolation.poles])
                 unknown_resonances = True

@@ -113,11 +113,11 @@ def test_the_advice_on_max_order_leads_to_the_tolerance():
     assert sample.error(tbr.balanced_truncation(sample.model, max_order=30).rom) <= 1e-4
 
 
-def test_under_max_order_the_error_must_pass_by_a_margin():
+def test_under_max_order_a_sampled_error_must_pass_by_a_margin():
     fom = lags(-np.geomspace(1, 1e4, 50), (-1.0) ** np.arange(50)).model
     error = tbr.balanced_truncation(fom, order=4).validation.max_error
-    refusal(fom, "too close", atol=1.0005 * error, max_order=4)
-    assert tbr.balanced_truncation(fom, atol=1.01 * error, max_order=4).order == 4
+    refusal(fom, "too close", atol=1.0005 * error, max_order=4, proof="off")
+    assert tbr.balanced_truncation(fom, atol=1.01 * error, max_order=4, proof="off").order == 4
 
 
 def test_the_advice_on_a_singular_e_leads_to_a_result():

@@ -85,9 +85,16 @@ def test_both_gramians_share_factorizations_and_repeat():
     A, E, B, C = (getattr(fom, name).matrix for name in "AEBC")
     assert truth.residual(A, B, pair.controllability.factor.to_numpy(), E) < 1.01e-10
     assert truth.residual(A, C.T, pair.observability.factor.to_numpy(), E, True) < 1.01e-10
-    alone = [tbr.solve_lyapunov(A, B, E), tbr.solve_lyapunov(A, C.T, E, trans=True)]
-    assert pair.factorizations < 0.8 * sum(solution.factorizations for solution in alone)
+    by_side = [{record.shift for record in side.history} for side in pair]
+    assert pair.factorizations == len(set.union(*by_side)) < 0.8 * sum(map(len, by_side))
     assert [side.history for side in pair] == [side.history for side in again]
+
+
+def test_where_factorizations_cost_a_pair_takes_fewer_than_two_equations():
+    fom = tbr.builtin_model("convection2d", points=60, wind=5.0)
+    A, E, B, C = (getattr(fom, name).matrix for name in "AEBC")
+    alone = [tbr.solve_lyapunov(A, B, E), tbr.solve_lyapunov(A, C.T, E, trans=True)]
+    assert tbr.gramians(fom).factorizations < 0.8 * sum(side.factorizations for side in alone)
 
 
 def test_threads_do_not_change_a_factor():

@@ -10,6 +10,7 @@ import truth
 from bands.frames import Frame, beam
 from hard import cases
 from hard.truth import ACCURACY, across_resonances, gains, highest, log_grid
+from pymor.models.iosys import LTIModel
 
 import tbr_app as tbr
 from tbr_app.pencils.dissipation import NoProof
@@ -160,6 +161,26 @@ def test_a_large_model_stays_sampled_and_the_verdict_says_why():
     fom = tbr.builtin_model("chain", masses=1300, damping=30.0)
     with pytest.raises(tbr.RequirementNotMet, match=r"required.*second order.*too large for dense"):
         tbr.balanced_truncation(fom, 2, proof="required")
+
+
+def test_the_advice_on_a_missing_proof_leads_to_one():
+    fom = tbr.builtin_model("chain", masses=1300, damping=30.0)
+    with pytest.raises(tbr.RequirementNotMet, match=r"Set reduction\.band"):
+        tbr.balanced_truncation(fom, 2, proof="required")
+    assert tbr.balanced_truncation(fom, band=(0, 0.01), proof="required").verdict.proven
+
+
+@pytest.mark.parametrize(("size", "proof"), [(500, "auto"), (650, "required")])
+def test_a_known_sharp_pole_is_solved_for_and_not_interpolated(size, proof):
+    rates, w, damping = np.logspace(-1, 3, size), 37.123, 1e-8
+    A = la.block_diag(np.diag(-rates), [[-damping * w, w], [-w, -damping * w]])
+    b = np.r_[np.sqrt(rates / size), np.sqrt(2e-3 * damping * w), 0][:, None]
+    S = np.eye(len(A)) + 0.5 * np.random.default_rng(0).normal(size=A.shape) / size**0.5
+    inverse = np.linalg.inv(S)
+    fom = LTIModel.from_matrices(S @ A @ inverse, S @ b, b.T @ inverse)
+    result = tbr.balanced_truncation(fom, proof=proof)
+    exact = b.T @ np.linalg.solve(1j * w * np.eye(len(A)) - A, b)
+    assert abs(result.rom.transfer_function.eval_tf(1j * w) - exact) <= result.tolerance
 
 
 def test_a_larger_model_is_proven_only_on_request():

@@ -28,9 +28,9 @@ NOT_STABLE = (
     "reduction.offset; solver.backend: rslab names the pole and an offset that works."
 )
 FAILED = (
-    "Multigrid does not converge on this model at s = {:.3g}: {}. That happens with strong "
-    "convection, badly shaped elements, or a pole near s. Set solver.backend: rslab, or petsc on "
-    "several machines if one factorization does not fit."
+    "Multigrid does not converge on this model at s = {:.3g}: {}. It suits diffusion, and fails on "
+    "very thin elements, strong convection, elasticity and waves. Set solver.backend: rslab, or "
+    "petsc on several machines if one factorization does not fit."
 )
 
 

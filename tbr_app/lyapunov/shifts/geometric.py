@@ -2,9 +2,9 @@
 
 import math
 
-# The logarithm of what one step at each shift takes off the residual, at ratios from 20 to 4.
-# Wider ones cost too many columns, and closer ones too many projections.
-LEAST_PER_CYCLE, MOST_PER_CYCLE = 2.0, 5.7
+# The logarithm of what one step at each shift takes off the residual, at ratios from 9 to 4.
+# Wider ones overshoot the ends of the spectrum, and closer ones cost too many projections.
+LEAST_PER_CYCLE, MOST_PER_CYCLE = 3.0, 5.7
 # The bound below is for a normal pencil, and E is rarely the identity. Falling short costs further
 # factorizations, so the aim is lower by this factor for each step that one of them is worth.
 MARGIN_PER_STEP = 2.5

@@ -33,6 +33,7 @@ _EXPORTS = {
     "validation": ["Validation", "validate"],
     "reduction": ["Reduction", "balanced_truncation"],
     "plugin": ["TangentialADISolver", "with_tangential_adi"],
+    "stored": ["Trajectory", "simulate"],
     "report": ["plot_bode"],
     "pipeline": ["RunResult", "compare", "run"],
 }

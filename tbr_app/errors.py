@@ -3,7 +3,8 @@
 import os
 import pickle
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -61,6 +62,16 @@ def enforce(failures: Sequence[str], result: Any, strict: bool, stacklevel: int 
     if strict:
         raise RequirementNotMet(message, result)
     warnings.warn(message, RequirementWarning, stacklevel=stacklevel)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """Our own warnings belong in the report; failures reach it another way."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield texts
+    texts += [str(warning.message) for warning in caught if warning.category is UserWarning]
 
 
 def require_count(name: str, value: Any) -> None:

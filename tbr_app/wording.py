@@ -75,6 +75,14 @@ def pole_text(pole: complex) -> str:
     return f"{pole.real:.4g} ± {abs(pole.imag):.4g}i" if pole.imag else f"{pole.real:.4g}"
 
 
+def spreadsheet_text(text: str) -> str:
+    """On one line, with an apostrophe wherever a spreadsheet would see a formula start.
+
+    That is also after a character at which it may split in place of commas.
+    """
+    return re.sub(r"(^|(?<=[;\t]))(?=[\s\"]*[=+\-@])", "'", " ".join(text.splitlines()))
+
+
 def wide_encoding(data: bytes) -> str | None:
     """The name of UTF-16 or UTF-32, if the text begins as those do."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):

@@ -48,9 +48,20 @@ def peer_module():
 
 
 @pytest.fixture(scope="session")
-def ccx():
+def peer_program():
+    """The name of a program, once it is known to be installed."""
+
+    def find(name):
+        _require_peer(name, shutil.which(name))
+        return name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def ccx(peer_program):
     """Writes a deck to job.inp and runs CalculiX on it. `job` is a path without a suffix."""
-    _require_peer("ccx", shutil.which("ccx"))
+    peer_program("ccx")
 
     def run(job, deck):
         job.with_suffix(".inp").write_text(deck)

@@ -1,11 +1,13 @@
 """Whether a reduced model meets its requirements. Every output of a run reads this one verdict."""
 
-from tbr_app.checks import convergence, error, modes, proof, stability, steady_state
+from tbr_app.checks import convergence, error, modes, proof, stability, steady_state, time
 from tbr_app.checks.verdict import Check, Evidence, Verdict
 
 # From effects to their causes. Each gives None where it does not apply.
 CHECKS = (
     error.tolerance,
+    time.outputs,
+    time.fields,
     proof.check,
     modes.check,
     steady_state.check,

@@ -7,6 +7,7 @@ import numpy as np
 
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
+from tbr_app.simulation.comparison import Comparison
 from tbr_app.validation import Validation
 
 
@@ -47,6 +48,7 @@ class Evidence:
     has_penalties: bool = False
     proof: Proof = field(default_factory=Proof)
     is_capped: bool = False  # whether max_order stood in the way
+    simulation: Comparison | None = None
 
     @property
     def error(self) -> float:

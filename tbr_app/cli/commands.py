@@ -1,9 +1,11 @@
 """The commands. Each imports what it needs late, so that help and config errors come at once."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -12,9 +14,11 @@ from tbr_app.cli.processes import keep_mpi_out, prepare
 from tbr_app.cli.startup import loading_numerics
 from tbr_app.errors import InputError
 from tbr_app.options.band import is_unit
+from tbr_app.options.simulation import Simulation
 from tbr_app.runtime.launcher import launched_rank
 
 if TYPE_CHECKING:
+    from tbr_app.cli.terminal import Terminal
     from tbr_app.config import Config
 
 app = App(
@@ -132,6 +136,72 @@ def compare(
 
 
 @app.command(sort_key=4)
+def simulate(
+    rom: str,
+    /,
+    *,
+    inputs: str,
+    duration: float | None = None,
+    initial_state: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    output: str | None = None,
+    quiet: bool = False,
+) -> None:
+    """Run a stored reduced model exactly, and write simulation.csv.
+
+    Parameters
+    ----------
+    rom
+        Its file, or its result folder.
+    inputs
+        A table with the time in seconds and a column for each input; or step.
+    duration
+        In seconds. Default: that of the table.
+    initial_state
+        0, steady, or a file of reduced states. Default: the one it was reduced with.
+    decimal
+        For a table in which a number has two readings.
+    output
+        The folder for the result. Default: results/NAME_simulation.
+    quiet
+        Print only warnings and errors.
+    """
+    options = Simulation(inputs, duration, initial_state)
+    with _on_a_stored_model(quiet) as (stored, terminal):
+        progress = partial(terminal.simulated, "")
+        terminal.list_files(stored.simulate_to_file(rom, options, output, decimal, progress))
+
+
+@app.command(sort_key=5)
+def export(
+    rom: str,
+    /,
+    *,
+    format: Overrides,
+    step: float | None = None,
+    output: str | None = None,
+    quiet: bool = False,
+) -> None:
+    """Write a stored reduced model in another format.
+
+    Parameters
+    ----------
+    rom
+        Its file, or its result folder.
+    format
+        One of fmu, spice, c, mat, npz and mtx. May be repeated.
+    step
+        Of the C code, in seconds.
+    output
+        The folder for the files. Default: that of the model.
+    quiet
+        Print only warnings and errors.
+    """
+    with _on_a_stored_model(quiet) as (stored, terminal):
+        terminal.list_files(stored.export(rom, format, output, step))
+
+
+@app.command(sort_key=6)
 def inspect(model: str, /, *, set: Overrides = ()) -> None:
     """Say what was read as which matrix, anything suspicious, and whether a run would refuse it.
 
@@ -153,7 +223,7 @@ def inspect(model: str, /, *, set: Overrides = ()) -> None:
             raise InputError("A run would refuse this model, for the reason given above.")
 
 
-@app.command(sort_key=5)
+@app.command(sort_key=7)
 def init(*, schema: bool = False) -> None:
     """Print a commented config.
 
@@ -186,6 +256,18 @@ def _with_units(arguments: Sequence[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
+
+
+@contextmanager
+def _on_a_stored_model(quiet: bool) -> Iterator[tuple[Any, "Terminal"]]:
+    from tbr_app.cli.terminal import Terminal
+
+    prepare("auto", None)
+    with Terminal(quiet, False) as terminal:
+        with loading_numerics():
+            from tbr_app import stored
+
+        yield stored, terminal
 
 
 def _execute(

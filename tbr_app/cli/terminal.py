@@ -16,6 +16,7 @@ from tbr_app.wording import MEASURES, count, listed
 if TYPE_CHECKING:
     from tbr_app.lyapunov import StepRecord
     from tbr_app.pipeline import RunResult
+    from tbr_app.stored.jobs import Written
 
 
 class Terminal:
@@ -61,6 +62,18 @@ class Terminal:
         self._begin("Frequency response")
         self._show("Frequency response", f"{count} exact points")
 
+    def simulated(self, detail: str, done: float | None = None) -> None:
+        self._begin("Simulation")
+        self._show("Simulation", detail, done)
+
+    def list_files(self, written: "Written") -> None:
+        self._stop()
+        lines = [f"warning: {text}" for text in written.warnings]
+        if not self._quiet:
+            notes = [f"note: {text}" for text in written.notes]
+            lines = [*notes, *lines, f"Written: {listed(written.files)}"]
+        tell(lines)
+
     def conclude(self, job: "Callable[[], RunResult]") -> None:
         try:
             with warnings.catch_warnings():
@@ -98,7 +111,7 @@ class Terminal:
         if not self._quiet:
             notes = [f"note: {text}" for text in summary["notes"] + result.file_notes]
             lines = [*notes, *lines, *_modes(summary), _figures(summary), summary["verdict"]]
-            lines += _evidence(summary, "Proof")
+            lines += _evidence(summary, "Proof", "Simulation", "Fields")
         if not self._quiet or summary["failures"] or result.file_warnings:
             lines.append(f"Report: {result.directory / 'report.html'}")
         tell(lines)

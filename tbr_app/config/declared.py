@@ -12,6 +12,7 @@ from tbr_app.options.band import Band
 from tbr_app.options.builtin import PARAMETERS
 from tbr_app.options.declaration import declared, kind_of, may_be_auto
 from tbr_app.options.reduction import GROUPS
+from tbr_app.options.simulation import STEADY, STEP, Inputs, State, Times
 
 MOST_LISTED = 100  # orders to compare; each takes a measurement and a curve
 
@@ -21,6 +22,11 @@ _OTHER_KINDS: dict[Any, Any] = {
         list[values.Count], Field(max_length=MOST_LISTED), values.AS_LIST_OF_NUMBERS
     ],
     Band: Annotated[list[str], BeforeValidator(values.band_as_typed)],
+    Inputs: Annotated[Any, BeforeValidator(values.word_or_path(STEP))],
+    State: Annotated[Any, BeforeValidator(values.number_or(values.word_or_path(STEADY)))],
+    Times: Annotated[
+        list[Annotated[float, values.AS_NUMBER]], Field(min_length=1), values.AS_LIST_OF_NUMBERS
+    ],
     tuple[float, float]: tuple[values.Positive, values.Positive],
 }
 

@@ -10,13 +10,21 @@ from pydantic import ValidationError
 from tbr_app.config.model_section import SOURCES
 from tbr_app.config.problems import describe
 from tbr_app.config.schema import Config
-from tbr_app.config.values import shown
+from tbr_app.config.values import is_meant_as_a_number, shown
 from tbr_app.config.yaml_text import MAX_DEPTH, Location, parse, read_text
 from tbr_app.errors import InputError
 from tbr_app.options.reduction import TARGETS
 from tbr_app.options.roles import role_spelling
+from tbr_app.options.simulation import STEADY, STEP, is_word
 
-_PATHS = (("model", "file"), ("gramians", "cache"), ("output", "directory"))
+_PATHS = (
+    ("model", "file"),
+    ("gramians", "cache"),
+    ("simulation", "inputs"),
+    ("simulation", "initial_state"),
+    ("output", "directory"),
+)
+_WORDS = {"inputs": STEP, "initial_state": STEADY}  # that stand in place of a path
 _ALTERNATIVES: dict[Location, Sequence[str]] = {
     ("reduction",): TARGETS,
     ("model",): SOURCES,
@@ -85,9 +93,15 @@ def _read_file(path: Path) -> tuple[dict[str, Any], dict[Location, int]]:
     if isinstance(matrices, dict):
         places += [(matrices, role) for role in matrices]
     for section, key in places:
-        if isinstance(section, dict) and isinstance(section.get(key), str) and section[key].strip():
+        if isinstance(section, dict) and _is_a_path(key, section.get(key)):
             section[key] = _relative_to(path.absolute().parent, section[key])
     return settings, lines
+
+
+def _is_a_path(key: str, value: Any) -> bool:
+    if key in _WORDS and (is_word(value, _WORDS[key]) or is_meant_as_a_number(value)):
+        return False
+    return isinstance(value, str) and bool(value.strip())
 
 
 def _relative_to(folder: Path, text: str) -> str:

@@ -1,7 +1,7 @@
 # A config for `tbr run`. Only `model` is required; the other values shown are the defaults.
 # Paths are relative to this file.
 model:
-  builtin: {name: heat2d, points: 40}   # or heat3d, convection2d, penzl, plate, chain, circuit
+  builtin: {name: heat2d, points: 40}   # or heat3d, convection2d, chip, penzl, plate, chain, circuit
   # In place of builtin, your own model:
   # file: model.mat            # a file, a folder, or the stem of stem.A, stem.B, ...
   # matrices: {A: a.mtx, E: e.mtx, B: b.mtx, C: c.mtx}    # or one file for each matrix

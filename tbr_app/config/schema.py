@@ -15,6 +15,7 @@ from tbr_app.config.values import (
     AbsolutePath,
     Count,
     Flag,
+    Positive,
     Section,
     Text,
     as_list,
@@ -25,19 +26,21 @@ from tbr_app.config.yaml_text import to_text
 from tbr_app.options import HIGHEST_FREQUENCY, LOWEST_FREQUENCY, RADIANS_PER_UNIT
 from tbr_app.options.declaration import OptionError
 from tbr_app.options.reduction import Request
+from tbr_app.options.simulation import Simulation
 
 FORMAT_VERSION = 1
 
 Method = Literal["auto", "blended", "tangential", "block"]
 Start = Literal["eigenvalues", "ritz"]
 Unit = Literal["rad/s", "Hz"]
-Format = Literal["mat", "npz", "mtx"]
+Format = Literal["mat", "npz", "mtx", "fmu", "spice", "c"]
 
 # The sections below add the keys that are no keywords in Python.
 _Gramians: Any = declared_section("gramians")
 _Solver: Any = declared_section("solver")
 _Reduction: Any = declared_section("reduction")
 _Validation: Any = declared_section("validation")
+_Simulation: Any = declared_section("simulation")
 
 
 class GramiansSection(_Gramians):
@@ -91,6 +94,17 @@ class ValidationSection(_Validation):
         return self.range and (factor * self.range[0], factor * self.range[1])
 
 
+class SimulationSection(_Simulation):
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = self.model_dump()
+        try:
+            Simulation(simulation_atol=given.pop("atol"), **given)
+        except OptionError as error:
+            raise key_problem(error.key, error.problem) from None
+        return self
+
+
 class OutputSection(Section):
     # Config fills in the default, because it depends on the name.
     directory: AbsolutePath = Field(
@@ -102,6 +116,15 @@ class OutputSection(Section):
         Field(["mat"], description="Of the reduced model.")
     )
     bases: Flag = Field(False, description="Also write the projection bases V and W.")
+    step: Positive | None = Field(None, description="Of the C code, in seconds.", examples=[0.01])
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if "c" in self.formats and self.step is None:
+            raise key_problem("step", "is missing, and the format c needs it, in seconds.")
+        if self.bases and not {"mat", "npz", "mtx"} & set(self.formats):
+            raise key_problem("bases", "needs mat, npz or mtx among the formats. Add one.")
+        return self
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -123,6 +146,7 @@ class Config(Section):
     solver: SolverSection = _ALL_DEFAULTS
     reduction: ReductionSection = _ALL_DEFAULTS
     validation: ValidationSection = _ALL_DEFAULTS
+    simulation: SimulationSection = _ALL_DEFAULTS
     output: OutputSection = _ALL_DEFAULTS
 
     @classmethod
@@ -148,4 +172,5 @@ class Config(Section):
 
     def to_yaml(self) -> str:
         """Every setting as used. Running this text from any folder repeats the run."""
-        return to_text(self.model_dump(mode="json", exclude_none=True))
+        settings = self.model_dump(mode="json", exclude_none=True)
+        return to_text({key: value for key, value in settings.items() if value != {}})

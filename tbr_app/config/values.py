@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -19,6 +20,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from tbr_app.options import MAX_PORTS
+from tbr_app.options.simulation import is_word
 from tbr_app.wording import nearest
 
 LARGEST_COUNT = 10**9  # beyond any order or number of steps, so a slip in typing
@@ -123,6 +125,22 @@ def _path(value: Any) -> Path:
             "quotes or forward slashes."
         )
     return Path(os.path.expanduser(value)).absolute()
+
+
+def word_or_path(word: str) -> Callable[[Any], Any]:
+    return lambda value: word if is_word(value, word) else str(_path(value))
+
+
+def number_or(otherwise: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: _number(value) if is_meant_as_a_number(value) else otherwise(value)
+
+
+def is_meant_as_a_number(value: Any) -> bool:
+    """Also if it is mistyped, as 1,5 or 60 K is."""
+    if not isinstance(value, str):
+        return isinstance(value, Real)
+    pattern = r"[-+\u2212]?[.,]?\d([\d.,]*\d|\.)?([eEdD][-+]?\d+)?( *°[CF]| +[A-Za-z]+|[CK])?"
+    return bool(re.fullmatch(pattern, value.strip()))
 
 
 def as_list(value: Any) -> Any:

@@ -9,3 +9,4 @@ SUMMARY = "summary.json"
 
 REPORT_FILES = frozenset({PAGE, BODE, HANKEL_VALUES, RESPONSE, CONFIG, SUMMARY})
 SECOND_ORDER = "rom_second_order"  # the stem of a reduced model in that form
+SIMULATION, FIELDS = "simulation.csv", "fields.npz"

@@ -1,6 +1,7 @@
 """Writing a reduced model, and its projection bases, for other programs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,18 @@ from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
 from tbr_app.exports.file_names import SECOND_ORDER
-from tbr_app.exports.formats import matlab, matrix_market, numpy_archive
-from tbr_app.exports.objects import explicit_matrices, second_order_matrices
+from tbr_app.exports.formats import c_code, fmu, matlab, matrix_market, numpy_archive, spice
+from tbr_app.exports.objects import second_order_matrices
+from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.readers.metadata import NAME_VARIABLES
 from tbr_app.wording import nearest
 
-# Each module has FILES, the names that it may write, and write(stem, matrices).
-FORMATS = {"mat": matlab, "npz": numpy_archive, "mtx": matrix_market}
+# Each module has FILES, the names that it may write. These have write(stem, matrices, names),
+MATRIX_FORMATS = {"mat": matlab, "npz": numpy_archive, "mtx": matrix_market}
+# and these export(folder, rom).
+SIMULATOR_FORMATS = {"fmu": fmu, "spice": spice, "c": c_code}
+FORMATS = MATRIX_FORMATS | SIMULATOR_FORMATS
 MODEL_FILES = tuple(name for module in FORMATS.values() for name in module.FILES)
 
 
@@ -26,36 +32,64 @@ def save_model(
     formats: Iterable[str] = ("mat",),
     V: Any = None,
     W: Any = None,
+    *,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+    x0: Any = None,
+    step: float | None = None,
 ) -> list[Path]:
-    """Write dense A, B, C and D to `folder`, and the bases if given. Returns the files.
+    """Write the model to `folder`, and the bases if given. Returns the files.
 
-    A second-order model is also written as it is, to rom_second_order.
+    The formats mat, npz and mtx hold dense A, B, C and D; a second-order model is also written as
+    it is, to rom_second_order. fmu, spice and c are for simulators, and c needs a `step`.
+    By default, the names and `x0` are those that the model was reduced or stored with.
     """
+    formats = checked_formats(formats, step)
+    whole = Rom.of(
+        rom, step and float(step), input_names=input_names, output_names=output_names, x0=x0
+    )
+    start = {} if whole.x0 is None else {"x0": whole.x0[:, None]}
+    contents = {"rom": {name: getattr(whole.model, name) for name in "ABCD"} | start}
+    if isinstance(rom, SecondOrderModel):
+        contents[SECOND_ORDER] = second_order_matrices(rom) | start
+    given = {name: basis for name, basis in (("V", V), ("W", W)) if basis is not None}
+    if given:
+        contents["bases"] = {name: _basis(name, X, whole.model.order) for name, X in given.items()}
+    names = {name: getattr(whole, name) for name in NAME_VARIABLES}
+    folder, paths = Path(folder).expanduser(), []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for kind in formats:
+            if kind in SIMULATOR_FORMATS:
+                paths += FORMATS[kind].export(folder, whole)
+            for stem, matrices in contents.items() if kind in MATRIX_FORMATS else ():
+                paths += FORMATS[kind].write(
+                    folder / stem, matrices, {} if stem == "bases" else names
+                )
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written: {error.strerror or error}. Choose another folder."
+        ) from None
+    return paths
+
+
+def checked_formats(formats: Iterable[str], step: float | None) -> list[str]:
     formats = [formats] if isinstance(formats, str) else formats
     formats = list(dict.fromkeys(str(name).lower() for name in formats))
     for name in formats:
         if name not in FORMATS:
             raise InputError(f"{name} is not an output format. {nearest(name, FORMATS)}")
-    contents = {"rom": explicit_matrices(rom)}
-    order = len(contents["rom"]["A"])
-    if isinstance(rom, SecondOrderModel):
-        contents[SECOND_ORDER] = second_order_matrices(rom)
-    given = {name: basis for name, basis in (("V", V), ("W", W)) if basis is not None}
-    if given:
-        contents["bases"] = {name: _basis(name, basis, order) for name, basis in given.items()}
-    folder = Path(folder).expanduser()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        return [
-            path
-            for name in formats
-            for stem, matrices in contents.items()
-            for path in FORMATS[name].write(folder / stem, matrices)
-        ]
-    except OSError as error:
-        raise InputError(
-            f"{folder} cannot be written: {error.strerror or error}. Choose another folder."
-        ) from None
+    if step is None and "c" in formats:
+        raise InputError("The format c needs a step in seconds: --step, or step= in Python.")
+    if step is not None and not (isinstance(step, Real) and 0 < float(step) < np.inf):
+        raise InputError(f"step must be a positive number of seconds, not {step!r}.")
+    return formats
+
+
+def files_of(formats: Iterable[str], is_second_order: bool, bases: bool = False) -> list[str]:
+    """The names that `save_model` may write."""
+    unused = (SECOND_ORDER,) * (not is_second_order) + ("bases",) * (not bases)
+    return [name for kind in formats for name in FORMATS[kind].FILES if not name.startswith(unused)]
 
 
 def _basis(name: str, basis: Any, order: int) -> np.ndarray:

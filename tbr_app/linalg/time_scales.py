@@ -5,8 +5,10 @@ left is computed again from the original data, where the fast part no longer set
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
+import scipy.linalg as la
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.linalg.matrices import TINY
@@ -21,7 +23,7 @@ Apply = Callable[[VectorArray], VectorArray]
 
 def eigenvalues(A: np.ndarray, resolvent: Callable[[float], np.ndarray]) -> np.ndarray:
     """Each to its own relative accuracy, largest first. `resolvent(s)` is `(A - s I)^-1`."""
-    values, done, top = _descending(np.linalg.eigvals(A)), 0, None
+    values, done, top = _by_size(np.linalg.eigvals(A))[0], 0, None
     for _ in range(MOST_BANDS):
         top = top or abs(values[0])
         done += int(np.count_nonzero(np.abs(values[done:]) >= POLE_BAND * top))
@@ -35,12 +37,36 @@ def eigenvalues(A: np.ndarray, resolvent: Callable[[float], np.ndarray]) -> np.n
         if not np.abs(inverse).max() < TINY**-0.5:  # a multiple pole at zero
             break
         inverses = np.linalg.eigvals(inverse)
-        values[done:] = _descending(shift + 1 / np.where(inverses == 0, TINY, inverses))[done:]
+        values[done:] = _by_size(shift + 1 / np.where(inverses == 0, TINY, inverses))[0][done:]
     return values
 
 
-def _descending(values: np.ndarray) -> np.ndarray:
-    return values[np.argsort(-np.abs(values), kind="stable")].astype(complex)
+def eigenvectors(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The eigenvalues as above, with left and right vectors of length one. A is balanced."""
+    order = np.argsort(-np.abs(A).max(axis=1), kind="stable")  # then pivots keep the scales apart
+    A, back = A[np.ix_(order, order)], np.argsort(order)
+    values, left, right = _by_size(*la.eig(A, left=True))
+    done, top = 0, abs(values[0])
+    for _ in range(MOST_BANDS):
+        done += int(np.count_nonzero(np.abs(values[done:]) >= POLE_BAND * top))
+        if done == len(values) or not top:
+            break
+        top = max(abs(values[done]), POLE_BAND**3 * top)
+        shift = top * POLE_BAND**0.5
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            inverse = np.linalg.inv(A - shift * np.eye(len(A)))
+            if np.abs(inverse).max() < TINY**-0.5:
+                inverses, W, V = la.eig(inverse, left=True)
+                # One more product restores their tiny entries in the fast states.
+                W, V = (X / np.linalg.norm(X, axis=0) for X in (inverse.T @ W, inverse @ V))
+                slow = _by_size(shift + 1 / np.where(inverses == 0, TINY, inverses), W, V)
+                values[done:], left[:, done:], right[:, done:] = (X[..., done:] for X in slow)
+    return values, left[back], right[back]
+
+
+def _by_size(values: np.ndarray, *vectors: np.ndarray) -> list[np.ndarray]:
+    order = np.argsort(-np.abs(values), kind="stable")
+    return [X[..., order].astype(complex) for X in (values, *vectors)]
 
 
 def is_wide(A: np.ndarray, band: float = BASIS_BAND) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from tbr_app.errors import require_count
 from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.declaration import OptionError, Options, option
+from tbr_app.options.simulation import Simulation
 
 TARGETS = ("order", "rtol", "atol")
 DEFAULT_TOL = 1e-10  # of Gramians for any use, as in pyMOR
@@ -158,4 +159,4 @@ class Sweep(Options):
             raise OptionError("frequency_range", f"must be (low, high), 0 < low < high: {ends}.")
 
 
-GROUPS = (Settings, Solver, Request, Sweep)
+GROUPS = (Settings, Solver, Request, Sweep, Simulation)

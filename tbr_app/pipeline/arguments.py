@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from tbr_app.config import Config
-from tbr_app.exports.file_names import SECOND_ORDER
-from tbr_app.exports.saving import FORMATS
+from tbr_app.exports.file_names import FIELDS, SIMULATION
+from tbr_app.exports.saving import files_of
 from tbr_app.lyapunov import Blended, Block, ShiftStrategy, Tangential
 from tbr_app.options.declaration import declared
 from tbr_app.options.reduction import GROUPS
@@ -22,15 +22,15 @@ def keywords(config: Config) -> dict[str, Any]:
 def input_files(config: Config, *sources: Any) -> list[Path]:
     """What the results must not overwrite."""
     named = [*sources, config.model.file, *(config.model.matrices or {}).values()]
+    named += [config.simulation.inputs, config.simulation.initial_state]
     return [Path(path).expanduser() for path in named if isinstance(path, str | PathLike)]
 
 
 def output_files(config: Config) -> list[str]:
-    """Those of the reduced model."""
-    stems = ("rom", "bases") if config.output.bases else ("rom",)
-    names = (name for kind in config.output.formats for name in FORMATS[kind].FILES)
-    others = () if config.reduction.form == "second_order" else SECOND_ORDER
-    return [name for name in names if name.startswith(stems) and not name.startswith(others)]
+    """Those of the reduced model, and of a simulation."""
+    output, simulation = config.output, config.simulation
+    names = files_of(output.formats, config.reduction.form == "second_order", output.bases)
+    return names + [SIMULATION] * bool(simulation.inputs) + [FIELDS] * bool(simulation.fields)
 
 
 def _strategy(config: Config) -> ShiftStrategy | None:

@@ -4,8 +4,8 @@ import json
 import os
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -13,21 +13,25 @@ from typing import Any
 from tbr_app.checks import Evidence, judge
 from tbr_app.config import Config, load_config
 from tbr_app.config.comparison import comparison_config
-from tbr_app.errors import enforce
+from tbr_app.errors import enforce, gathered_warnings
 from tbr_app.exports.folder import ResultFolder
 from tbr_app.exports.saving import save_model
+from tbr_app.exports.time_series import write_comparison
 from tbr_app.lyapunov import Callback
 from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.reduction import Request
+from tbr_app.options.simulation import Simulation
 from tbr_app.pipeline.arguments import input_files, keywords, output_files
 from tbr_app.pipeline.observer import Observer
 from tbr_app.pipeline.result import RunResult
 from tbr_app.pipeline.team import team_for
 from tbr_app.readers.loading import read_model
+from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of, port_names
 from tbr_app.reduction import balanced_truncation
 from tbr_app.reduction.dense_prover import proof_of_comparison
 from tbr_app.report import Findings, write_report
 from tbr_app.runtime.threads import limited_threads
+from tbr_app.simulation.scenario import scenario_for
 from tbr_app.validation import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -49,23 +53,30 @@ def run(
     settings = load_config(config, overrides)
     output, inputs = settings.output, input_files(settings, config)
     with team_for(settings) as team:
-        names = output_files(settings)
-        folder = team.once(lambda: ResultFolder(output.directory, inputs=inputs, names=names))
+        files = output_files(settings)
+        folder = team.once(lambda: ResultFolder(output.directory, inputs=inputs, names=files))
 
         observer.stage("Reading the model")
         start = time.perf_counter()
         loaded = settings.model.read(team.read)
+        options, names = keywords(settings), _port_names(settings, loaded.model)
+        simulation, decimal = Simulation.pick(options), settings.model.decimal
+        options["inputs"] = scenario_for(
+            loaded.model, simulation, names["input_names"], decimal, loaded.draft.numbering
+        )
         seconds = time.perf_counter() - start
 
         observer.stage("Checking its poles")
-        with _gathered_warnings() as raised:
+        with gathered_warnings() as raised:
             reduction = balanced_truncation(
                 loaded.model,
-                **keywords(settings),
+                **options,
                 strict=False,
                 callback=callback or observer.step,
                 on_solve=observer.solved,
+                on_simulate=getattr(observer, "simulated", None),
             )
+        attach(reduction.rom, Metadata(**names, x0=reduction.x0))
         findings = Findings(
             reduction.validation,  # type: ignore[arg-type]
             reduction.verdict,
@@ -73,13 +84,20 @@ def run(
             notes=[*loaded.notes, *reduction.notes],
             warnings=list(dict.fromkeys([*loaded.warnings, *raised, *reduction.warnings])),
             timings={"load": seconds, **reduction.timings},
-            **_labels(settings),
+            **_labels(settings, loaded.model),
         )
 
         observer.stage("Writing the report")
         team.finish(reduction.gramians or ())
         bases = [team.collected(X) for X in (reduction.V, reduction.W)] if output.bases else []
-        published = team.once(lambda: _publish(folder, findings, output.formats, bases))
+
+        def write_results(staging: Path) -> None:
+            save_model(reduction.rom, staging, output.formats, *bases, step=output.step)
+            if reduction.simulation:
+                headings = port_names(names["output_names"], loaded.model.dim_output, "output")
+                write_comparison(staging, reduction.simulation, headings, loaded.draft)
+
+        published = team.once(lambda: _publish(folder, findings, write_results))
         models = loaded.model, reduction.rom
         result = RunResult(settings, *models, reduction, findings.validation, *published)
         _warn_of_files(result)
@@ -137,7 +155,7 @@ def compare(
             notes=[*loaded.notes, *small.notes],
             warnings=[*loaded.warnings, *small.warnings, *verdict.warnings],
             timings=timings,
-            **_labels(settings),
+            **_labels(settings, loaded.model),
         )
 
         observer.stage("Writing the report")
@@ -148,37 +166,29 @@ def compare(
     return result
 
 
-def _labels(config: Config) -> dict[str, Any]:
-    return {
-        "name": config.name,
-        "unit": config.validation.unit,
-        "input_names": config.model.input_names,
-        "output_names": config.model.output_names,
-        "settings_yaml": config.to_yaml(),
-    }
+def _port_names(config: Config, model: Any) -> dict[str, Any]:
+    """A stored reduced model brings its own."""
+    own = metadata_of(model) or Metadata()
+    return {key: getattr(config.model, key) or getattr(own, key) for key in NAME_VARIABLES}
+
+
+def _labels(config: Config, model: Any) -> dict[str, Any]:
+    labels = {"name": config.name, "unit": config.validation.unit}
+    return labels | _port_names(config, model) | {"settings_yaml": config.to_yaml()}
 
 
 def _publish(
-    folder: ResultFolder, findings: Findings, formats: Sequence[str] = (), bases: Sequence[Any] = ()
+    folder: ResultFolder, findings: Findings, write_results: Callable[[Path], None] | None = None
 ) -> tuple[dict[str, Any], Path, list[str], list[str]]:
     """Writes all result files. Returns the last four fields of a `RunResult`."""
     with limited_threads(1), folder.publishing(findings.verdict.met) as staging:
-        if findings.reduction is not None:
-            save_model(findings.reduction.rom, staging, formats, *bases)
-        summary = write_report(findings, staging)
+        with gathered_warnings() as raised:
+            if write_results:
+                write_results(staging)
+        summary = write_report(replace(findings, warnings=[*findings.warnings, *raised]), staging)
     return summary, folder.destination(findings.verdict.met), folder.notes, folder.warnings
 
 
 def _warn_of_files(result: RunResult) -> None:
     for text in result.file_warnings:
         warnings.warn(text, stacklevel=3)
-
-
-@contextmanager
-def _gathered_warnings() -> Iterator[list[str]]:
-    """Our own warnings belong in the report; failures reach it another way."""
-    texts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield texts
-    texts += [str(warning.message) for warning in caught if warning.category is UserWarning]

@@ -4,7 +4,7 @@ from tbr_app.lyapunov import StepRecord
 
 
 class Observer:
-    """Ignores all. Any object with these three methods can take its place."""
+    """Ignores all. Any object with the first three methods can take its place."""
 
     def stage(self, name: str) -> None: ...
 
@@ -12,3 +12,6 @@ class Observer:
 
     def solved(self, count: int) -> None:
         """The full model has been solved at `count` frequencies."""
+
+    def simulated(self, detail: str) -> None:
+        """A few words on how far a simulation has come."""

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from tbr_app.config import Config
 from tbr_app.errors import InputError
 from tbr_app.lyapunov import Gramians
+from tbr_app.options.simulation import NOT_UNDER_MPI
 from tbr_app.readers.loading import read_model
 from tbr_app.runtime.launcher import require_backend
 
@@ -40,12 +41,14 @@ def team_for(config: Config) -> Iterator[Any]:
     from tbr_app.distributed.team import MpiTeam, world
 
     with world().together():
-        _refuse_structural_settings(config)
+        _refuse_what_is_serial(config)
         yield MpiTeam()
 
 
-def _refuse_structural_settings(config: Config) -> None:
+def _refuse_what_is_serial(config: Config) -> None:
     """Before the model is read."""
+    if config.simulation.inputs is not None:
+        raise InputError(NOT_UNDER_MPI)
     given = {
         "model.rayleigh": config.model.rayleigh is not None,
         "model.modal_damping": config.model.modal_damping is not None,

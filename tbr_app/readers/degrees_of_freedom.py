@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
-from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, Draft
+from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, Draft, Numbering
 from tbr_app.readers.formats.labels import DOF_NUMBERS, dof_number, label_text, packed, unpacked
 from tbr_app.wording import listed
 
@@ -126,7 +126,7 @@ def remove_fixed(draft: Draft) -> None:
             fixed &= ~sizes[:, lost].any(axis=1)
     if not fixed.any():
         return
-    free = np.flatnonzero(~fixed)
+    free, draft.numbering = np.flatnonzero(~fixed), Numbering(~fixed, draft.labels)
     for role in draft.present(*SQUARE_ROLES):
         draft.matrices[role] = draft.matrices[role][free][:, free]
     for role in draft.present("B", *OUTPUT_ROLES):

@@ -1,7 +1,7 @@
 """A model on its way from variables to a pyMOR model."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,11 @@ SQUARE_ROLES = ("A", "E", "M", "damping", "K")
 OUTPUT_ROLES = ("C", "Cv", "Ca")
 
 
+class Numbering(NamedTuple):
+    is_free: np.ndarray  # for each state of the file, whether the model has it
+    labels: np.ndarray | None
+
+
 @dataclass
 class Draft:
     """`matrices` and `origins` go by role: A, E or M, damping, K; then B, C, Cv, Ca and D."""
@@ -22,6 +27,7 @@ class Draft:
     decimal: str | None = None  # the decimal mark of text that has two readings
     leave_on_disk: bool = False  # whether PETSc's binary matrices get stand-ins
     labels: np.ndarray | None = None  # the node and degree of freedom of each state
+    numbering: Numbering | None = None  # of the file, where fixed states were removed
     sampling_time: SamplingTime | None = None
     unused: list[str] = field(default_factory=list)
     on_disk: dict[str, Any] = field(default_factory=dict)  # files behind stand-ins, by role

@@ -17,7 +17,8 @@ from tbr_app.linalg.matrices import numeric_matrix
 from tbr_app.readers.assembly import complete, pymor_model
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
-from tbr_app.readers.formats.stored import UNNAMED
+from tbr_app.readers.formats.stored import UNNAMED, Variables
+from tbr_app.readers.metadata import attach, stored_metadata
 from tbr_app.readers.objects import Model, as_pymor_model
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
@@ -54,7 +55,7 @@ def load_model(file: Any = None, **options: Any) -> Model:
 
 
 def builtin_model(name: str, **parameters: Any) -> Model:
-    """One of heat2d, heat3d, convection2d, penzl, plate, chain and circuit."""
+    """One of heat2d, heat3d, convection2d, chip, penzl, plate, chain and circuit."""
     name = str(name).lower()
     return pymor_model(builtin_matrices(name, parameters), name)
 
@@ -122,7 +123,8 @@ def read_model(
     draft = Draft(decimal=decimal, leave_on_disk=leave_on_disk)
     try:
         if path is not None:
-            name = _read_path(draft, path, names, settings)
+            variables = variables_at(path)
+            name = _read_path(draft, path, variables, names, settings)
         elif matrices is not None:
             name = _read_matrices(draft, by_role("matrices", matrices), names, settings)
         elif builtin is not None:
@@ -136,15 +138,21 @@ def read_model(
                 damping = Damping(modal_damping=getattr(model, "modal_damping", None))
         complete(draft, settings, inputs, outputs, damping)
         require_continuous(draft)
-        return LoadedModel(pymor_model(draft.matrices, name, damping.modal_damping), name, draft)
+        model = pymor_model(draft.matrices, name, damping.modal_damping)
+        if path is not None and not settings and inputs is None and outputs is None:
+            order = draft.states * (2 if draft.second_order else 1)
+            if metadata := stored_metadata(path, variables, order):
+                attach(model, metadata)
+        return LoadedModel(model, name, draft)
     except InputError as error:
         if path is not None and not str(error).startswith(str(path)):
             error.args = (f"{path}: {error}",)
         raise
 
 
-def _read_path(draft: Draft, path: Path, keys: dict[str, Any], settings: dict[str, Any]) -> str:
-    variables = variables_at(path)
+def _read_path(
+    draft: Draft, path: Path, variables: Variables, keys: dict[str, Any], settings: dict[str, Any]
+) -> str:
     if UNNAMED in variables:
         only = variables[UNNAMED]
         draft.put("matrix", numeric_matrix("The file", only.read().values), only.origin)

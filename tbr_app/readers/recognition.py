@@ -22,6 +22,7 @@ from tbr_app.readers.formats.stored import (
 )
 from tbr_app.readers.loads import place_loads
 from tbr_app.readers.matlab_objects import objects_or_matrices
+from tbr_app.readers.metadata import NAME_VARIABLES
 from tbr_app.readers.roles import LOOKALIKES, assign_roles, named
 from tbr_app.readers.sampling_time import named_sampling_time, sampling_time_beside
 from tbr_app.wording import size
@@ -41,7 +42,7 @@ def recognise(
         if _is_stray(variables, names, role, keys):
             del names[role]
             continue
-        stored = _with_decimal_mark(variables[name], draft.decimal)
+        stored = with_decimal_mark(variables[name], draft.decimal)
         if draft.leave_on_disk and isinstance(stored, PetscMatrix) and role != "D":
             draft.on_disk[role], stored = stored.file, StoredMatrix(stored.file.stand_in())
         if stored.is_table and (role in SQUARE_ROLES or (role == "D" and "M" in names)):
@@ -65,7 +66,8 @@ def recognise(
     used = {id(variables[name]) for name in names.values()}  # a variable may have two names
     used |= {id(v) for v in variables.values() if v.alias_of}
     used |= {id(variables.get(variables[name].alias_of)) for name in names.values()}
-    draft.unused = [n for n, v in variables.items() if id(v) not in used and n != "format_version"]
+    ours = ("format_version", "x0", *NAME_VARIABLES) if "format_version" in variables else ()
+    draft.unused = [n for n, v in variables.items() if id(v) not in used and n not in ours]
     draft.sampling_time = _sampling_time(variables, names.get("A") or names["K"], keys)
     if "K" in names:
         warn_of_constraints(draft, variables, names["K"])
@@ -88,7 +90,7 @@ def _sampling_time(
     return None if key is None else named_sampling_time(variables, named(variables, "Ts", key))
 
 
-def _with_decimal_mark(variable: Variable, decimal: str | None) -> StoredMatrix:
+def with_decimal_mark(variable: Variable, decimal: str | None) -> StoredMatrix:
     stored = variable.read()
     if stored.doubt and decimal is None:
         raise InputError(

@@ -8,10 +8,14 @@ from tbr_app.errors import InputError, enforce
 from tbr_app.lyapunov import Callback, Gramians, ShiftStrategy
 from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import GROUPS, Request, Settings, Solver, Sweep
+from tbr_app.options.simulation import NOT_UNDER_MPI, Simulation
+from tbr_app.readers.metadata import Metadata, attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
+from tbr_app.reduction.in_time import InTime
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.result import Reduction
 from tbr_app.runtime.threads import limited_threads
+from tbr_app.simulation.scenario import scenario_for
 from tbr_app.systems import require_damping
 
 
@@ -27,6 +31,7 @@ def balanced_truncation(
     method: ShiftStrategy | None = None,
     callback: Callback | None = None,
     on_solve: Callable[[int], None] | None = None,
+    on_simulate: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Reduction:
     """Reduce a model by square-root balanced truncation, and check the result.
@@ -47,6 +52,8 @@ def balanced_truncation(
         As in `solve_lyapunov`.
     on_solve
         As in `validate`.
+    on_simulate
+        Gets a few words on how far a simulation has come.
     """
     request = Request.pick(options, order=order)
     solver, sweep = Solver.pick(options), Sweep.pick(options)
@@ -66,9 +73,16 @@ def balanced_truncation(
     fom = as_pymor_model(fom)
     if not request.offset:
         require_damping(fom)
+    simulation = Simulation.pick(options)
+    if simulation.inputs is not None and (not check or solver.backend == "petsc"):
+        raise InputError(NOT_UNDER_MPI if check else "A simulation needs check=True.")
+    scenario = scenario_for(fom, simulation)
     job = Job(fom, request, settings, solver, sweep, gramians, check, on_solve)
     with limited_threads(solver.threads):
-        result = job.run()
+        result = (
+            InTime(job, scenario, on_simulate or (lambda _: None)).run() if scenario else job.run()
+        )
+    attach(result.rom, (metadata_of(fom) or Metadata())._replace(x0=result.x0))
     on_the_axis = result.validation.axis_warnings if result.validation else ()
     for text in (*(job.moves if order is not None else ()), *on_the_axis):
         warnings.warn(text, stacklevel=3)

@@ -45,6 +45,7 @@ def plain_result(
         warnings=moves + doubts + verdict.warnings,
         verdict=verdict,
         timings=dict(watch.seconds),
+        evidence=evidence,
     )
 
 

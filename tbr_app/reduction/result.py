@@ -6,9 +6,10 @@ import numpy as np
 from pymor.models.iosys import LTIModel, SecondOrderModel
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.checks import Verdict
+from tbr_app.checks import Evidence, Verdict
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
+from tbr_app.simulation.comparison import Comparison
 from tbr_app.validation import Validation
 from tbr_app.validation.result import Mode, modes_of
 
@@ -36,6 +37,9 @@ class Reduction:
     warnings: list[str]  # what deserves a look though the requirements hold
     verdict: Verdict
     timings: dict[str, float]  # seconds in gramians, reduction and validation
+    evidence: Evidence | None = None  # what the verdict rests on
+    x0: np.ndarray | None = None  # the reduced initial state, if a simulation has one
+    simulation: Comparison | None = None
 
     @property
     def order(self) -> int:

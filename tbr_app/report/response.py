@@ -8,6 +8,7 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import gains
 from tbr_app.options import RADIANS_PER_UNIT
+from tbr_app.readers.metadata import port_names
 from tbr_app.validation import Validation
 from tbr_app.validation.goal import Goal
 
@@ -34,8 +35,8 @@ class Response:
         self.outputs, self.inputs = validation.full.shape[1:]
         self.channel_count = self.outputs * self.inputs
         self.has_names = input_names is not None or output_names is not None
-        self.input_names = _port_names(input_names, self.inputs, "input", "u")
-        self.output_names = _port_names(output_names, self.outputs, "output", "y")
+        self.input_names = port_names(input_names, self.inputs, "input")
+        self.output_names = port_names(output_names, self.outputs, "output")
 
     def in_unit(self, angular_frequency: float) -> float:
         return angular_frequency / RADIANS_PER_UNIT[self.unit]
@@ -69,11 +70,3 @@ class Response:
 def _largest_first(values: np.ndarray) -> list[Channel]:
     ranking = np.argsort(-values, axis=None, kind="stable")
     return [divmod(index, values.shape[1]) for index in ranking.tolist()]
-
-
-def _port_names(names: Sequence[str] | None, ports: int, kind: str, letter: str) -> list[str]:
-    if names is None:
-        return [f"{letter}{port + 1}" for port in range(ports)]
-    if isinstance(names, str) or len(names) != ports:
-        raise InputError(f"{kind}_names must list {ports} names, one per {kind}, not {names!r}.")
-    return [str(name) for name in names]

@@ -15,6 +15,7 @@ from tbr_app import __version__
 from tbr_app.lyapunov import Gramians
 from tbr_app.report.findings import Findings
 from tbr_app.report.response import Response
+from tbr_app.simulation.comparison import Comparison
 from tbr_app.validation import Validation
 from tbr_app.validation.result import Mode
 
@@ -85,6 +86,7 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
         },
         "gramians": reduction and reduction.gramians and _gramians(reduction.gramians),
         "modes": _modes(validation),
+        "simulation": reduction and reduction.simulation and _simulation(reduction.simulation),
         "timings": stage_seconds(findings, report_seconds),
         "versions": versions(),
         "hsv_unresolved_level": reduction and reduction.unresolved_level,
@@ -135,6 +137,13 @@ def _modes(validation: Validation) -> dict[str, Any]:
 
     reference = validation.band and validation.reference
     return {"reduced": listed(validation.modes), "full": reference and listed(reference.modes)}
+
+
+def _simulation(found: Comparison) -> dict[str, Any]:
+    keys = ["max_error", "at_time", "uncertainty", "field_error"]
+    keys += ["field_times", "field_errors", "field_uncertainty"]
+    figures = {key: getattr(found, key) for key in keys}
+    return figures | (dict.fromkeys(keys[3:]) if found.field_error is None else {})
 
 
 def _gramians(pair: Gramians) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,12 +10,10 @@ import numpy as np
 from tbr_app.reduction import Reduction
 from tbr_app.report.response import Channel, Response
 from tbr_app.validation import Validation
+from tbr_app.wording import spreadsheet_text
 
 # Four columns each. All of 64 x 64 channels would be 300 MB, and more than spreadsheets open.
 MOST_CSV_CHANNELS = 200
-
-# Where a spreadsheet that splits at other characters than commas would see a formula start.
-_FORMULA_AFTER_SEPARATOR = re.compile(r"(?<=[;\t])(?=[\s\"]*[=+\-@])")
 
 
 def write_hankel_values(reduction: Reduction, path: Path) -> None:
@@ -63,7 +60,7 @@ def _names(response: Response, channel: Channel) -> str:
     if not response.has_names:
         return ""
     text = f" ({response.input_names[channel[1]]} -> {response.output_names[channel[0]]})"
-    return _FORMULA_AFTER_SEPARATOR.sub("'", " ".join(text.splitlines()))
+    return spreadsheet_text(text)
 
 
 def _write_columns(columns: Mapping[str, np.ndarray], path: Path) -> None:

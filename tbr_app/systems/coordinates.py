@@ -64,9 +64,10 @@ class MatrixCoordinates(Coordinates):
         states = (
             self._descriptor.complete(Z.to_numpy(), trans) if self._descriptor else Z.to_numpy()
         )
-        if self._on_equations:
-            states = self._on_equations[not trans].T @ states
-        return self._space.from_numpy(states)
+        return self._space.from_numpy(self.unscaled(states, trans))
+
+    def unscaled(self, states: np.ndarray, trans: bool) -> np.ndarray:
+        return self._on_equations[not trans].T @ states if self._on_equations else states
 
     def weighted(self, W: VectorArray, trans: bool) -> VectorArray:
         if not (self.rescaled and self._on_equations):

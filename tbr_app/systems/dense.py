@@ -105,6 +105,13 @@ class DenseModel:
         X[poor] = self._by_elimination(points[poor], self.B)
         return X
 
+    def held_states(self, growth: float, loads: np.ndarray) -> np.ndarray:
+        """`(growth - A)^-1 loads`: at 0, their steady states."""
+        if not loads.size:
+            return loads
+        columns = loads.reshape(self.order, -1)
+        return self._by_elimination(np.array([float(growth)]), columns)[0].reshape(loads.shape)
+
     def _by_elimination(self, points: np.ndarray, B: np.ndarray) -> np.ndarray:
         """One LU for each point. With the fastest state first, its pivots keep the scales apart."""
         order = np.argsort(-np.abs(self.A).max(axis=1), kind="stable")

@@ -27,6 +27,7 @@ class System:
     kind: str
     offset: float = 0.0  # already inside the pencil
     port_scales: tuple[np.ndarray, np.ndarray] | None = None  # of outputs and inputs, inside too
+    direct_states: np.ndarray | None = None  # the caller's algebraic ones, for each input alone
 
     @property
     def order(self) -> int:

@@ -15,6 +15,7 @@ import pytest
 import scipy.io
 import truth
 from compatibility import interface
+from in_time.stepping import command
 from ruamel.yaml import YAML
 
 import tbr_app as tbr
@@ -99,6 +100,23 @@ def test_stored_reduced_models_open(stored, name):
     for role, matrix in zip("ABCD", rom, strict=True):
         np.testing.assert_array_equal(matrix, matrices[role])
     assert tbr.compare("flow.mat", f"results/flow/{name}", rtol=1e-3).summary["status"] == "ok"
+
+
+@pytest.mark.parametrize("name", ["", "rom.npz", "rom"])
+def test_a_stored_reduced_model_is_simulated_and_exported(stored, name):
+    source, summary = (
+        f"results/flow/{name}",
+        json.loads(Path("results/flow/summary.json").read_text()),
+    )
+    assert command("export", source, "--format", "spice", "--format", "mat", "--output", "new") == 0
+    assert all(
+        f'"{port}"' in Path("new/rom.cir").read_text() for port in summary["model"]["input_names"]
+    )
+    rom = truth.dense(tbr.load_model("results/flow/rom.mat"))
+    settled = tbr.simulate(source, [0, 1e3], 1.0).outputs[-1]
+    assert settled == pytest.approx(rom.at(0).real.sum(axis=1))
+    assert command("export", source, "--format", "c", "--step", "0.1") == 0
+    assert Path("results/flow/rom.c").exists() and Path("results/flow/report.html").exists()
 
 
 def test_the_stored_config_runs_again_into_the_stored_folder(stored):

@@ -28,6 +28,8 @@ class ResultFolder:
         The files, folders or stems that the run reads. None of them gets lost.
     names
         The files that the run will write besides those of the report.
+    adds
+        Whether it writes only those, and the folder's other results stay.
 
     Attributes
     ----------
@@ -43,6 +45,7 @@ class ResultFolder:
         *,
         inputs: Iterable[Path | str] = (),
         names: Iterable[str] = (),
+        adds: bool = False,
     ) -> None:
         self.directory = Path(directory)
         self.notes: list[str] = []
@@ -50,7 +53,7 @@ class ResultFolder:
         self._beside = ""
         self._root = Path(os.path.realpath(directory))
         self._inputs = [Path(os.path.realpath(path)) for path in inputs]
-        self._names = REPORT_FILES.union(names)
+        self._names, self._adds = set(names) if adds else REPORT_FILES.union(names), adds
         self.check()
 
     def destination(self, met: bool) -> Path:
@@ -68,7 +71,7 @@ class ResultFolder:
                 self._settle()
                 _try_writing(self._root)
                 self._refuse_losses(met=True)
-                if os.path.lexists(self._root / NOT_MET):
+                if os.path.lexists(self._root / NOT_MET) and not self._adds:
                     _require_folder(self._root / NOT_MET)
                     _try_writing(self._root / NOT_MET)
                     self._refuse_losses(met=False)
@@ -83,7 +86,7 @@ class ResultFolder:
                 staging = swap.begin(target)
                 yield staging
                 self._replace_or_keep_beside(met, staging)
-                if met and not self._beside:
+                if met and not self._beside and not self._adds:
                     self._clear_unmet()
                 with obstacles.passing_files_in_use():  # the results are safe by now
                     self._settle()
@@ -157,6 +160,9 @@ class ResultFolder:
         for name in sorted({*ours, *new}):
             path = target / name
             if not os.path.lexists(path):
+                continue
+            if self._adds and name not in new:
+                staying[name] = ours[name]
                 continue
             if path.is_symlink() or not path.is_file():
                 spare, note = self._spare_name(path)

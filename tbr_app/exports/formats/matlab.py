@@ -12,10 +12,11 @@ FILES = ("rom.mat", "rom_second_order.mat", "bases.mat")
 LARGEST_VARIABLE = 2**31 - 1024  # bytes; MATLAB reads no more from such a file
 
 
-def write(stem: Path, matrices: dict[str, np.ndarray]) -> list[Path]:
+def write(stem: Path, matrices: dict[str, np.ndarray], names: dict[str, list[str]]) -> list[Path]:
     for name, matrix in matrices.items():
         if matrix.nbytes > LARGEST_VARIABLE:
             raise InputError(f"{name} is above the 2 GB that a MAT file holds. Use the format npz.")
+    cells = {key: np.array(texts, dtype=object) for key, texts in names.items()}
     with (path := stem.with_suffix(".mat")).open("wb") as file:
-        scipy.io.savemat(file, {**matrices, "format_version": float(FORMAT_VERSION)})
+        scipy.io.savemat(file, {**matrices, **cells, "format_version": float(FORMAT_VERSION)})
     return [path]

@@ -1,5 +1,6 @@
 """One Matrix Market file for each matrix."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,19 +8,20 @@ import scipy.io
 
 from tbr_app.readers.recognition import FORMAT_VERSION
 
-_SECOND_ORDER = ("M", "damping", "K", "B", "Cp", "Cv", "Ca", "feedthrough")
+_SECOND_ORDER = ("M", "damping", "K", "B", "Cp", "Cv", "Ca", "feedthrough", "x0")
 FILES = (
-    *(f"rom_{name}.mtx" for name in "ABCD"),
+    *(f"rom_{name}.mtx" for name in (*"ABCD", "x0")),
     *(f"rom_second_order_{name}.mtx" for name in _SECOND_ORDER),
     "bases_V.mtx",
     "bases_W.mtx",
 )
 
 
-def write(stem: Path, matrices: dict[str, np.ndarray]) -> list[Path]:
+def write(stem: Path, matrices: dict[str, np.ndarray], names: dict[str, list[str]]) -> list[Path]:
     paths = [stem.with_name(f"{stem.name}_{name}.mtx") for name in matrices]
+    lines = [f"{key} {json.dumps(texts)}" for key, texts in names.items()]
+    comment = "\n".join(f" {line}" for line in [f"tbr-app format_version {FORMAT_VERSION}", *lines])
     for path, matrix in zip(paths, matrices.values(), strict=True):
         with path.open("wb") as file:
-            comment = f" tbr-app format_version {FORMAT_VERSION}"
             scipy.io.mmwrite(file, matrix, comment=comment, symmetry="general")
     return paths

@@ -10,7 +10,7 @@ from tbr_app.readers.recognition import FORMAT_VERSION
 FILES = ("rom.npz", "rom_second_order.npz", "bases.npz")
 
 
-def write(stem: Path, matrices: dict[str, np.ndarray]) -> list[Path]:
-    variables: dict[str, Any] = {**matrices, "format_version": FORMAT_VERSION}
+def write(stem: Path, matrices: dict[str, np.ndarray], names: dict[str, list[str]]) -> list[Path]:
+    variables: dict[str, Any] = {**matrices, **names, "format_version": FORMAT_VERSION}
     np.savez(path := stem.with_suffix(".npz"), **variables)
     return [path]

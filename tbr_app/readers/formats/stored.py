@@ -25,6 +25,15 @@ class SamplingTime:
 
 
 @dataclass
+class Placement:
+    """Where the numbers of a table stand in its text. Lines count from 1, and columns from 0."""
+
+    delimiter: str | None  # None: white space
+    lines: list[int] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)
+
+
+@dataclass
 class StoredMatrix:
     """A matrix as its file holds it. `labels` has the node and degree of freedom of each row."""
 
@@ -41,6 +50,7 @@ class StoredMatrix:
     # user has to choose.
     decimal_comma_values: np.ndarray | None = None
     doubt: str = ""
+    placement: Placement | None = None  # of a table that was read cell by cell
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from tbr_app.readers.formats.numbers import (
     require_whole_last_number,
     try_rows,
 )
-from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, Variables, held
+from tbr_app.readers.formats.stored import UNNAMED, Placement, StoredMatrix, Variables, held
 from tbr_app.readers.formats.table_margins import Row, without_margins
 
 _LARGE = 100_000  # bytes, from which a bare rectangle of numbers skips the cell-by-cell reading
@@ -38,7 +38,7 @@ def recognises(_text: bytes) -> bool:
 def read(text: bytes, path: Path) -> Variables:
     require_whole_last_number(text)
     values = _bare_rectangle(text) if len(text) > _LARGE else None
-    stored = _by_cells(text.decode(errors="replace")) if values is None else StoredMatrix(values)
+    stored = by_cells(text.decode(errors="replace")) if values is None else StoredMatrix(values)
     if ".mtx" not in path.name.lower():
         stored.is_table = True
     elif is_entry_list(stored.values):
@@ -73,7 +73,7 @@ def _bare_rectangle(text: bytes) -> np.ndarray | None:
     return values
 
 
-def _by_cells(text: str) -> StoredMatrix:
+def by_cells(text: str) -> StoredMatrix:
     all_lines = list(enumerate(text.split("\n"), 1))
     lines = [(n, line) for n, line in all_lines if not _SKIPPED.match(line)]
     numeric = [line for _, line in lines if _is_mostly_numbers(line)]
@@ -140,7 +140,8 @@ def _one_column_or_two(lines: list[tuple[int, str]], numeric: list[str]) -> Stor
 
 def _matrix(lines: list[tuple[int, str]], delimiter: str | None) -> StoredMatrix:
     stored = StoredMatrix(None)
-    rows = without_margins([(n, _cells(line, delimiter)) for n, line in lines], stored)
+    rows, columns = without_margins([(n, cells_of(line, delimiter)) for n, line in lines], stored)
+    stored.placement = Placement(delimiter, [number for number, _ in rows], columns)
     marked = [cell for _, cells in rows for cell in cells if "," in cell or "." in cell]
     commas = any("," in cell for cell in marked)
     if commas and (mixed := next((cell for cell in marked if "." in cell), None)):
@@ -159,7 +160,7 @@ def _matrix(lines: list[tuple[int, str]], delimiter: str | None) -> StoredMatrix
     return stored
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
+def cells_of(line: str, delimiter: str | None) -> list[str]:
     if '"' in line:
         line = line if delimiter else " ".join(line.split())
         cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))

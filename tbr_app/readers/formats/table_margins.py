@@ -13,8 +13,8 @@ _INDEX_HEADINGS = re.compile(r"|#|id|index|node|state|dof|no\.?|nr\.?|unnamed: 0
 _SHORTEST_COUNT = 4  # 0, 1, 2, 3 is no accident
 
 
-def without_margins(rows: list[Row], stored: StoredMatrix) -> list[Row]:
-    """The rectangle of numbers. What is left out is noted in `stored`."""
+def without_margins(rows: list[Row], stored: StoredMatrix) -> tuple[list[Row], list[int]]:
+    """The rectangle of numbers, and which columns it has. What is left out is noted in `stored`."""
     rows, offset = _without_empty_sides(rows)
     start = _first_row_of_numbers(rows)
     header, rows = rows[start - 1][1] if start else None, rows[start:]
@@ -29,16 +29,17 @@ def without_margins(rows: list[Row], stored: StoredMatrix) -> list[Row]:
         header = header and _without(header, left_out)
         rows = [(number, _without(cells, left_out)) for number, cells in rows]
     first, width = [cells[0] for _, cells in rows], len(rows[0][1])
+    columns = [offset + k for k in range(width + len(left_out)) if k not in left_out][:width]
     if width > 1 and _labels_the_rows(first, header, width):
         stored.notes.append("The first column labels the rows and is left out.")
-        return [(number, cells[1:]) for number, cells in rows]
+        return [(number, cells[1:]) for number, cells in rows], columns[1:]
     for what, cells in (("column", first), ("row", rows[0][1])):
         if min(width, len(rows)) > 1 and len(cells) >= _SHORTEST_COUNT and _counts(cells):
             stored.warnings.append(
                 f"The first {what} counts {', '.join(cells[:3])}, ... and is used as data. If it "
                 "only numbers the others, remove it."
             )
-    return rows
+    return rows, columns
 
 
 def _without_empty_sides(rows: list[Row]) -> tuple[list[Row], int]:

@@ -188,4 +188,5 @@ class WeightedReducer:
             warnings=self.moves + verdict.warnings,
             verdict=verdict,
             timings=dict(self._watch.seconds),
+            evidence=evidence,
         )

@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from tbr_app import wording
+from tbr_app.report.figures import time
 from tbr_app.report.figures.axes import legend_above, single_plot
 from tbr_app.report.figures.export import as_svg
 from tbr_app.report.figures.frequency import draw_errors, draw_gains, frequency_label
@@ -22,6 +23,7 @@ from tbr_app.report.findings import Findings
 from tbr_app.report.page import listings
 from tbr_app.report.page.channel_data import MOST_CHANNELS, pack_channels
 from tbr_app.report.response import Response
+from tbr_app.report.steps import step_responses
 from tbr_app.report.summary import versions
 from tbr_app.report.tables import MOST_CSV_CHANNELS
 
@@ -38,6 +40,7 @@ def page_content(
     """All that the template needs but the timings, which include the time spent here."""
     images = {name: _data_url("svg+xml", svg) for name, svg in plots.items()}
     images["bode"] = _data_url("png", bode_png)
+    simulation = findings.reduction and findings.reduction.simulation
     has_map = 1 < response.channel_count <= MOST_CHANNELS
     return {
         "findings": findings,
@@ -58,6 +61,8 @@ def page_content(
         "hankel_values_shown": findings.reduction and values_shown(findings.reduction),
         "channel_data": pack_channels(response, ROOM_FOR_PLOTS - sum(map(len, images.values()))),
         "most_csv_channels": MOST_CSV_CHANNELS,
+        "most_curves": time.MOST_CURVES,
+        "largest_states": simulation and abs(simulation.full_fields).max(axis=0),
         "images": images,
         "versions": versions() | {"system": f"{platform.system()} {platform.machine()}"},
         "written": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
@@ -77,10 +82,20 @@ def _figures(findings: Findings, response: Response) -> dict[str, Figure]:
     }
     if reduction:
         figures |= {
+            "steps": time.step_figure(
+                step_responses(reduction.rom, findings.validation),
+                response.input_names,
+                response.output_names,
+            ),
             "hankel": hankel_figure(reduction),
             "orders": error_by_order_figure(
                 reduction, findings.validation, findings.verdict.tolerance
             ),
+        }
+    if reduction and reduction.simulation:
+        figures |= {
+            "simulation": time.simulation_figure(reduction.simulation, response.output_names),
+            "difference": time.difference_figure(reduction.simulation, response.output_names),
         }
     if reduction and reduction.gramians:
         figures |= {

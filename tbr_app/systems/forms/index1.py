@@ -20,4 +20,6 @@ def realize(model: GivenModel) -> System | None:
     coordinates = MatrixCoordinates(model.A.source, sides, pencil)
     B, C = (X[dynamic:] for X in map(coordinates.permute_and_scale, model.ports, (False, True)))
     system = entered(model, pencil, coordinates, "descriptor system of index 1")
-    return replace(system, D=model.D - C.T @ pencil.solve_constraints(B, False))
+    direct = -pencil.solve_constraints(B, False)
+    states = coordinates.unscaled(np.pad(direct, ((int(dynamic), 0), (0, 0))), False)
+    return replace(system, D=model.D + C.T @ direct, direct_states=states)

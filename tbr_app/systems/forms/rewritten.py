@@ -36,4 +36,5 @@ def rewritten(
     )
     system = index1.realize(replace(model, A=A, E=E, B=B, C=C, structure=()))
     assert system is not None
-    return replace(system, coordinates=Selected(system.coordinates, model.A.source, right, left))
+    coordinates = Selected(system.coordinates, model.A.source, right, left)
+    return replace(system, coordinates=coordinates, direct_states=right @ system.direct_states)

@@ -1,0 +1,15 @@
+# A warm chip under a power profile, from its matrices to an FMU. Run matrices.py first.
+model:
+  file: chip.mat
+  input_names: [P1, P2, P3, P4, ambient]
+  output_names: [die1, die2, die3, die4, board, fin]
+reduction:
+  rtol: 1e-3
+simulation:
+  inputs: power.csv
+  initial_state: 60
+  atol: 0.1
+  fields: [5, 600]
+  field_atol: 0.5
+output:
+  formats: [mat, fmu]

@@ -1,0 +1,77 @@
+"""The differences in a simulation, against `simulation.atol` and `field_atol`."""
+
+from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.simulation.comparison import DOUBTFUL
+from tbr_app.wording import number, told_apart
+
+# Of the response: a difference above the first is told though no limit was set, and an error in the
+# full model's own that is under the second is not.
+VISIBLE, ROUNDING = 0.01, 1e-8
+
+
+def outputs(evidence: Evidence) -> Check | None:
+    if (found := evidence.simulation) is None:
+        return None
+    what = f"In the simulation, an output differs by {{}}, at {number(found.at_time, 4)} s"
+    figures = found.max_error, found.uncertainty, found.atol, abs(found.fine_full).max()
+    return _check("Simulation", "atol", what, *figures, evidence)
+
+
+def fields(evidence: Evidence) -> Check | None:
+    if (found := evidence.simulation) is None or found.field_error is None:
+        return None
+    time = found.field_times[found.field_errors.argmax()]
+    what = f"In the fields, a state differs by {{}}, at {number(time, 4)} s"
+    figures = found.field_error, found.field_uncertainty, found.field_atol
+    return _check("Fields", "field_atol", what, *figures, abs(found.full_fields).max(), evidence)
+
+
+def _check(
+    subject: str,
+    key: str,
+    what: str,
+    error: float,
+    doubt: float,
+    limit: float | None,
+    size: float,
+    evidence: Evidence,
+) -> Check:
+    shown, shown_limit = told_apart(error, limit or 0.0)
+    text, warnings = what.format(f"up to {shown}"), []
+    if doubt > max(DOUBTFUL * error, ROUNDING * size):
+        warnings.append(
+            f"{text}, but the full model's own response is uncertain by {number(doubt, 2)}. It "
+            "holds more fast oscillations than can be followed: inputs without jumps excite fewer."
+        )
+    if limit is None:
+        if error > VISIBLE * size:
+            warnings.append(
+                f"{text}, and the full model reaches only {number(size)}. Set simulation.{key} for "
+                "a reduced model that does better."
+            )
+        return Check(subject, None, f"{text}. No limit was set.", warnings=tuple(warnings))
+    if error + doubt <= limit:
+        return Check(subject, True, f"{text}: within {shown_limit}.", warnings=tuple(warnings))
+    if error <= limit:
+        text += f", and the full model's own response is uncertain by {number(doubt, 2)}"
+    failure = f"simulation.{key} {shown_limit} was not met at order {len(evidence.poles)}. {text}."
+    return Check(
+        subject,
+        False,
+        f"{text}: above {shown_limit}.",
+        f"{failure} {_remedy(evidence, key)}",
+        tuple(warnings),
+    )
+
+
+def _remedy(evidence: Evidence, key: str) -> str:
+    request = evidence.request
+    if doubtful := evidence.simulation and evidence.simulation.limit_in_doubt:
+        return (
+            f"The full model cannot be followed as closely as simulation.{doubtful}. Loosen that."
+        )
+    if request.order:
+        return "reduction.order keeps the model from growing. Remove it."
+    if evidence.is_capped:
+        return f"max_order is {request.max_order}. Raise it, or loosen simulation.{key}."
+    return f"Larger models did no better. Loosen simulation.{key}."

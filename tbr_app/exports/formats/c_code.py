@@ -1,0 +1,24 @@
+"""C99 that steps the exact discretisation."""
+
+from pathlib import Path
+
+import numpy as np
+
+from tbr_app.errors import InputError
+from tbr_app.exports.rom import Rom
+from tbr_app.exports.texts import filled
+from tbr_app.simulation.exact import discretized
+
+FILES = ("rom.h", "rom.c")
+
+
+def export(folder: Path, rom: Rom) -> list[Path]:
+    assert rom.step is not None
+    with np.errstate(all="ignore"):
+        A, B = discretized(rom.model, rom.step)
+    if not (np.isfinite(A).all() and np.isfinite(B).all()):
+        raise InputError(f"The model overflows within a step of {rom.step:g} s. Choose a shorter.")
+    arrays = {"A": A, "B": B, "C": rom.model.C, "D": rom.model.D, "x0": rom.start}
+    for name in FILES:
+        (folder / name).write_text(filled(name, rom=rom, arrays=arrays), encoding="ascii")
+    return [folder / name for name in FILES]

@@ -1,0 +1,87 @@
+"""An FMU of FMI 2.0, for model exchange and co-simulation."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import uuid
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from tbr_app.exports.rom import Rom
+from tbr_app.exports.texts import distinct, filled, printable
+
+FILES = ("rom.fmu",)
+COMPILERS, COMPILE_SECONDS = ("cc", "gcc", "clang"), 300
+PLATFORMS = {"linux": ("linux", "so"), "darwin": ("darwin", "dylib"), "win32": ("win", "dll")}
+NO_BINARY = (
+    "rom.fmu has its C sources but no binary, since {}. Most simulators compile those. For one "
+    "that does not, install a C compiler or name it in CC, and run tbr export."
+)
+
+
+def export(folder: Path, rom: Rom) -> list[Path]:
+    form, (p, m), n = rom.sparse, rom.model.D.shape, rom.model.order
+    arrays = {"A": np.concatenate([[], *form.blocks], axis=None), "B": form.B, "C": form.C}
+    arrays |= {"D": rom.model.D, "x0": form.x0}
+    sizes = [len(block) for block in form.blocks]
+    data = filled("fmu_data.h", arrays=arrays, sizes=sizes, n=n, m=m, p=p)
+    typed = rom.input_names + rom.output_names
+    guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + ascii(typed))}}}"
+    states = [f"x[{k + 1}]" for k in range(n)]
+    names = distinct(
+        [printable(name) or "port" for name in typed] + states + [f"der({x})" for x in states]
+    )
+    files = {
+        "modelDescription.xml": filled(
+            "modelDescription.xml",
+            rom=rom,
+            guid=guid,
+            names=names,
+            x0=form.x0.tolist(),
+            n=n,
+            m=m,
+            p=p,
+        ),
+        "sources/rom_data.h": f'{data}\n#define GUID "{guid}"\n',
+        "sources/rom_fmi2.h": filled("fmu_types.h"),
+        "sources/rom.c": filled("fmu.c"),
+    }
+    contents = {name: text.encode() for name, text in files.items()}
+    with zipfile.ZipFile(path := folder / FILES[0], "w") as archive:
+        for name, content in (contents | _binary(contents)).items():
+            entry = zipfile.ZipInfo(name)  # without a date, so that one model gives one file
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return [path]
+
+
+def _binary(contents: dict[str, bytes]) -> dict[str, bytes]:
+    try:
+        system, suffix = PLATFORMS[sys.platform]
+        compiler = shlex.split(os.environ.get("CC", ""), posix=system != "win")
+        compiler = compiler or [next(filter(None, map(shutil.which, COMPILERS)))]
+    except (KeyError, StopIteration, ValueError):
+        warnings.warn(NO_BINARY.format("no C compiler was found for this platform"), stacklevel=2)
+        return {}
+    with tempfile.TemporaryDirectory() as work:
+        for name, content in contents.items():
+            Path(work, Path(name).name).write_bytes(content)
+        flags = ["-std=c99", "-O2", "-shared", "-fPIC", "-o", f"rom.{suffix}", "rom.c", "-lm"]
+        try:
+            subprocess.run(
+                compiler + flags, cwd=work, capture_output=True, check=True, timeout=COMPILE_SECONDS
+            )
+            library = Path(work, f"rom.{suffix}").read_bytes()
+        except (OSError, subprocess.SubprocessError) as error:
+            said = (getattr(error, "stderr", None) or b"").decode(errors="replace") or str(error)
+            cause = f"{compiler[0]} failed ({said.strip().splitlines()[0]})"
+            warnings.warn(NO_BINARY.format(cause), stacklevel=2)
+            return {}
+    return {f"binaries/{system}{platform.architecture()[0][:2]}/rom.{suffix}": library}

@@ -1,0 +1,78 @@
+"""A reduced model as simulators get it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbr_app.errors import InputError
+from tbr_app.linalg.blocks import in_blocks, pole_of
+from tbr_app.readers.metadata import Metadata, metadata_of, port_names
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import explicit_matrices
+
+AT_REST = 1e-7  # of the fastest pole in its block: what rounding makes of a double pole at zero
+
+
+class Sparse(NamedTuple):
+    """The same model with a block-diagonal A, whose states are about as large as its inputs."""
+
+    blocks: list[np.ndarray]
+    slices: list[slice]
+    rates: (
+        np.ndarray
+    )  # for each state, the size of its block's poles; positive also for a pole at 0
+    B: np.ndarray
+    C: np.ndarray
+    x0: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Rom:
+    model: DenseModel
+    input_names: list[str]
+    output_names: list[str]
+    x0: np.ndarray | None
+    step: float | None = None  # of a discretisation
+
+    @classmethod
+    def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
+        """What is not `given` of its `Metadata` is the model's own."""
+        dense, own = DenseModel(**explicit_matrices(model)), metadata_of(model) or Metadata()
+        inputs, outputs, x0 = own._replace(**{k: v for k, v in given.items() if v is not None})
+        if x0 is not None and np.size(x0) != dense.order:
+            raise InputError(
+                f"x0 has {np.size(x0)} entries, but the model has order {dense.order}."
+            )
+        return cls(
+            dense,
+            port_names(inputs, dense.B.shape[1], "input"),
+            port_names(outputs, len(dense.C), "output"),
+            None if x0 is None else np.ravel(x0).astype(float),
+            step,
+        )
+
+    @property
+    def start(self) -> np.ndarray:
+        return np.zeros(self.model.order) if self.x0 is None else self.x0
+
+    @cached_property
+    def sparse(self) -> Sparse:
+        """Simulators judge their steps by absolute tolerances, so the states' sizes matter."""
+        form = in_blocks(self.model.A)
+        B, x0 = form.left @ self.model.B, form.left @ self.start
+        rates = np.array([_rate(block) for block in form.blocks for _ in block])
+        rates[rates == 0] = rates[rates > 0].min(initial=np.inf) if rates.any() else 1.0
+        sizes = np.abs(B).max(axis=1, initial=0) / rates
+        for own in form.slices:
+            sizes[own] = sizes[own].max() or np.abs(x0[own]).max() or 1.0
+        C = self.model.C @ form.right * sizes
+        return Sparse(form.blocks, form.slices, rates, B / sizes[:, None], C, x0 / sizes)
+
+
+def _rate(block: np.ndarray) -> float:
+    if (pole := pole_of(block)) is not None:
+        return abs(pole)
+    size = float(np.abs(np.linalg.eigvals(block)).max())
+    return size if size > AT_REST * np.abs(block).max() else 0.0

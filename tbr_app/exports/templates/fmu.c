@@ -1,0 +1,410 @@
+/* A linear model behind FMI 2.0, written by tbr-app {{ version }}. Co-simulation steps it exactly.
+ *
+ * The value references are the inputs, the outputs, the states and their derivatives, in that order.
+ */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "rom_data.h"
+#include "rom_fmi2.h"
+
+#define FIRST_STATE (INPUTS + OUTPUTS)
+#define FIRST_DERIVATIVE (FIRST_STATE + STATES)
+#define VARIABLES (FIRST_DERIVATIVE + STATES)
+#define ENTRIES (sizeof A / sizeof A[0])
+#define TAYLOR_TERMS 15 /* enough for a matrix of norm 1/2 */
+
+typedef struct {
+    double time, u[INPUTS], slopes[INPUTS], x[STATES + 1];
+} State;
+
+typedef struct {
+    State now;
+    /* For the step h: exp(h A) - I, h phi_1(h A) and h^2 phi_2(h A), stored like A. */
+    double h, change[ENTRIES], of_loads[ENTRIES], of_slopes[ENTRIES];
+    double term[LARGEST_BLOCK * LARGEST_BLOCK], product[LARGEST_BLOCK * LARGEST_BLOCK];
+    void (*logger)(void *, fmi2String, fmi2Status, fmi2String, fmi2String, ...);
+    void *environment;
+    char name[];
+} Instance;
+
+static double dot(const double *row, const double *vector, int length)
+{
+    double sum = 0.0;
+    for (int k = 0; k < length; ++k) {
+        sum += row[k] * vector[k];
+    }
+    return sum;
+}
+
+static void multiply(int n, const double *left, const double *right, double *product)
+{
+    for (int i = 0; i < n; ++i) {
+        for (int j = 0; j < n; ++j) {
+            product[i * n + j] = 0.0;
+            for (int k = 0; k < n; ++k) {
+                product[i * n + j] += left[i * n + k] * right[k * n + j];
+            }
+        }
+    }
+}
+
+/* Taylor's series over a part of the step, which is then doubled until it is whole. */
+static void prepare_block(Instance *self, int n, int first)
+{
+    const double *block = A + first;
+    double *F = self->change + first, *P = self->of_loads + first, *Q = self->of_slopes + first;
+    double *term = self->term, *product = self->product, h = self->h, norm = 0.0;
+    int doublings = 0;
+    for (int k = 0; k < n * n; ++k) {
+        norm += fabs(block[k]);
+        term[k] = k % (n + 1) == 0 ? 1.0 : 0.0;
+        F[k] = P[k] = Q[k] = 0.0;
+    }
+    for (; norm * h > 0.5; ++doublings) {
+        h /= 2;
+    }
+    for (int j = 1; j <= TAYLOR_TERMS; ++j) {
+        multiply(n, term, block, product);
+        for (int k = 0; k < n * n; ++k) {
+            P[k] += term[k] * h / j;
+            Q[k] += term[k] * h * h / (j * (j + 1));
+            term[k] = product[k] * h / j;
+            F[k] += term[k];
+        }
+    }
+    for (; doublings > 0; --doublings, h *= 2) {
+        multiply(n, F, Q, product);
+        for (int k = 0; k < n * n; ++k) {
+            Q[k] += Q[k] + product[k] + h * P[k];
+        }
+        multiply(n, F, P, product);
+        multiply(n, F, F, term);
+        for (int k = 0; k < n * n; ++k) {
+            P[k] += P[k] + product[k];
+            F[k] += F[k] + term[k];
+        }
+    }
+}
+
+static void derivatives(const State *at, double *rates)
+{
+    for (int b = 0, row = 0, first = 0; b < BLOCKS; first += sizes[b] * sizes[b], row += sizes[b++]) {
+        for (int i = 0; i < sizes[b]; ++i) {
+            rates[row + i] = dot(A + first + i * sizes[b], at->x + row, sizes[b])
+                + dot(B + (row + i) * INPUTS, at->u, INPUTS);
+        }
+    }
+}
+
+static fmi2Status refuse(fmi2Component c, fmi2String message)
+{
+    const Instance *self = c;
+    if (self->logger) {
+        self->logger(self->environment, self->name, fmi2Error, "logStatusError", "%s", message);
+    }
+    return fmi2Error;
+}
+
+static fmi2Status get(fmi2Component c, const State *at, const fmi2ValueReference *which, size_t count, double *values)
+{
+    double rates[STATES + 1];
+    int has_rates = 0;
+    for (size_t k = 0; k < count; ++k) {
+        if (which[k] >= VARIABLES) {
+            return refuse(c, "No variable has this value reference.");
+        } else if (which[k] < INPUTS) {
+            values[k] = at->u[which[k]];
+        } else if (which[k] < FIRST_STATE) {
+            const int row = (int)which[k] - INPUTS;
+            values[k] = dot(C + row * STATES, at->x, STATES) + dot(D + row * INPUTS, at->u, INPUTS);
+        } else if (which[k] < FIRST_DERIVATIVE) {
+            values[k] = at->x[which[k] - FIRST_STATE];
+        } else {
+            if (!has_rates++) {
+                derivatives(at, rates);
+            }
+            values[k] = rates[which[k] - FIRST_DERIVATIVE];
+        }
+    }
+    return fmi2OK;
+}
+
+static fmi2Status set(fmi2Component c, State *at, const fmi2ValueReference *which, size_t count, const double *values)
+{
+    for (size_t k = 0; k < count; ++k) {
+        if (which[k] < INPUTS) {
+            at->u[which[k]] = values[k];
+        } else if (which[k] >= FIRST_STATE && which[k] < FIRST_DERIVATIVE) {
+            at->x[which[k] - FIRST_STATE] = values[k];
+        } else {
+            return refuse(c, "Only inputs and states can be set.");
+        }
+    }
+    return fmi2OK;
+}
+
+static State *now(fmi2Component c) { return &((Instance *)c)->now; }
+
+static void reset(State *state)
+{
+    memset(state, 0, sizeof *state);
+    memcpy(state->x, x0, STATES * sizeof x0[0]);
+}
+
+/* Both interfaces */
+
+FMI_RETURNS(const char *, GetTypesPlatform)(void) { return "default"; }
+
+FMI_RETURNS(const char *, GetVersion)(void) { return "2.0"; }
+
+FMI_RETURNS(fmi2Component, Instantiate)(fmi2String name, fmi2Type type, fmi2String guid,
+    fmi2String resources, const fmi2CallbackFunctions *callbacks, int visible, int logging)
+{
+    Instance *self = name && guid ? calloc(1, sizeof *self + strlen(name) + 1) : NULL;
+    (void)type, (void)resources, (void)visible, (void)logging;
+    if (!self) {
+        return NULL;
+    }
+    strcpy(self->name, name);
+    if (callbacks) {
+        self->logger = callbacks->logger;
+        self->environment = callbacks->componentEnvironment;
+    }
+    if (strcmp(guid, GUID) != 0) {
+        refuse(self, "The GUID is that of another model.");
+        free(self);
+        return NULL;
+    }
+    reset(&self->now);
+    return self;
+}
+
+FMI_RETURNS(void, FreeInstance)(fmi2Component c) { free(c); }
+
+FMI(Reset)(fmi2Component c)
+{
+    reset(now(c));
+    return fmi2OK;
+}
+
+FMI(SetDebugLogging)(fmi2Component c, int on, size_t count, const fmi2String categories[])
+{
+    (void)c, (void)on, (void)count, (void)categories;
+    return fmi2OK;
+}
+
+FMI(SetupExperiment)(fmi2Component c, int has_tolerance, double tolerance, double start, int has_stop, double stop)
+{
+    (void)has_tolerance, (void)tolerance, (void)has_stop, (void)stop;
+    now(c)->time = start;
+    return fmi2OK;
+}
+
+{% for name in ("EnterInitializationMode", "ExitInitializationMode", "Terminate", "EnterEventMode", "EnterContinuousTimeMode") %}
+FMI({{ name }})(fmi2Component c) { return c ? fmi2OK : fmi2Error; }
+
+{% endfor %}
+FMI(GetReal)(fmi2Component c, const fmi2ValueReference which[], size_t count, double values[])
+{
+    return get(c, now(c), which, count, values);
+}
+
+FMI(SetReal)(fmi2Component c, const fmi2ValueReference which[], size_t count, const double values[])
+{
+    return set(c, now(c), which, count, values);
+}
+
+{% for kind, type in (("Integer", "int"), ("Boolean", "int"), ("String", "fmi2String")) %}
+{% for verb, qualifier in (("Get", ""), ("Set", "const ")) %}
+FMI({{ verb }}{{ kind }})(fmi2Component c, const fmi2ValueReference which[], size_t count, {{ qualifier }}{{ type }} values[])
+{
+    (void)which, (void)values;
+    return count ? refuse(c, "All variables are real.") : fmi2OK;
+}
+
+{% endfor %}
+{% endfor %}
+/* The model is linear, so a directional derivative is its value at the direction. */
+FMI(GetDirectionalDerivative)(fmi2Component c, const fmi2ValueReference unknowns[], size_t unknown_count,
+    const fmi2ValueReference knowns[], size_t known_count, const double direction[], double values[])
+{
+    State at;
+    memset(&at, 0, sizeof at);
+    if (set(c, &at, knowns, known_count, direction) != fmi2OK) {
+        return fmi2Error;
+    }
+    return get(c, &at, unknowns, unknown_count, values);
+}
+
+static fmi2Status keep(fmi2Component c, const void *source, fmi2FMUstate *kept)
+{
+    if (!*kept && !(*kept = malloc(sizeof(State)))) {
+        return refuse(c, "There is no memory for the state.");
+    }
+    memcpy(*kept, source, sizeof(State));
+    return fmi2OK;
+}
+
+FMI(GetFMUstate)(fmi2Component c, fmi2FMUstate *kept) { return keep(c, now(c), kept); }
+
+FMI(SetFMUstate)(fmi2Component c, fmi2FMUstate kept)
+{
+    memcpy(now(c), kept, sizeof(State));
+    return fmi2OK;
+}
+
+FMI(FreeFMUstate)(fmi2Component c, fmi2FMUstate *kept)
+{
+    (void)c;
+    if (kept) {
+        free(*kept);
+        *kept = NULL;
+    }
+    return fmi2OK;
+}
+
+FMI(SerializedFMUstateSize)(fmi2Component c, fmi2FMUstate kept, size_t *size)
+{
+    (void)c, (void)kept;
+    *size = sizeof(State);
+    return fmi2OK;
+}
+
+FMI(SerializeFMUstate)(fmi2Component c, fmi2FMUstate kept, char bytes[], size_t size)
+{
+    if (size < sizeof(State)) {
+        return refuse(c, "The state needs more room.");
+    }
+    memcpy(bytes, kept, sizeof(State));
+    return fmi2OK;
+}
+
+FMI(DeSerializeFMUstate)(fmi2Component c, const char bytes[], size_t size, fmi2FMUstate *kept)
+{
+    *kept = NULL;
+    return size == sizeof(State) ? keep(c, bytes, kept) : refuse(c, "That is no state of this model.");
+}
+
+/* Model exchange. There are no events. */
+
+FMI(NewDiscreteStates)(fmi2Component c, fmi2EventInfo *events)
+{
+    (void)c;
+    memset(events, 0, sizeof *events);
+    return fmi2OK;
+}
+
+FMI(CompletedIntegratorStep)(fmi2Component c, int is_final, int *has_event, int *terminates)
+{
+    (void)c, (void)is_final;
+    *has_event = *terminates = 0;
+    return fmi2OK;
+}
+
+FMI(GetEventIndicators)(fmi2Component c, double indicators[], size_t count)
+{
+    (void)indicators;
+    return count ? refuse(c, "There are no event indicators.") : fmi2OK;
+}
+
+FMI(SetTime)(fmi2Component c, double time)
+{
+    now(c)->time = time;
+    return fmi2OK;
+}
+
+{% for name, parameter, action in (
+    ("SetContinuousStates", "const double", "memcpy(now(c)->x, values, count * sizeof values[0]);"),
+    ("GetContinuousStates", "double", "memcpy(values, now(c)->x, count * sizeof values[0]);"),
+    ("GetDerivatives", "double", "derivatives(now(c), values);"),
+    ("GetNominalsOfContinuousStates", "double", "while (count) { values[--count] = 1.0; }"),
+) %}
+FMI({{ name }})(fmi2Component c, {{ parameter }} values[], size_t count)
+{
+    if (count != STATES) {
+        return refuse(c, "That is not the number of states.");
+    }
+    {{ action }}
+    return fmi2OK;
+}
+
+{% endfor %}
+/* Co-simulation. Over a step, an input is constant, or linear if it has been given a slope. */
+
+FMI(SetRealInputDerivatives)(fmi2Component c, const fmi2ValueReference which[], size_t count,
+    const int orders[], const double values[])
+{
+    for (size_t k = 0; k < count; ++k) {
+        if (which[k] >= INPUTS) {
+            return refuse(c, "Only inputs have slopes.");
+        } else if (orders[k] == 1) {
+            now(c)->slopes[which[k]] = values[k];
+        }
+    }
+    return fmi2OK;
+}
+
+FMI(DoStep)(fmi2Component c, double time, double h, int is_final)
+{
+    Instance *self = c;
+    State *at = &self->now;
+    const int is_new = h != self->h;
+    (void)is_final;
+    if (!(h >= 0 && isfinite(h))) {
+        return refuse(c, "The step must be finite and not negative.");
+    }
+    self->h = h;
+    for (int b = 0, row = 0, first = 0; b < BLOCKS; first += sizes[b] * sizes[b], row += sizes[b++]) {
+        const int n = sizes[b];
+        double x[LARGEST_BLOCK], loads[LARGEST_BLOCK], slopes[LARGEST_BLOCK];
+        if (is_new) {
+            prepare_block(self, n, first);
+        }
+        for (int i = 0; i < n; ++i) {
+            x[i] = at->x[row + i];
+            loads[i] = dot(B + (row + i) * INPUTS, at->u, INPUTS);
+            slopes[i] = dot(B + (row + i) * INPUTS, at->slopes, INPUTS);
+        }
+        for (int i = 0, own = first; i < n; ++i, own += n) {
+            at->x[row + i] += dot(self->change + own, x, n) + dot(self->of_loads + own, loads, n)
+                + dot(self->of_slopes + own, slopes, n);
+        }
+    }
+    for (int k = 0; k < INPUTS; ++k) {
+        at->u[k] += h * at->slopes[k];
+    }
+    at->time = time + h;
+    return fmi2OK;
+}
+
+FMI(GetRealOutputDerivatives)(fmi2Component c, const fmi2ValueReference which[], size_t count,
+    const int orders[], double values[])
+{
+    (void)which, (void)orders, (void)values;
+    return count ? refuse(c, "The outputs have no derivatives.") : fmi2OK;
+}
+
+FMI(CancelStep)(fmi2Component c) { return refuse(c, "A step is never pending."); }
+
+FMI(GetRealStatus)(fmi2Component c, const fmi2StatusKind kind, double *value)
+{
+    *value = now(c)->time;
+    return kind == fmi2LastSuccessfulTime ? fmi2OK : fmi2Discard;
+}
+
+FMI(GetBooleanStatus)(fmi2Component c, const fmi2StatusKind kind, int *is_terminated)
+{
+    (void)c, (void)kind;
+    *is_terminated = 0;
+    return fmi2OK;
+}
+{% for name, type in (("", "fmi2Status"), ("Integer", "int"), ("String", "fmi2String")) %}
+
+FMI(Get{{ name }}Status)(fmi2Component c, const fmi2StatusKind kind, {{ type }} *value)
+{
+    (void)c, (void)kind, (void)value;
+    return fmi2Discard;
+}
+{% endfor %}

@@ -1,0 +1,67 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<fmiModelDescription
+  fmiVersion="2.0"
+  modelName="rom"
+  guid="{{ guid }}"
+  description="A linear reduced model of order {{ n }}"
+  generationTool="tbr-app {{ version }}"
+  variableNamingConvention="flat"
+  numberOfEventIndicators="0">
+  <ModelExchange
+    modelIdentifier="rom"
+    completedIntegratorStepNotNeeded="true"
+    canNotUseMemoryManagementFunctions="true"
+    canGetAndSetFMUstate="true"
+    canSerializeFMUstate="true"
+    providesDirectionalDerivative="true">
+    <SourceFiles><File name="rom.c"/></SourceFiles>
+  </ModelExchange>
+  <CoSimulation
+    modelIdentifier="rom"
+    canHandleVariableCommunicationStepSize="true"
+    canInterpolateInputs="true"
+    canNotUseMemoryManagementFunctions="true"
+    canGetAndSetFMUstate="true"
+    canSerializeFMUstate="true"
+    providesDirectionalDerivative="true">
+    <SourceFiles><File name="rom.c"/></SourceFiles>
+  </CoSimulation>
+  <LogCategories><Category name="logStatusError"/></LogCategories>
+  <DefaultExperiment startTime="0" tolerance="1e-6"{% if rom.step %} stepSize="{{ rom.step }}"{% endif %}/>
+  <ModelVariables>
+{% for name in names %}
+{% set k = loop.index0 %}
+{% if k < m %}
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="input" variability="continuous"><Real start="0"/></ScalarVariable>
+{% elif k < m + p %}
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="output" variability="continuous" initial="calculated"><Real/></ScalarVariable>
+{% elif k < m + p + n %}
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="continuous" initial="exact"><Real start="{{ x0[k - m - p] }}"/></ScalarVariable>
+{% else %}
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="continuous" initial="calculated"><Real derivative="{{ k - n + 1 }}"/></ScalarVariable>
+{% endif %}
+{% endfor %}
+  </ModelVariables>
+  <ModelStructure>
+{% macro outputs() %}
+{% for row in rom.model.D %}
+      <Unknown index="{{ m + loop.index }}" dependencies="{{ ((row.nonzero()[0] + 1).tolist() + range(m + p + 1, m + p + n + 1) | list) | join(' ') }}"/>
+{% endfor %}
+{% endmacro %}
+{% macro derivatives() %}
+{% for own in rom.sparse.slices %}
+{% for k in range(own.start, own.stop) %}
+      <Unknown index="{{ m + p + n + k + 1 }}" dependencies="{{ (range(1, m + 1) | list + range(m + p + own.start + 1, m + p + own.stop + 1) | list) | join(' ') }}"/>
+{% endfor %}
+{% endfor %}
+{% endmacro %}
+    <Outputs>
+{{ outputs() }}    </Outputs>
+{% if n %}
+    <Derivatives>
+{{ derivatives() }}    </Derivatives>
+{% endif %}
+    <InitialUnknowns>
+{{ outputs() }}{{ derivatives() }}    </InitialUnknowns>
+  </ModelStructure>
+</fmiModelDescription>

@@ -1,0 +1,39 @@
+/* A reduced model in discrete time, written by tbr-app {{ version }}. C99; it allocates nothing.
+ *
+ *     rom_state state;
+ *     rom_init(&state);
+ *     every ROM_STEP seconds: rom_step(&state, u, y);
+ */
+#ifndef ROM_H
+#define ROM_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define ROM_STATES {{ rom.model.order }}
+#define ROM_INPUTS {{ rom.input_names | length }}
+#define ROM_OUTPUTS {{ rom.output_names | length }}
+#define ROM_STEP {{ rom.step }}
+
+/* The states of rom.mat. */
+typedef struct {
+    double x[{{ rom.model.order or 1 }}];
+} rom_state;
+
+/* In UTF-8. */
+extern const char *const rom_input_names[ROM_INPUTS];
+extern const char *const rom_output_names[ROM_OUTPUTS];
+
+/* Sets the model's initial state. */
+void rom_init(rom_state *state);
+
+/* Writes the outputs at the present time to y, then advances by ROM_STEP with the inputs held at u.
+ * That is exact for inputs that are constant over each step. u and y must not overlap. */
+void rom_step(rom_state *state, const double u[ROM_INPUTS], double y[ROM_OUTPUTS]);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

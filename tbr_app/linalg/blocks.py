@@ -1,0 +1,92 @@
+"""A small real matrix in block-diagonal form, by a similarity that is well conditioned."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from tbr_app.linalg.time_scales import eigenvectors
+
+# An eigenvalue with a larger condition stays in a block with its neighbours. The response of the
+# others is a sum whose terms cancel by this much at most, which leaves ten digits.
+WORST_CONDITION = 1e6
+# Of the norm of A: how far from it the blocks may multiply out. Otherwise fewer eigenvalues are
+# split off, each time at a condition so much lower.
+RESIDUAL, STRICTER, ATTEMPTS = 1e-10, 30.0, 4
+
+
+class Blocks(NamedTuple):
+    """`A = right diag(blocks) left`, with `left right = I`.
+
+    A real pole is a block of one, and a pair `a +- i b` is `[[a, b], [-b, a]]`. What has no sound
+    eigenvectors, such as a double integrator, stays in a block in real Schur form.
+    """
+
+    blocks: list[np.ndarray]
+    right: np.ndarray
+    left: np.ndarray
+
+    @property
+    def slices(self) -> list[slice]:
+        ends = np.cumsum([0, *map(len, self.blocks)]).tolist()
+        return list(map(slice, ends, ends[1:]))
+
+
+def pole_of(block: np.ndarray) -> complex | None:
+    """The one with no negative imaginary part, if the block is a real pole or a pair."""
+    if len(block) == 1:
+        return complex(block[0, 0])
+    is_pair = len(block) == 2 and block[0, 0] == block[1, 1] and block[0, 1] == -block[1, 0] != 0
+    return complex(*block[0]) if is_pair else None
+
+
+def in_blocks(A: np.ndarray) -> Blocks:
+    """States that are not coupled stay apart, so that exact zeros remain."""
+    count, group = connected_components(sp.csr_array(A != 0), directed=False)
+    blocks, right, left, start = [], np.zeros(A.shape), np.zeros(A.shape), 0
+    for own in (np.flatnonzero(group == k) for k in range(count)):
+        balanced, (scale, _) = la.matrix_balance(A[np.ix_(own, own)], permute=False, separate=True)
+        part, new = _of_coupled_states(balanced), slice(start, start := start + len(own))
+        right[own, new], left[new, own] = scale[:, None] * part.right, part.left / scale
+        blocks += part.blocks
+    return Blocks(blocks, right, left)
+
+
+def _of_coupled_states(A: np.ndarray) -> Blocks:
+    poles, left, right = eigenvectors(A)
+    cosines = np.abs(np.einsum("ij,ij->j", left.conj(), right))
+    for attempt in range(ATTEMPTS):
+        sound = (cosines * WORST_CONDITION > STRICTER**attempt) & (poles.imag >= 0)
+        if sound.any() and (found := _split(A, poles[sound], left[:, sound], right[:, sound])):
+            return found
+    T, U = la.schur(A)
+    return Blocks([T], U, U.T)
+
+
+def _split(A: np.ndarray, poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> Blocks | None:
+    """These poles by themselves, and all others in one block; if that is well conditioned."""
+    blocks = [
+        np.array([[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]]) for p in poles
+    ]
+    V = _real_columns(right, poles.imag > 0)
+    if (k := V.shape[1]) > len(A):
+        return None
+    if k < len(A):  # what the left vectors do not see is the invariant subspace of the other poles
+        V = np.hstack([V, la.qr(_real_columns(left, poles.imag > 0))[0][:, k:]])
+    try:
+        W = np.linalg.inv(V)
+    except np.linalg.LinAlgError:
+        return None
+    if k < len(A):
+        T, U = la.schur(W[k:] @ A @ V[:, k:])
+        blocks, V[:, k:], W[k:] = [*blocks, T], V[:, k:] @ U, U.T @ W[k:]
+    residual = np.linalg.norm((A @ V - V @ la.block_diag(*blocks)) @ W) / (np.linalg.norm(A) or 1)
+    is_sound = np.linalg.norm(W, axis=1).max() <= 2 * WORST_CONDITION and residual <= RESIDUAL
+    return Blocks(blocks, V, W) if is_sound else None
+
+
+def _real_columns(vectors: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
+    parts = np.stack([vectors.real, vectors.imag], axis=2).reshape(len(vectors), -1)
+    return parts[:, np.column_stack([np.ones_like(is_pair), is_pair]).ravel()]

@@ -1,0 +1,54 @@
+"""The options of a comparison in time."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from tbr_app.options.declaration import OptionError, Options, declared, option
+
+STEP, STEADY = "step", "steady"
+NOT_UNDER_MPI = (
+    "simulation cannot be combined with solver.backend: petsc. Remove it, and run the reduced "
+    "model with tbr simulate."
+)
+
+# In Python, arrays serve as well.
+Inputs = Annotated[Any, "a table's path, STEP, or (times, values)"]
+State = Annotated[Any, "a number, a file's path, or STEADY"]
+Times = Annotated[Any, "a list of seconds"]
+
+
+@dataclass(frozen=True)
+class Simulation(Options):
+    inputs: Inputs | None = option(
+        None, "A table of inputs over time, or step.", "simulation.inputs", example="power.csv"
+    )
+    duration: float | None = option(
+        None, "In seconds. Default: that of the table.", "simulation.duration", example=600
+    )
+    initial_state: State | None = option(
+        None, "A number, a file, or steady. Default: 0.", "simulation.initial_state", example=60
+    )
+    fields: Times | None = option(
+        None, "Times at which all states are compared.", "simulation.fields", example=[5, 600]
+    )
+    simulation_atol: float | None = option(
+        None, "The largest difference of an output.", "simulation.atol", example=0.1
+    )
+    field_atol: float | None = option(
+        None, "The largest difference of a state then.", "simulation.field_atol", example=0.5
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [entry for entry in declared(self) if getattr(self, entry.name) is not None]
+        if given and self.inputs is None:
+            other = given[0].metadata["key"]
+            raise OptionError("inputs", f"is missing, and {other} needs it. Name a table, or step.")
+        if is_word(self.inputs, STEP) and self.duration is None:
+            raise OptionError("duration", "is missing, and inputs: step needs it, in seconds.")
+        if self.field_atol is not None and self.fields is None:
+            raise OptionError("fields", "is missing, and field_atol needs it. List the times.")
+
+
+def is_word(value: Any, word: str) -> bool:
+    return isinstance(value, str) and value.strip().lower() == word

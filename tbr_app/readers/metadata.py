@@ -1,0 +1,80 @@
+"""What a reduced model has beside its matrices: the names of its ports, and its initial state."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.io
+
+from tbr_app.errors import InputError
+from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.readers.formats.stored import Variables
+
+NAME_VARIABLES = ("input_names", "output_names")
+NAMES_IN_A_COMMENT = re.compile(rb"(?m)^% (input_names|output_names) (\[.*\])\s*$")
+
+
+class Metadata(NamedTuple):
+    input_names: Sequence[str] | None = None
+    output_names: Sequence[str] | None = None
+    x0: np.ndarray | None = None  # in first-order states
+
+
+def attach(model: Any, metadata: Metadata) -> None:
+    """pyMOR's models have no place for it. A changed copy of the model loses it, as it should."""
+    model._tbr_metadata = metadata
+
+
+def metadata_of(model: Any) -> Metadata | None:
+    """None unless the model was reduced or stored here."""
+    return getattr(model, "_tbr_metadata", None)
+
+
+def port_names(names: Sequence[str] | None, ports: int, kind: str) -> list[str]:
+    """`kind` is input or output."""
+    if names is None:
+        return [f"{'u' if kind == 'input' else 'y'}{port + 1}" for port in range(ports)]
+    if isinstance(names, str) or len(names) != ports:
+        raise InputError(f"{kind}_names must list {ports} names, one per {kind}, not {names!r}.")
+    return [str(name) for name in names]
+
+
+def stored_metadata(path: Path, variables: Variables, order: int) -> Metadata | None:
+    """From a file, or the files of a stem, that `save_model` wrote."""
+    if "format_version" in variables:
+        names = _names_in_a_file(path) if path.is_file() else {}
+    elif not (names := _names_in_comments(path)):
+        return None
+    key, x0 = next((key for key in ("x0", f"{path.name}_x0") if key in variables), None), None
+    if key is not None:
+        x0 = dense(checked_matrix("x0", variables[key].read().values)).ravel()
+        if len(x0) != order:
+            raise InputError(f"x0 has {len(x0)} entries, but the model has {order} states.")
+    return Metadata(**names, x0=x0)
+
+
+def _names_in_a_file(path: Path) -> dict[str, list[str]]:
+    """None if another program has saved the file again in a form of its own."""
+    with suppress(ValueError, TypeError, NotImplementedError), path.open("rb") as file:
+        is_archive = file.read(2) == b"PK"
+        file.seek(0)
+        found = (
+            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=NAME_VARIABLES)
+        )
+        return {
+            name: ["".join(np.ravel(cell).tolist()) for cell in found[name].ravel()]
+            for name in NAME_VARIABLES
+            if name in found
+        }
+    return {}
+
+
+def _names_in_comments(stem: Path) -> dict[str, list[str]]:
+    with suppress(OSError, ValueError), stem.with_name(f"{stem.name}_B.mtx").open("rb") as file:
+        header = b"".join(file.readline() for _ in range(2 + len(NAME_VARIABLES)))
+        return {key.decode(): json.loads(text) for key, text in NAMES_IN_A_COMMENT.findall(header)}
+    return {}

@@ -1,0 +1,257 @@
+"""A reduction that also has to hold in a simulation. It grows until it does.
+
+The initial state joins the model as further inputs, and what the fields lack as further outputs.
+That model is reduced as any other, and then loses those ports again. Its bound and its proof hold
+for the ports that stay; the error is measured anew.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbr_app.checks import judge
+from tbr_app.errors import InputError, RequirementNotMet
+from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.options.reduction import Request
+from tbr_app.reduction.job import Job
+from tbr_app.reduction.reducer import AS_GOOD_AS_EXACT, ROUNDING_PEAKS
+from tbr_app.reduction.result import Reduction
+from tbr_app.simulation.comparison import Comparison, compared
+from tbr_app.simulation.full import FullResponse, Progress
+from tbr_app.simulation.ports import with_ports
+from tbr_app.simulation.scenario import Scenario
+from tbr_app.simulation.start import start_of
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.validation import validate
+from tbr_app.validation.goal import Goal
+
+MOST_ROUNDS, PATIENCE = 12, 3  # in all; and without progress
+PROGRESS = 0.8  # of the excess before
+# A round aims at this share of the limit, and tightens by at most the second: beyond that, the
+# difference in time has another cause than the tolerance.
+AIM, MOST_TIGHTENING = 0.6, 1e-3
+ROUNDING = 1e-11  # of the gain: a model that is this near is as good as any
+WIDER = 2.0, 8.0  # the least and the most by which a round widens a band
+OVERSHOOT = 4.0  # of a step response over its gain, for a jump from one extreme to the other
+FAR_OFF = 2.0  # a smaller excess needs only a few more states
+SENSORS_PER_ROUND = 8  # each adds columns to one Gramian
+# A sensor is to be this much more accurate than the field: the error moves to where there is none.
+SENSOR_MARGIN = 10.0
+# The full model has poles about this far beyond those that the ports need.
+BEYOND_THE_REDUCED = 100.0
+OF_A_MEASUREMENT = ("offset", "band", "relative_to", "unstable")
+
+
+class Plan(NamedTuple):
+    request: Request
+    sensors: np.ndarray  # the further outputs, as columns
+
+
+class Attempt(NamedTuple):
+    plan: Plan
+    inner: Reduction  # with the further ports
+    rom: Any
+    x0: np.ndarray
+    comparison: Comparison
+
+    @property
+    def excess(self) -> float:
+        return max(self.comparison.excess, self.comparison.field_excess)
+
+
+class InTime:
+    def __init__(self, job: Job, scenario: Scenario, progress: Progress) -> None:
+        self._job, self._scenario, self._progress = job, scenario, progress
+        self._fom, self._request = job.fom, job.request
+        start_of(job.fom, scenario, job.request.offset)  # its refusals come before the work
+
+    def run(self) -> Reduction:
+        self._prepare(self._job.run())
+        best = last = self._attempt(self._first_plan())
+        waited = 0
+        for _ in range(MOST_ROUNDS if self._first.verdict.met and not self._request.order else 0):
+            result = self._judged(last) if last.excess <= 1 else None
+            if result and result.verdict.met:
+                return result
+            if waited >= PATIENCE or not last.inner.verdict.met or self._is_hopeless(last):
+                break
+            try:
+                last = self._attempt(self._next_plan(last, waited > 0))
+            except (InputError, RequirementNotMet):  # it asks for more than the model allows
+                break
+            waited = 0 if last.excess < PROGRESS * best.excess else waited + 1
+            best = min(last, best, key=lambda attempt: max(attempt.excess, 1))
+        is_capped = last.inner.evidence is not None and last.inner.evidence.is_capped
+        return self._judged(best, is_capped or last.inner.order == self._request.max_order)
+
+    def _is_hopeless(self, last: Attempt) -> bool:
+        assert last.inner.validation is not None
+        return last.inner.validation.relative_error < ROUNDING or bool(
+            last.comparison.limit_in_doubt
+        )
+
+    def _prepare(self, first: Reduction) -> None:
+        assert first.validation is not None
+        self._first, measured, request = first, first.validation, self._request
+        growth, poles = request.offset, measured.poles
+        if len(
+            measured.kept_poles
+        ):  # at its first mode, rigid and elastic forces are alike in size
+            modes = np.abs(poles[poles.imag > 0])
+            growth = modes.min() if len(modes) else 1 / self._scenario.profile.duration
+        self._start = start_of(self._fom, self._scenario, float(growth))
+        fastest = BEYOND_THE_REDUCED * float(np.abs(poles).max(initial=TINY))
+        with self._job.watch.timing("simulation"):
+            self._full = FullResponse(
+                self._fom,
+                self._scenario,
+                self._start,
+                request,
+                self._job.solver.backend,
+                fastest,
+                self._progress,
+            )
+            # Each load gets the model's own gain, and so the accuracy that was asked for.
+            sizes = np.abs(np.r_[0, poles, poles.imag, request.band or 0])
+            peaks = self._full.gains_of_the_start(sizes[Goal.of(request).covers(sizes)])
+        self._weights = measured.peak_gain / np.where(peaks > 0, peaks, measured.peak_gain)
+
+    def _first_plan(self) -> Plan:
+        request = self._request
+        if len(self._weights):
+            request = self._absolute(request, self._first)
+        return Plan(request, np.zeros((self._fom.order, 0)))
+
+    def _attempt(self, plan: Plan) -> Attempt:
+        fom, loads, inner = self._fom, self._start.loads * self._weights, self._first
+        m, p, further = fom.dim_input, fom.dim_output, loads.shape[1] + plan.sensors.shape[1]
+        if further or plan.request is not self._request:
+            model = with_ports(fom, np.eye(m), np.eye(p), loads, plan.sensors) if further else fom
+            request = replace(plan.request, compare_orders=())
+            inner = replace(self._job, fom=model, request=request, gramians=None).run()
+        rom = inner.rom
+        A, B, C, D = explicit_matrices(rom).values()
+        if further:
+            rom = with_ports(rom, np.eye(B.shape[1], m), np.eye(p, len(C)))
+        self._progress(f"reduced model, order {len(A)}")
+        with self._job.watch.timing("simulation"):
+            own = DenseModel(A, B[:, :m], C[:p], D[:p, :m])
+            x0 = self._start.state(own, B[:, m:] / self._weights, self._scenario.profile.values[0])
+            V = inner.V.to_numpy()[: fom.order]
+            comparison = compared(self._full, self._scenario, own, x0, V, self._static_at(inner))
+        return Attempt(plan, inner, rom, x0, comparison)
+
+    def _static_at(self, inner: Reduction) -> float | None:
+        """Where a part of the state follows the inputs at once, and so is not in `V x`."""
+        assert inner.validation is not None
+        has_constraints = "descriptor" in inner.validation.full_kind
+        is_truncated = inner.error_bound is not None and not self._request.match_dc
+        return None if is_truncated and not has_constraints else self._start.growth
+
+    def _next_plan(self, last: Attempt, has_stalled: bool) -> Plan:
+        (request, sensors), found, inner = last.plan, last.comparison, last.inner
+        assert inner.validation is not None
+        if request.band and (has_stalled or self._lies_outside_the_band(last)):
+            wider = np.clip(last.excess**0.5, *WIDER) if has_stalled or not request.band[0] else 1
+            return Plan(
+                replace(request, band=(0.0, float(wider * float(request.band[1])))), sensors
+            )
+        # The first sensors often suffice for a field. After them, only a finer model helps.
+        excess = last.excess if sensors.size else found.excess
+        if found.field_excess > 1:
+            sensors = np.hstack([sensors, self._sensors(last)])
+        if excess <= 1 < found.field_excess:
+            return Plan(self._absolute(request, inner), sensors)
+        share = max(AIM / max(excess, 1), MOST_TIGHTENING)
+        if inner.tolerance is None:
+            return Plan(replace(request, rtol=share * inner.validation.relative_error), sensors)
+        by_bound = inner.error_bound if request.order_by == "bound" else None
+        reached = min(inner.tolerance, by_bound or inner.validation.max_error)
+        return Plan(replace(request, rtol=None, atol=share * max(reached, TINY)), sensors)
+
+    def _lies_outside_the_band(self, last: Attempt) -> bool:
+        """Whether the outputs miss their limit by more than the error in the band explains."""
+        assert last.inner.validation is not None
+        largest = np.abs(self._scenario.profile.values).max(axis=0)
+        size = np.linalg.norm(np.r_[largest, self._start.is_held / self._weights])
+        explained = OVERSHOOT * last.inner.validation.max_error * size
+        return bool(last.comparison.excess > 1 and last.comparison.max_error > explained)
+
+    @staticmethod
+    def _absolute(request: Request, result: Reduction) -> Request:
+        """So that the gain of further ports does not loosen it."""
+        return replace(request, rtol=None, atol=result.tolerance) if result.tolerance else request
+
+    def _sensors(self, last: Attempt) -> np.ndarray:
+        """Averages over the states that are wrong, weighted by the accuracy that they need."""
+        found, limit = last.comparison, self._scenario.field_atol or 0.0
+        misses = found.full_fields - found.reduced_fields
+        # An error that travels escapes the sensors for single times.
+        if last.plan.sensors.size and found.field_excess > FAR_OFF:
+            misses = np.hstack([misses, found.other_misses])
+        misses = misses[:, np.abs(misses).max(axis=0) > AIM * limit - found.field_uncertainty]
+        shapes, sizes, _ = thin_svd(np.nan_to_num(misses))
+        shapes = shapes[:, sizes > AIM * limit - found.field_uncertainty][:, :SENSORS_PER_ROUND]
+        return shapes / np.abs(shapes).sum(axis=0) * (SENSOR_MARGIN * found.max_error / limit)
+
+    def _judged(self, attempt: Attempt, is_capped: bool = False) -> Reduction:
+        """Against the user's own request, on the user's own ports."""
+        (plan, inner, rom, x0, comparison), first, request = attempt, self._first, self._request
+        evidence, validation, job = inner.evidence, inner.validation, self._job
+        assert evidence is not None and validation is not None and first.evidence is not None
+        earlier = {*inner.verdict.warnings}
+        if rom is not inner.rom or plan.request.band != request.band:
+            keywords = {key: getattr(request, key) for key in OF_A_MEASUREMENT}
+            keywords |= vars(job.sweep) | vars(job.solver) | {"cache": job.settings.cache}
+            with job.watch.timing("validation"):
+                validation = validate(self._fom, rom, on_solve=job.on_solve, **keywords)
+            proof = evidence.proof._replace(gain=first.evidence.proof.gain or validation.peak_gain)
+            evidence = replace(
+                evidence, proof=proof.checked_by(validation), steady_gain=first.evidence.steady_gain
+            )
+            negligible = AS_GOOD_AS_EXACT * (first.tolerance or 0.0)
+            if evidence.bound and evidence.bound < validation.max_error < negligible:  # rounding
+                evidence = replace(evidence, bound=ROUNDING_PEAKS * validation.max_error)
+        evidence = replace(
+            evidence,
+            request=request,
+            validation=validation,
+            peak_gain=validation.peak_gain,
+            tolerance=request.tolerance(validation.peak_gain),
+            is_capped=is_capped,
+            simulation=comparison,
+        )
+        verdict, scenario = judge(evidence), self._scenario
+        others = [text for text in inner.warnings if text not in earlier]
+        return replace(
+            inner,
+            rom=rom,
+            request=request,
+            tolerance=verdict.tolerance,
+            error_bound=evidence.bound,
+            validation=validation,
+            compared=first.compared,
+            notes=[*scenario.notes, *inner.notes, *self._notes(attempt)],
+            warnings=[*scenario.warnings, *others, *verdict.warnings],
+            verdict=verdict,
+            evidence=evidence,
+            timings=dict(job.watch.seconds),
+            x0=x0 if scenario.is_steady or scenario.state is not None else None,
+            simulation=comparison,
+        )
+
+    def _notes(self, attempt: Attempt) -> list[str]:
+        notes, orders = [], (self._first.order, attempt.inner.order)
+        if orders[0] != orders[1]:
+            notes.append("For the simulation, the order went from {} to {}.".format(*orders))
+        parts = ["the initial state as an input"] * bool(len(self._weights))
+        parts += ["outputs that watch the field"] * bool(attempt.plan.sensors.size)
+        if parts:
+            notes.append(
+                f"The model was reduced with {' and '.join(parts)}. The Hankel values, the bound "
+                "and the proven error are those of that model."
+            )
+        return notes

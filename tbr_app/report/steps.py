@@ -1,0 +1,51 @@
+"""The step responses that a report shows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbr_app.report.response import Channel
+from tbr_app.simulation.exact import Stepper
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.validation import Validation
+from tbr_app.validation.result import OSCILLATING
+
+MOST_CHANNELS = 6
+SETTLING = 5.0  # time constants, after which under 1% is left
+MOST_PERIODS = 30  # of the slowest mode; more would be one blur
+DECADES = 5  # of a logarithmic time axis, for a model that does not ring
+SMOOTH_POINTS, RINGING_POINTS = 200, 3000
+
+
+class StepResponses(NamedTuple):
+    times: np.ndarray
+    curves: dict[Channel, np.ndarray]
+    is_logarithmic: bool
+
+
+def step_responses(rom: Any, validation: Validation) -> StepResponses:
+    """Of the reduced model, from rest, in the channels with the highest gains."""
+    poles = validation.poles[validation.poles != 0]
+    slowest = poles[np.argmax(poles.real)] if len(poles) else -1.0
+    end = SETTLING / max(abs(slowest.real), validation.offset) if slowest.real else np.inf
+    if rings := abs(slowest.real) < OSCILLATING * abs(slowest) / 2:
+        end = min(end, MOST_PERIODS * 2 * np.pi / np.abs(poles[poles.imag != 0]).min())
+    times = np.linspace(0, end, RINGING_POINTS)
+    if not rings:
+        times = np.r_[0, np.geomspace(end / 10**DECADES, end, SMOOTH_POINTS)]
+    model, ranking = (
+        DenseModel(**explicit_matrices(rom)),
+        np.argsort(-validation.channel_gains, axis=None),
+    )
+    stepper, m = Stepper(model), model.B.shape[1]
+    channels = sorted(divmod(index, m) for index in ranking[:MOST_CHANNELS].tolist())
+    by_input = {
+        column: stepper.run(times, np.tile(np.eye(m)[column], (len(times), 1)), 0 * model.B[:, 0])[
+            0
+        ]
+        for column in {column for _, column in channels}
+    }
+    shown = slice(0 if rings else 1, None)
+    curves = {(row, column): by_input[column][shown, row] for row, column in channels}
+    return StepResponses(times[shown], curves, not rings)

@@ -1,0 +1,1 @@
+"""Models in time: a small one stepped exactly, and a full one to compare it with."""

@@ -1,0 +1,74 @@
+"""A stored reduced model, from its file or its result folder."""
+
+import json
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tbr_app.errors import InputError
+from tbr_app.exports.file_names import SUMMARY
+from tbr_app.exports.folder.manifest import checksum, read_manifest
+from tbr_app.exports.folder.result_folder import NOT_MET
+from tbr_app.readers.loading import read_model
+from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of
+from tbr_app.readers.objects import as_pymor_model
+from tbr_app.validation.api import LARGEST_REDUCED_ORDER
+
+# By the file that shows it is there, what to read in a result folder.
+IN_A_FOLDER = {"rom.mat": "rom.mat", "rom.npz": "rom.npz", "rom_A.mtx": "rom"}
+
+
+class Found(NamedTuple):
+    model: Any
+    path: Path | None  # the file, or the stem of several
+    warnings: list[str]
+
+
+def find_model(source: Any) -> Found:
+    """`source` is a path, a model, or the result of a reduction."""
+    if isinstance(source, str | PathLike):
+        found = _read(Path(source).expanduser())
+    else:
+        found = Found(as_pymor_model(getattr(source, "rom", source)), None, [])
+    if found.model.order > LARGEST_REDUCED_ORDER:
+        raise InputError(
+            f"The model has {found.model.order:,} states, so it is no reduced one. To simulate a "
+            "full model, run a config with a simulation section."
+        )
+    return found
+
+
+def _read(path: Path) -> Found:
+    if path.is_dir():
+        name = next((IN_A_FOLDER[name] for name in IN_A_FOLDER if (path / name).exists()), None)
+        if name is None and (path / NOT_MET).is_dir():
+            raise InputError(
+                f"{path} holds no reduced model, since its run did not meet a requirement. To use "
+                f"that model all the same, name {path / NOT_MET}."
+            )
+        if name is None and (path / SUMMARY).exists():
+            raise InputError(
+                f"{path} holds no rom.mat. Run the reduction with mat among output.formats."
+            )
+        path = path / name if name else path
+    loaded, summary = read_model(path), _summary_beside(path)
+    metadata, warnings = metadata_of(loaded.model) or Metadata(), list(loaded.warnings)
+    if summary and metadata.input_names is None:  # the first release kept the names only there
+        names = {key: summary["model"][key] for key in NAME_VARIABLES}
+        attach(loaded.model, metadata._replace(**names))
+    if summary and summary["failures"]:
+        warnings.append(
+            f"This model did not meet its requirements: {' '.join(summary['failures'])}"
+        )
+    return Found(loaded.model, path, warnings)
+
+
+def _summary_beside(path: Path) -> dict[str, Any] | None:
+    """If both are as one run wrote them."""
+    with suppress(OSError, ValueError):
+        listed = read_manifest(path.parent)
+        file = path if path.is_file() else path.with_name(f"{path.name}_A.mtx")
+        if all(listed.get(f.name) == checksum(f) for f in (file, path.with_name(SUMMARY))):
+            return dict(json.loads(path.with_name(SUMMARY).read_bytes()))
+    return None

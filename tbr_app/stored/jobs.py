@@ -1,0 +1,76 @@
+"""`tbr simulate` and `tbr export`. They add files to a folder, and leave the others alone."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tbr_app.errors import InputError, gathered_warnings
+from tbr_app.exports.file_names import SIMULATION
+from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.saving import checked_formats, files_of, save_model
+from tbr_app.exports.time_series import write_outputs
+from tbr_app.options.simulation import STEADY, Simulation, is_word
+from tbr_app.readers.metadata import Metadata, metadata_of, port_names
+from tbr_app.readers.states import read_state
+from tbr_app.simulation.scenario import profile_for
+from tbr_app.stored.finding import Found, find_model
+from tbr_app.stored.running import trajectory
+
+
+class Written(NamedTuple):
+    files: list[Path]
+    notes: list[str]
+    warnings: list[str]
+
+
+def simulate_to_file(
+    rom: str,
+    options: Simulation,
+    output: str | None,
+    decimal: str | None,
+    progress: Callable[[float], None],
+) -> Written:
+    found = find_model(rom)
+    stored = (metadata_of(found.model) or Metadata()).input_names
+    profile, notes, warnings = profile_for(
+        options, port_names(stored, found.model.dim_input, "input"), decimal
+    )
+    default = Path("results", f"{_name(found)}_simulation")
+    folder = _folder(output or default, [found.path, options.inputs], [SIMULATION])
+    result = trajectory(found.model, profile, _state(options.initial_state, decimal), progress)
+    with folder.publishing(True) as staging:
+        write_outputs(staging, result.times, result.outputs, result.output_names)
+    files = [folder.destination(True) / SIMULATION]
+    return Written(files, notes + folder.notes, found.warnings + warnings + folder.warnings)
+
+
+def export(rom: str, formats: Sequence[str], output: str | None, step: float | None) -> Written:
+    formats, found = checked_formats(formats, step), find_model(rom)
+    assert found.path is not None
+    names = files_of(formats, is_second_order=hasattr(found.model, "K"))
+    folder = _folder(output or found.path.parent, [found.path], names)
+    with gathered_warnings() as raised, folder.publishing(True) as staging:
+        written = [path.name for path in save_model(found.model, staging, formats, step=step)]
+    files = [folder.destination(True) / name for name in written]
+    return Written(files, folder.notes, found.warnings + raised + folder.warnings)
+
+
+def _name(found: Found) -> str:
+    assert found.path is not None
+    path = found.path.absolute()
+    return (path.parent.name if path.stem.startswith("rom") else path.stem) or "rom"
+
+
+def _folder(directory: str | Path, inputs: list[Any], names: list[str]) -> ResultFolder:
+    if not str(directory).strip():
+        raise InputError("--output needs a folder.")
+    return ResultFolder(Path(directory).expanduser(), inputs=inputs, names=names, adds=True)
+
+
+def _state(typed: str | None, decimal: str | None) -> Any:
+    if typed is None or is_word(typed, STEADY):
+        return typed
+    with suppress(ValueError):
+        return float(typed)
+    return read_state(typed, decimal)

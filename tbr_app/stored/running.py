@@ -1,0 +1,94 @@
+"""The public way to run a reduced model."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from tbr_app.errors import InputError
+from tbr_app.exports.rom import Rom
+from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.options.simulation import STEADY, is_word
+from tbr_app.readers.metadata import metadata_of
+from tbr_app.simulation.exact import Stepper
+from tbr_app.simulation.profile import Profile
+from tbr_app.stored.finding import find_model
+from tbr_app.systems.dense import DenseModel
+
+NOT_OF_THE_FULL_MODEL = (
+    "The states of a reduced model are not those of the full one. To start from those, set "
+    "simulation.initial_state for the reduction: its result then starts there."
+)
+AT_ZERO = 1e-12  # of the fastest pole; only one that was kept at 0 comes closer
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    times: np.ndarray
+    outputs: np.ndarray  # one row for each time
+    output_names: list[str]
+    final_state: np.ndarray  # to go on from
+
+
+def simulate(model: Any, times: Any, inputs: Any, initial_state: Any = None) -> Trajectory:
+    """Run a reduced model exactly, on inputs that are linear between the given times.
+
+    Parameters
+    ----------
+    model
+        A small model, the result of a reduction, or the path of a stored one or of its folder.
+    times
+        In seconds, at any spacing. A time that occurs twice makes a jump.
+    inputs
+        A row for each time and a column for each input; or one row, for constant inputs.
+    initial_state
+        The model's first-order states, 0, or "steady" for the steady state of the first row.
+        By default, the initial state that it was reduced with, or else 0.
+    """
+    found = find_model(model)
+    for text in found.warnings:
+        warnings.warn(text, stacklevel=2)
+    profile = Profile.checked(times, inputs, found.model.dim_input)
+    return trajectory(found.model, profile, initial_state)
+
+
+def trajectory(
+    model: Any, profile: Profile, given: Any, progress: Callable[[float], None] | None = None
+) -> Trajectory:
+    rom, last = Rom.of(model), np.array([len(profile.times) - 1])
+    if is_word(given, STEADY):
+        x0 = _steady_state(rom.model, profile.values[0])
+    else:
+        x0 = rom.start if given is None else _state(given, rom, metadata_of(model) is not None)
+    outputs, final = Stepper(rom.model).run(profile.times, profile.values, x0, last, progress)
+    if len(lost := profile.times[~np.isfinite(outputs).all(axis=1)]):
+        raise InputError(
+            f"The model is unstable, and overflows at {lost[0]:g} s. Stop before then."
+        )
+    return Trajectory(profile.times, outputs, rom.output_names, final[:, 0])
+
+
+def _steady_state(model: DenseModel, inputs: np.ndarray) -> np.ndarray:
+    try:
+        if not model.stable and (np.abs(model.poles) <= AT_ZERO * np.abs(model.poles).max()).any():
+            raise np.linalg.LinAlgError
+        return model.held_states(0.0, model.B @ inputs)
+    except np.linalg.LinAlgError:
+        raise InputError("The model has a pole at 0, and so no steady state to start in.") from None
+
+
+def _state(given: Any, rom: Rom, is_reduced: bool) -> np.ndarray:
+    if isinstance(given, Real):
+        if given and is_reduced:
+            raise InputError(f"initial_state cannot be {given}. {NOT_OF_THE_FULL_MODEL}")
+        given = np.full(rom.model.order, given)
+    state = dense(checked_matrix("initial_state", np.reshape(given, (-1, 1)))).ravel()
+    if len(state) != rom.model.order:
+        raise InputError(
+            f"initial_state has {len(state):,} numbers, but the model has order {rom.model.order}. "
+            f"{NOT_OF_THE_FULL_MODEL * is_reduced}".strip()
+        )
+    return state

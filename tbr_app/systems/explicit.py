@@ -1,0 +1,40 @@
+"""A small pyMOR model as dense matrices with E the identity, in its own states."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from pymor.algorithms.to_matrix import to_matrix
+from pymor.models.iosys import SecondOrderModel
+from pymor.operators.constructions import IdentityOperator
+
+from tbr_app.errors import InputError
+from tbr_app.readers.objects import as_pymor_model
+from tbr_app.runtime.memory import require_memory
+
+
+def explicit_matrices(model: Any) -> dict[str, np.ndarray]:
+    """Dense A, B, C and D of the first-order form in which E is the identity."""
+    model = as_pymor_model(model)
+    if isinstance(model, SecondOrderModel):
+        model = model.to_lti()
+    if model.parametric:
+        raise InputError("The model has parameters. Give them values first.")
+    require_memory(f"A dense model of order {model.order}", 32 * model.order**2)
+    A, B, C, D = (np.array(to_matrix(getattr(model, name), "dense"), float) for name in "ABCD")
+    if model.order and not isinstance(model.E, IdentityOperator):
+        A, B = np.hsplit(_solve(to_matrix(model.E, "dense"), np.hstack([A, B])), [model.order])
+    return {"A": A, "B": B, "C": C, "D": D}
+
+
+def _solve(E: np.ndarray, right: np.ndarray) -> np.ndarray:
+    scale = np.abs(E).max(axis=1, keepdims=True)  # so that units do not pass for singularity
+    scale[scale == 0] = 1
+    try:
+        with warnings.catch_warnings(action="error", category=scipy.linalg.LinAlgWarning):
+            return scipy.linalg.solve(E / scale, right / scale, assume_a="general")
+    except (scipy.linalg.LinAlgError, scipy.linalg.LinAlgWarning):
+        raise InputError(
+            "E is singular, so the model has no form x' = A x + B u. Reduce it first."
+        ) from None

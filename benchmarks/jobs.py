@@ -21,6 +21,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 import tbr_app as tbr
 from benchmarks.instruments import Meter, OurSparseSolver, true_residual
 from benchmarks.models import BANDS, RTOLS, source
+from benchmarks.trees import ROOT
 from tbr_app.runtime.threads import limited_threads
 
 Figures = dict[str, Any]
@@ -111,6 +112,30 @@ def checked_reduction(fom: Any, threads: int | None) -> Figures:
         "error": result.validation.relative_error,
         "validating": share,
     }
+
+
+def _million_steps(fom: Any, steps: np.ndarray) -> Figures:
+    rom = tbr.balanced_truncation(fom, order=ORDER, check=False).rom
+    inputs = np.random.default_rng(0).random((len(steps), rom.dim_input))
+    return timed(lambda: tbr.simulate(rom, 1e-3 * np.cumsum(steps), inputs))[1]
+
+
+def even_steps(fom: Any, threads: int | None) -> Figures:
+    return _million_steps(fom, np.ones(10**6))
+
+
+def uneven_steps(fom: Any, threads: int | None) -> Figures:
+    return _million_steps(fom, np.random.default_rng(1).random(10**6))
+
+
+def in_time(fom: Any, threads: int | None) -> Figures:
+    """What examples/chip asks for."""
+    profile = np.loadtxt(ROOT / "examples/chip/power.csv", delimiter=",", skiprows=1)
+    options = {"inputs": (profile[:, 0], profile[:, 1:]), "initial_state": 60, "fields": [5, 600]}
+    options |= {"rtol": 1e-3, "simulation_atol": 0.1, "field_atol": 0.5}
+    result, figures = timed(lambda: tbr.balanced_truncation(fom, **options))
+    simulating = result.timings["simulation"] / figures["seconds"]
+    return figures | {"order": result.order, "simulating": simulating}
 
 
 def eigsh_on_rslab(fom: Any, threads: int | None) -> Figures:

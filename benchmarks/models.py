@@ -18,6 +18,7 @@ BUILTIN: dict[str, dict[str, Any]] = {
     "heat3d_43k": {"name": "heat3d", "points": 35},
     "heat3d_125k": {"name": "heat3d", "points": 50},
     "heat3d_1m": {"name": "heat3d", "points": 100},
+    "chip_4k": {"name": "chip"},
     "chip_190k": {"name": "chip", "refine": 4},
     "ports64_10k": {"name": "heat2d", "points": 100, "inputs": 64, "outputs": 64},
     "plate_4k": {"name": "plate", "nx": 20, "ny": 10, "nz": 2},

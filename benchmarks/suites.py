@@ -71,6 +71,8 @@ SUITES = {
     "solid": side_by_side(["solid_300k"], ["checked_reduction", "eigsh_on_rslab"]),
     "growth": side_by_side(["heat2d_40k", "heat2d_400k"], ["ours"]),
     "large": side_by_side(["heat2d_1m"], ["reduce"]),
+    "steps": side_by_side(["rail_5177", "iss"], ["even_steps", "uneven_steps"]),
+    "in_time": side_by_side(["chip_4k", "chip_190k"], ["in_time"]),
     "startup": startup,
 }
 
@@ -86,6 +88,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "exact_solves": ("exact points", str),
     "order": ("order", str),
     "validating": ("in validation", "{:.0%}".format),
+    "simulating": ("in the simulation", "{:.0%}".format),
     "error": ("error", "{:.5g}".format),
     "proven": ("proven", "{:.3g}".format),
 }

@@ -191,7 +191,7 @@ def export(
     format
         One of fmu, spice, c, mat, npz and mtx. May be repeated.
     step
-        Of the C code, in seconds.
+        Of the C code, in seconds. Default: the output.step of its run.
     output
         The folder for the files. Default: that of the model.
     quiet

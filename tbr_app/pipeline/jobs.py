@@ -35,6 +35,7 @@ from tbr_app.simulation.scenario import scenario_for
 from tbr_app.validation import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+NOT_IN_TIME = "A comparison is over frequency only. The config's simulation was not run or checked."
 
 
 def run(
@@ -149,11 +150,12 @@ def compare(
         poles, stable, gain = validation.poles, not validation.failures(), validation.peak_gain
         tolerance = None if rtol is None and atol is None else request.tolerance(gain)
         verdict = judge(Evidence(request, poles, stable, gain, tolerance, validation, proof=proof))
+        unchecked = [NOT_IN_TIME] * (settings.simulation.inputs is not None)
         findings = Findings(
             validation,
             verdict,
             notes=[*loaded.notes, *small.notes],
-            warnings=[*loaded.warnings, *small.warnings, *verdict.warnings],
+            warnings=[*loaded.warnings, *small.warnings, *unchecked, *verdict.warnings],
             timings=timings,
             **_labels(settings, loaded.model),
         )

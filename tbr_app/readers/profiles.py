@@ -13,6 +13,7 @@ from tbr_app.readers.formats.headed_table import HeadedTable, read_headed_table
 from tbr_app.wording import count, listed
 
 _UNIT = re.compile(r"(?:\s*[\[(]\s*([^\])]*?)\s*[\])]|(?:\s*/\s*|\s+in\s+)(\S+))$")
+_TIME = re.compile(r"time([_ ]\w{1,3})?")
 _SECONDS = {
     "ps": 1e-12,
     "ns": 1e-9,
@@ -37,7 +38,7 @@ def read_profile(
 ) -> ProfileFile:
     path = Path(file).expanduser()
     try:
-        table = read_headed_table(path, decimal)
+        table = _with_the_time_first(read_headed_table(path, decimal), names)
         profile = ProfileFile(table.values[:, 0], table.values[:, 1:], list(table.notes))
         profile.inputs = table.values[:, _columns(table, names, profile)]
         _require_sound_rows(profile, table.lines)
@@ -51,6 +52,22 @@ def read_profile(
 
 def _plain(heading: str) -> str:
     return " ".join(heading.casefold().split())
+
+
+def _with_the_time_first(table: HeadedTable, names: Sequence[str]) -> HeadedTable:
+    """Where a header has it in another column. One with an input first and no time is refused."""
+    inputs = {_plain(_UNIT.sub("", name)) for name in names}
+    for line, row in table.headings.items():
+        words = [_plain(_UNIT.sub("", heading)) for heading in row]
+        times = [k for k, word in enumerate(words) if _TIME.fullmatch(word) and word not in inputs]
+        if times and words[0] not in ("t", words[times[0]]) and times[0]:
+            order = [times[0], *(k for k in range(len(row)) if k != times[0])]
+            headings = {n: [cells[k] for k in order] for n, cells in table.headings.items()}
+            notes = [*table.notes, f"The time is taken from the column headed {row[times[0]]}."]
+            return HeadedTable(table.values[:, order], table.lines, headings, notes)
+        if words[0] in inputs - {*words[1:], "t", "time"}:
+            raise InputError(f"Line {line} starts with the input {row[0]}. Put the time first.")
+    return table
 
 
 def _places(heading_row: list[str], names: Sequence[str]) -> list[int | None]:

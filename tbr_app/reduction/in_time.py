@@ -6,19 +6,17 @@ for the ports that stay; the error is measured anew.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbr_app.checks import judge
 from tbr_app.errors import InputError, RequirementNotMet
 from tbr_app.linalg.matrices import TINY
-from tbr_app.linalg.vectors import thin_svd
-from tbr_app.options.reduction import Request
+from tbr_app.reduction.growth import Attempt, Plan, absolute, next_plan
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.reducer import AS_GOOD_AS_EXACT, ROUNDING_PEAKS
 from tbr_app.reduction.result import Reduction
-from tbr_app.simulation.comparison import Comparison, compared
+from tbr_app.simulation.comparison import compared
 from tbr_app.simulation.full import FullResponse, Progress
 from tbr_app.simulation.ports import with_ports
 from tbr_app.simulation.scenario import Scenario
@@ -30,36 +28,9 @@ from tbr_app.validation.goal import Goal
 
 MOST_ROUNDS, PATIENCE = 12, 3  # in all; and without progress
 PROGRESS = 0.8  # of the excess before
-# A round aims at this share of the limit, and tightens by at most the second: beyond that, the
-# difference in time has another cause than the tolerance.
-AIM, MOST_TIGHTENING = 0.6, 1e-3
-ROUNDING = 1e-11  # of the gain: a model that is this near is as good as any
-WIDER = 2.0, 8.0  # the least and the most by which a round widens a band
-OVERSHOOT = 4.0  # of a step response over its gain, for a jump from one extreme to the other
-FAR_OFF = 2.0  # a smaller excess needs only a few more states
-SENSORS_PER_ROUND = 8  # each adds columns to one Gramian
-# A sensor is to be this much more accurate than the field: the error moves to where there is none.
-SENSOR_MARGIN = 10.0
 # The full model has poles about this far beyond those that the ports need.
 BEYOND_THE_REDUCED = 100.0
 OF_A_MEASUREMENT = ("offset", "band", "relative_to", "unstable")
-
-
-class Plan(NamedTuple):
-    request: Request
-    sensors: np.ndarray  # the further outputs, as columns
-
-
-class Attempt(NamedTuple):
-    plan: Plan
-    inner: Reduction  # with the further ports
-    rom: Any
-    x0: np.ndarray
-    comparison: Comparison
-
-    @property
-    def excess(self) -> float:
-        return max(self.comparison.excess, self.comparison.field_excess)
 
 
 class InTime:
@@ -76,10 +47,11 @@ class InTime:
             result = self._judged(last) if last.excess <= 1 else None
             if result and result.verdict.met:
                 return result
-            if waited >= PATIENCE or not last.inner.verdict.met or self._is_hopeless(last):
+            plan = next_plan(last, waited > 0, self._input_size)
+            if plan is None or waited >= PATIENCE:
                 break
             try:
-                last = self._attempt(self._next_plan(last, waited > 0))
+                last = self._attempt(plan)
             except (InputError, RequirementNotMet):  # it asks for more than the model allows
                 break
             waited = 0 if last.excess < PROGRESS * best.excess else waited + 1
@@ -87,19 +59,12 @@ class InTime:
         is_capped = last.inner.evidence is not None and last.inner.evidence.is_capped
         return self._judged(best, is_capped or last.inner.order == self._request.max_order)
 
-    def _is_hopeless(self, last: Attempt) -> bool:
-        assert last.inner.validation is not None
-        return last.inner.validation.relative_error < ROUNDING or bool(
-            last.comparison.limit_in_doubt
-        )
-
     def _prepare(self, first: Reduction) -> None:
         assert first.validation is not None
         self._first, measured, request = first, first.validation, self._request
         growth, poles = request.offset, measured.poles
-        if len(
-            measured.kept_poles
-        ):  # at its first mode, rigid and elastic forces are alike in size
+        if len(measured.kept_poles):
+            # At its first mode, a free body's rigid and elastic forces are alike in size.
             modes = np.abs(poles[poles.imag > 0])
             growth = modes.min() if len(modes) else 1 / self._scenario.profile.duration
         self._start = start_of(self._fom, self._scenario, float(growth))
@@ -118,11 +83,13 @@ class InTime:
             sizes = np.abs(np.r_[0, poles, poles.imag, request.band or 0])
             peaks = self._full.gains_of_the_start(sizes[Goal.of(request).covers(sizes)])
         self._weights = measured.peak_gain / np.where(peaks > 0, peaks, measured.peak_gain)
+        largest = np.abs(self._scenario.profile.values).max(axis=0)
+        self._input_size = float(np.linalg.norm([*largest, *self._start.is_held / self._weights]))
 
     def _first_plan(self) -> Plan:
         request = self._request
         if len(self._weights):
-            request = self._absolute(request, self._first)
+            request = absolute(request, self._first)
         return Plan(request, np.zeros((self._fom.order, 0)))
 
     def _attempt(self, plan: Plan) -> Attempt:
@@ -150,52 +117,6 @@ class InTime:
         has_constraints = "descriptor" in inner.validation.full_kind
         is_truncated = inner.error_bound is not None and not self._request.match_dc
         return None if is_truncated and not has_constraints else self._start.growth
-
-    def _next_plan(self, last: Attempt, has_stalled: bool) -> Plan:
-        (request, sensors), found, inner = last.plan, last.comparison, last.inner
-        assert inner.validation is not None
-        if request.band and (has_stalled or self._lies_outside_the_band(last)):
-            wider = np.clip(last.excess**0.5, *WIDER) if has_stalled or not request.band[0] else 1
-            return Plan(
-                replace(request, band=(0.0, float(wider * float(request.band[1])))), sensors
-            )
-        # The first sensors often suffice for a field. After them, only a finer model helps.
-        excess = last.excess if sensors.size else found.excess
-        if found.field_excess > 1:
-            sensors = np.hstack([sensors, self._sensors(last)])
-        if excess <= 1 < found.field_excess:
-            return Plan(self._absolute(request, inner), sensors)
-        share = max(AIM / max(excess, 1), MOST_TIGHTENING)
-        if inner.tolerance is None:
-            return Plan(replace(request, rtol=share * inner.validation.relative_error), sensors)
-        by_bound = inner.error_bound if request.order_by == "bound" else None
-        reached = min(inner.tolerance, by_bound or inner.validation.max_error)
-        return Plan(replace(request, rtol=None, atol=share * max(reached, TINY)), sensors)
-
-    def _lies_outside_the_band(self, last: Attempt) -> bool:
-        """Whether the outputs miss their limit by more than the error in the band explains."""
-        assert last.inner.validation is not None
-        largest = np.abs(self._scenario.profile.values).max(axis=0)
-        size = np.linalg.norm(np.r_[largest, self._start.is_held / self._weights])
-        explained = OVERSHOOT * last.inner.validation.max_error * size
-        return bool(last.comparison.excess > 1 and last.comparison.max_error > explained)
-
-    @staticmethod
-    def _absolute(request: Request, result: Reduction) -> Request:
-        """So that the gain of further ports does not loosen it."""
-        return replace(request, rtol=None, atol=result.tolerance) if result.tolerance else request
-
-    def _sensors(self, last: Attempt) -> np.ndarray:
-        """Averages over the states that are wrong, weighted by the accuracy that they need."""
-        found, limit = last.comparison, self._scenario.field_atol or 0.0
-        misses = found.full_fields - found.reduced_fields
-        # An error that travels escapes the sensors for single times.
-        if last.plan.sensors.size and found.field_excess > FAR_OFF:
-            misses = np.hstack([misses, found.other_misses])
-        misses = misses[:, np.abs(misses).max(axis=0) > AIM * limit - found.field_uncertainty]
-        shapes, sizes, _ = thin_svd(np.nan_to_num(misses))
-        shapes = shapes[:, sizes > AIM * limit - found.field_uncertainty][:, :SENSORS_PER_ROUND]
-        return shapes / np.abs(shapes).sum(axis=0) * (SENSOR_MARGIN * found.max_error / limit)
 
     def _judged(self, attempt: Attempt, is_capped: bool = False) -> Reduction:
         """Against the user's own request, on the user's own ports."""

@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tbr_app.config import load_config
 from tbr_app.errors import InputError
-from tbr_app.exports.file_names import SUMMARY
+from tbr_app.exports.file_names import CONFIG, SUMMARY
 from tbr_app.exports.folder.manifest import checksum, read_manifest
 from tbr_app.exports.folder.result_folder import NOT_MET
 from tbr_app.readers.loading import read_model
@@ -65,10 +66,19 @@ def _read(path: Path) -> Found:
 
 
 def _summary_beside(path: Path) -> dict[str, Any] | None:
-    """If both are as one run wrote them."""
-    with suppress(OSError, ValueError):
+    is_ours = _is_of_one_run(path, SUMMARY)
+    return dict(json.loads(path.with_name(SUMMARY).read_bytes())) if is_ours else None
+
+
+def step_of_the_run(path: Path) -> float | None:
+    """The `output.step` with which this model was written."""
+    return load_config(path.with_name(CONFIG)).output.step if _is_of_one_run(path, CONFIG) else None
+
+
+def _is_of_one_run(path: Path, beside: str) -> bool:
+    """Whether the model and that file are both as a run wrote them."""
+    with suppress(OSError):
         listed = read_manifest(path.parent)
         file = path if path.is_file() else path.with_name(f"{path.name}_A.mtx")
-        if all(listed.get(f.name) == checksum(f) for f in (file, path.with_name(SUMMARY))):
-            return dict(json.loads(path.with_name(SUMMARY).read_bytes()))
-    return None
+        return all(listed.get(f.name) == checksum(f) for f in (file, path.with_name(beside)))
+    return False

@@ -14,7 +14,7 @@ from tbr_app.options.simulation import STEADY, Simulation, is_word
 from tbr_app.readers.metadata import Metadata, metadata_of, port_names
 from tbr_app.readers.states import read_state
 from tbr_app.simulation.scenario import profile_for
-from tbr_app.stored.finding import Found, find_model
+from tbr_app.stored.finding import Found, find_model, step_of_the_run
 from tbr_app.stored.running import trajectory
 
 
@@ -46,8 +46,10 @@ def simulate_to_file(
 
 
 def export(rom: str, formats: Sequence[str], output: str | None, step: float | None) -> Written:
-    formats, found = checked_formats(formats, step), find_model(rom)
+    found = find_model(rom)
     assert found.path is not None
+    step = step_of_the_run(found.path) if step is None else step
+    formats = checked_formats(formats, step)
     names = files_of(formats, is_second_order=hasattr(found.model, "K"))
     folder = _folder(output or found.path.parent, [found.path], names)
     with gathered_warnings() as raised, folder.publishing(True) as staging:

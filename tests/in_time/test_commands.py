@@ -78,6 +78,14 @@ def test_a_run_then_a_simulation_then_an_export(job, capsys):
     assert not (job / "rom.cir").exists()
 
 
+def test_an_export_takes_the_step_of_its_run_and_a_comparison_tells_what_it_leaves(job, capsys):
+    assert command("run", "in/job.yaml", "--set", "output.step=0.25") == 0
+    assert command("export", job, "--format", "c") == 0
+    assert "#define ROM_STEP 0.25" in (job / "rom.h").read_text()
+    assert command("compare", "in/job.yaml", job / "rom.mat") == 0
+    assert "simulation was not run" in capsys.readouterr().err
+
+
 def test_a_limit_that_is_not_met_exits_3_and_marks_the_model(job, capsys):
     settings = ["--set", "reduction.order=3", "--set", "simulation.atol=1e-12"]
     assert command("run", "in/job.yaml", *settings) == 3

@@ -271,3 +271,12 @@ def test_a_clamped_beam_is_not_taken_for_a_free_one():
     frame = Frame.of(*beam(94), (0, 1e-3), [-2], [(-2, 0)], [0, 1])
     found = tbr.balanced_truncation(frame.model, rtol=1e-2, inputs="step", duration=3e3).simulation
     assert found.full[-1, 0] == pytest.approx(1 / 3, rel=1e-6)
+
+
+def test_a_field_that_no_output_sees_gets_its_states():
+    fom = LTIModel.from_matrices(-np.diag([1.0, 2, 5, 9]), np.ones((4, 1)), np.eye(1, 4))
+    result = tbr.balanced_truncation(
+        fom, inputs="step", duration=1, fields=[0.2, 1], field_atol=1e-6
+    )
+    expected = -np.expm1(-np.outer([1, 2, 5, 9], [0.2, 1])) / np.c_[[1, 2, 5, 9]]
+    assert np.abs(result.simulation.reduced_fields - expected).max() <= 1e-6

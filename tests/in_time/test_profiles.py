@@ -41,6 +41,7 @@ def read(tmp_path):
             ",t,Temp °C,die 1\n" + "".join(f"{k},{row}\n" for k, row in enumerate(SWAPPED.split())),
             "utf-8",
         ),
+        ("Temp °C,die 1,Time [s]\n25,0,0\n25,2.5,1.5\n25,7,1.5\n-4.25,7,30\n", "utf-8"),
         ("time (ms),a,b\n0,0,25\n1500,2.5,25\n1500,7,25\n30000,7,-4.25\n", "utf-8"),
         ("time,a,b\nmin,W,K\n0,0,25\n0.025,2.5,25\n0.025,7,25\n0.5,7,-4.25\n", "utf-8"),
     ],
@@ -78,7 +79,8 @@ def test_a_header_with_only_some_names_goes_by_position_and_warns(read):
         ("t,a,b\n00:00:00,1,1\n00:01:00,1,1\n", "Line 2 has '00:00:00'"),
         ("t,a,b\n0,1,1\n", "only the time 0"),
         ("t;a;b\n0;1.000;2\n1.500;3;4\n", "decimal"),
-        ("", "table"),
+        ("time,die 1\n", "no row of numbers"),
+        ("die 1,Temp °C,t\n0,1,0\n5,1,1\n", "Line 1 starts with the input die 1"),
     ],
 )
 def test_a_fault_is_named_by_its_line(read, text, match):

@@ -34,6 +34,8 @@ def read_headed_table(path: Path, decimal: str | None) -> HeadedTable:
         data = read_text(path)
     except OSError as error:
         raise InputError(f"It cannot be read: {error.strerror or error}.") from None
+    if not re.search(rb"(?m)(^|[,;|\t])[ \"]*[-+.]*\d", data):
+        raise InputError("It has no row of numbers.")
     require_whole_last_number(data)
     *head, rest = data.split(b"\n", _HEAD)
     stored = _continued(_text(b"\n".join(head)), rest) if len(head) == _HEAD else None

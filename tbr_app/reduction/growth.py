@@ -1,0 +1,92 @@
+"""What to ask of the next reduction, when one has missed the limits of a simulation."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.options.reduction import Request
+from tbr_app.reduction.result import Reduction
+from tbr_app.simulation.comparison import Comparison
+
+# A round aims at this share of the limit, and tightens by at most the second: beyond that, the
+# difference in time has another cause than the tolerance.
+AIM, MOST_TIGHTENING = 0.6, 1e-3
+ROUNDING = 1e-11  # of the gain: a model that is this near is as good as any
+WIDER = 2.0, 8.0  # the least and the most by which a round widens a band
+OVERSHOOT = 4.0  # of a step response over its gain, for a jump from one extreme to the other
+FAR_OFF = 2.0  # a smaller excess needs only a few more states
+SENSORS_PER_ROUND = 8  # each adds columns to one Gramian
+# A sensor is to be this much more accurate than the field: the error moves to where there is none.
+SENSOR_MARGIN = 10.0
+LEAST_DIFFERENCE = (
+    1e-5  # of the outputs: a model that happens to be exact must not mute its sensors
+)
+
+
+class Plan(NamedTuple):
+    request: Request
+    sensors: np.ndarray  # the further outputs, as columns
+
+
+class Attempt(NamedTuple):
+    plan: Plan
+    inner: Reduction  # with the further ports
+    rom: Any
+    x0: np.ndarray
+    comparison: Comparison
+
+    @property
+    def excess(self) -> float:
+        return max(self.comparison.excess, self.comparison.field_excess)
+
+
+def next_plan(last: Attempt, has_stalled: bool, input_size: float) -> Plan | None:
+    """None if nothing can help. `input_size` is the largest norm of the inputs, the start's too."""
+    (request, sensors), found, inner = last.plan, last.comparison, last.inner
+    measured = inner.validation
+    assert measured is not None
+    if found.limit_in_doubt or not inner.verdict.met:
+        return None
+    lies_outside = (
+        found.excess > 1 and found.max_error > OVERSHOOT * measured.max_error * input_size
+    )
+    if request.band and (has_stalled or lies_outside):
+        wider = np.clip(last.excess**0.5, *WIDER) if has_stalled or not request.band[0] else 1
+        return Plan(replace(request, band=(0.0, float(wider * float(request.band[1])))), sensors)
+    # The first sensors often suffice for a field. After them, only a finer model helps.
+    excess, is_exact = (
+        last.excess if sensors.size else found.excess,
+        measured.relative_error < ROUNDING,
+    )
+    if found.field_excess > 1:
+        sensors = np.hstack([sensors, _sensors(found, has_some=sensors.size > 0)])
+        if excess <= 1 or is_exact:
+            return Plan(absolute(request, inner), sensors)
+    if is_exact:
+        return None
+    share = max(AIM / max(excess, 1), MOST_TIGHTENING)
+    if inner.tolerance is None:
+        return Plan(replace(request, rtol=share * measured.relative_error), sensors)
+    by_bound = inner.error_bound if request.order_by == "bound" else None
+    reached = min(inner.tolerance, by_bound or measured.max_error)
+    return Plan(replace(request, rtol=None, atol=share * reached), sensors)
+
+
+def absolute(request: Request, result: Reduction) -> Request:
+    """So that the gain of further ports does not loosen its tolerance."""
+    return replace(request, rtol=None, atol=result.tolerance) if result.tolerance else request
+
+
+def _sensors(found: Comparison, has_some: bool) -> np.ndarray:
+    """Averages over the states that are wrong, weighted by the accuracy that they need."""
+    limit, misses = found.field_atol or 0.0, found.full_fields - found.reduced_fields
+    # An error that travels escapes the sensors for single times.
+    if has_some and found.field_excess > FAR_OFF:
+        misses = np.hstack([misses, found.other_misses])
+    too_much = AIM * limit - found.field_uncertainty
+    shapes, sizes, _ = thin_svd(np.nan_to_num(misses[:, np.abs(misses).max(axis=0) > too_much]))
+    shapes = shapes[:, sizes > too_much][:, :SENSORS_PER_ROUND]
+    reached = max(found.max_error, LEAST_DIFFERENCE * np.abs(found.fine_full).max())
+    return shapes / np.abs(shapes).sum(axis=0) * (SENSOR_MARGIN * reached / limit)

@@ -11,7 +11,9 @@ MEASURING_ERROR = 2e-3
 
 def tolerance(evidence: Evidence) -> Check:
     limit, validation, request = evidence.tolerance, evidence.validation, evidence.request
-    warnings = tuple(validation.warnings(request.scale_ports)) if validation else ()
+    warnings = (
+        tuple(validation.warnings(request.scale_ports, request.rtol or 0.0)) if validation else ()
+    )
     if limit is None:
         text = "None was set. Judge whether the error is small enough."
         return Check("Tolerance", None, text, warnings=warnings)

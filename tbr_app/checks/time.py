@@ -2,7 +2,7 @@
 
 from tbr_app.checks.verdict import Check, Evidence
 from tbr_app.simulation.comparison import DOUBTFUL
-from tbr_app.wording import number, told_apart
+from tbr_app.wording import number, percent, told_apart
 
 # Of the response: a difference above the first is told though no limit was set, and an error in the
 # full model's own that is under the second is not.
@@ -41,13 +41,14 @@ def _check(
     if doubt > max(DOUBTFUL * error, ROUNDING * size):
         warnings.append(
             f"{text}, but the full model's own response is uncertain by {number(doubt, 2)}. It "
-            "holds more fast oscillations than can be followed: inputs without jumps excite fewer."
+            "has more fast oscillations than can be followed. Jumps and kinks in the inputs excite "
+            "those, and so does a start that is bent or struck at single points."
         )
     if limit is None:
-        if error > VISIBLE * size:
+        if error > VISIBLE * size > 0:
             warnings.append(
-                f"{text}, and the full model reaches only {number(size)}. Set simulation.{key} for "
-                "a reduced model that does better."
+                f"{text}, which is {percent(error / size)} of the full model's largest value. "
+                f"Set simulation.{key} for a reduced model that does better."
             )
         return Check(subject, None, f"{text}. No limit was set.", warnings=tuple(warnings))
     if error + doubt <= limit:
@@ -59,19 +60,20 @@ def _check(
         subject,
         False,
         f"{text}: above {shown_limit}.",
-        f"{failure} {_remedy(evidence, key)}",
+        f"{failure} {_remedy(evidence, key, error + doubt)}",
         tuple(warnings),
     )
 
 
-def _remedy(evidence: Evidence, key: str) -> str:
-    request = evidence.request
-    if doubtful := evidence.simulation and evidence.simulation.limit_in_doubt:
-        return (
-            f"The full model cannot be followed as closely as simulation.{doubtful}. Loosen that."
-        )
+def _remedy(evidence: Evidence, key: str, reached: float) -> str:
+    request, doubtful = evidence.request, evidence.simulation and evidence.simulation.limit_in_doubt
+    loosen = f"simulation.{key} to above {number(reached, 2)}."
+    if doubtful == key:
+        return f"The full model cannot be followed that closely. Loosen {loosen}"
+    if doubtful:
+        return f"The model was not grown for it, since simulation.{doubtful} is out of reach."
     if request.order:
         return "reduction.order keeps the model from growing. Remove it."
     if evidence.is_capped:
-        return f"max_order is {request.max_order}. Raise it, or loosen simulation.{key}."
-    return f"Larger models did no better. Loosen simulation.{key}."
+        return f"max_order is {request.max_order}. Raise it, or loosen {loosen}"
+    return f"{evidence.obstacle_to_growth} Loosen {loosen}"

@@ -49,6 +49,7 @@ class Evidence:
     proof: Proof = field(default_factory=Proof)
     is_capped: bool = False  # whether max_order stood in the way
     simulation: Comparison | None = None
+    obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
 
     @property
     def error(self) -> float:

@@ -193,7 +193,7 @@ def export(
     step
         Of the C code, in seconds. Default: the output.step of its run.
     output
-        The folder for the files. Default: that of the model.
+        The folder for the files. Default: its result folder, or else results/NAME_export.
     quiet
         Print only warnings and errors.
     """

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.io
 
 from tbr_app.exports.file_names import FIELDS, SIMULATION
+from tbr_app.exports.texts import distinct
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.recognition import FORMAT_VERSION
 from tbr_app.simulation.comparison import Comparison
@@ -25,7 +26,9 @@ def write_outputs(
     folder: Path, times: np.ndarray, outputs: np.ndarray, names: Sequence[str]
 ) -> None:
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(["time", *map(spreadsheet_text, names)])
+    csv.writer(header, lineterminator="\n").writerow(
+        distinct(["time", *map(spreadsheet_text, names)])
+    )
     table = np.column_stack([times, outputs])
     with (folder / SIMULATION).open("wb") as file:
         file.write(header.getvalue().encode(errors="replace"))

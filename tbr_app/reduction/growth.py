@@ -28,6 +28,7 @@ LEAST_DIFFERENCE = (
 class Plan(NamedTuple):
     request: Request
     sensors: np.ndarray  # the further outputs, as columns
+    has_widened: bool = False  # the band, against the plan before
 
 
 class Attempt(NamedTuple):
@@ -44,27 +45,23 @@ class Attempt(NamedTuple):
 
 def next_plan(last: Attempt, has_stalled: bool, input_size: float) -> Plan | None:
     """None if nothing can help. `input_size` is the largest norm of the inputs, the start's too."""
-    (request, sensors), found, inner = last.plan, last.comparison, last.inner
+    (request, sensors, has_widened), found, inner = last.plan, last.comparison, last.inner
     measured = inner.validation
     assert measured is not None
-    if found.limit_in_doubt or not inner.verdict.met:
-        return None
-    lies_outside = (
-        found.excess > 1 and found.max_error > OVERSHOOT * measured.max_error * input_size
-    )
-    if request.band and (has_stalled or lies_outside):
-        wider = np.clip(last.excess**0.5, *WIDER) if has_stalled or not request.band[0] else 1
-        return Plan(replace(request, band=(0.0, float(wider * float(request.band[1])))), sensors)
     # The first sensors often suffice for a field. After them, only a finer model helps.
-    excess, is_exact = (
-        last.excess if sensors.size else found.excess,
-        measured.relative_error < ROUNDING,
-    )
-    if found.field_excess > 1:
+    excess = last.excess if sensors.size else found.excess
+    if is_field_off := found.field_excess > 1:
         sensors = np.hstack([sensors, _sensors(found, has_some=sensors.size > 0)])
-        if excess <= 1 or is_exact:
-            return Plan(absolute(request, inner), sensors)
-    if is_exact:
+        request = absolute(request, inner)
+    is_finest = measured.relative_error < ROUNDING or not inner.verdict.met
+    is_outside = found.excess > 1 and found.max_error > OVERSHOOT * measured.max_error * input_size
+    if request.band and (is_finest or (not has_widened if has_stalled else is_outside)):
+        wider = 1 if request.band[0] else np.clip(excess**0.5, *WIDER)
+        band = 0.0, float(wider * float(request.band[1]))
+        return Plan(replace(request, band=band), sensors, has_widened=True)
+    if is_field_off and (excess <= 1 or is_finest):
+        return Plan(request, sensors)
+    if is_finest:
         return None
     share = max(AIM / max(excess, 1), MOST_TIGHTENING)
     if inner.tolerance is None:

@@ -42,22 +42,37 @@ class InTime:
     def run(self) -> Reduction:
         self._prepare(self._job.run())
         best = last = self._attempt(self._first_plan())
-        waited = 0
+        waited, obstacle = 0, ""
         for _ in range(MOST_ROUNDS if self._first.verdict.met and not self._request.order else 0):
             result = self._judged(last) if last.excess <= 1 else None
             if result and result.verdict.met:
                 return result
-            plan = next_plan(last, waited > 0, self._input_size)
-            if plan is None or waited >= PATIENCE:
+            if waited >= PATIENCE or last.comparison.limit_in_doubt or self._is_capped(last):
+                break
+            if (plan := next_plan(last, waited > 0, self._input_size(last.plan))) is None:
                 break
             try:
                 last = self._attempt(plan)
-            except (InputError, RequirementNotMet):  # it asks for more than the model allows
+            except (InputError, RequirementNotMet) as error:
+                obstacle = f"A larger model could not be made ({str(error).partition('. ')[0]})."
                 break
             waited = 0 if last.excess < PROGRESS * best.excess else waited + 1
             best = min(last, best, key=lambda attempt: max(attempt.excess, 1))
-        is_capped = last.inner.evidence is not None and last.inner.evidence.is_capped
-        return self._judged(best, is_capped or last.inner.order == self._request.max_order)
+        obstacle = obstacle or f"Models up to order {last.inner.order} did no better."
+        return self._judged(best, self._is_capped(last), obstacle)
+
+    def _is_capped(self, last: Attempt) -> bool:
+        assert last.inner.evidence is not None
+        is_at_the_limit = last.inner.order == self._request.max_order
+        return (last.inner.evidence.is_capped and not last.inner.verdict.met) or is_at_the_limit
+
+    def _input_size(self, plan: Plan) -> float:
+        """An impulse weighs as much as a step times the frequencies that count."""
+        top = float(plan.request.band[1]) if plan.request.band else 0.0
+        of_the_start = np.where(self._start.is_held, 1, top) / self._weights
+        return float(
+            np.linalg.norm([*np.abs(self._scenario.profile.values).max(axis=0), *of_the_start])
+        )
 
     def _prepare(self, first: Reduction) -> None:
         assert first.validation is not None
@@ -83,8 +98,6 @@ class InTime:
             sizes = np.abs(np.r_[0, poles, poles.imag, request.band or 0])
             peaks = self._full.gains_of_the_start(sizes[Goal.of(request).covers(sizes)])
         self._weights = measured.peak_gain / np.where(peaks > 0, peaks, measured.peak_gain)
-        largest = np.abs(self._scenario.profile.values).max(axis=0)
-        self._input_size = float(np.linalg.norm([*largest, *self._start.is_held / self._weights]))
 
     def _first_plan(self) -> Plan:
         request = self._request
@@ -118,7 +131,7 @@ class InTime:
         is_truncated = inner.error_bound is not None and not self._request.match_dc
         return None if is_truncated and not has_constraints else self._start.growth
 
-    def _judged(self, attempt: Attempt, is_capped: bool = False) -> Reduction:
+    def _judged(self, attempt: Attempt, is_capped: bool = False, obstacle: str = "") -> Reduction:
         """Against the user's own request, on the user's own ports."""
         (plan, inner, rom, x0, comparison), first, request = attempt, self._first, self._request
         evidence, validation, job = inner.evidence, inner.validation, self._job
@@ -144,6 +157,7 @@ class InTime:
             tolerance=request.tolerance(validation.peak_gain),
             is_capped=is_capped,
             simulation=comparison,
+            obstacle_to_growth=obstacle,
         )
         verdict, scenario = judge(evidence), self._scenario
         others = [text for text in inner.warnings if text not in earlier]
@@ -172,7 +186,7 @@ class InTime:
         parts += ["outputs that watch the field"] * bool(attempt.plan.sensors.size)
         if parts:
             notes.append(
-                f"The model was reduced with {' and '.join(parts)}. The Hankel values, the bound "
-                "and the proven error are those of that model."
+                f"The model was reduced with {' and '.join(parts)}. The Hankel values and any "
+                "bounds are those of that model."
             )
         return notes

@@ -97,7 +97,7 @@ class Profile:
 
 def _real(name: str, values: Any) -> np.ndarray:
     try:
-        if np.iscomplexobj(values):
+        if np.asarray(values).dtype.kind in "cmM":  # complex, or dates and their differences
             raise TypeError
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):

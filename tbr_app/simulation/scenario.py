@@ -13,7 +13,6 @@ from tbr_app.linalg.matrices import EPS, checked_matrix, dense
 from tbr_app.options.simulation import STEADY, STEP, Simulation, is_word
 from tbr_app.readers.draft import Numbering
 from tbr_app.readers.metadata import Metadata, metadata_of, port_names
-from tbr_app.readers.profiles import read_profile
 from tbr_app.readers.states import read_state
 from tbr_app.runtime.memory import require_memory
 from tbr_app.simulation.profile import Profile
@@ -69,6 +68,8 @@ def profile_for(
     if is_word(given, STEP):
         return Profile.step(len(names), duration or 0.0), [], []
     if isinstance(given, str | PathLike):
+        from tbr_app.readers.profiles import read_profile  # like all readers, only when needed
+
         found = read_profile(given, names, decimal)
         profile, notes, warnings = Profile(found.times, found.inputs), found.notes, found.warnings
     elif isinstance(given, tuple | list) and len(given) == 2:

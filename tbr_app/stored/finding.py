@@ -24,6 +24,8 @@ class Found(NamedTuple):
     model: Any
     path: Path | None  # the file, or the stem of several
     warnings: list[str]
+    offset: float = 0.0  # that it was reduced with, where that is known
+    is_in_a_result_folder: bool = False
 
 
 def find_model(source: Any) -> Found:
@@ -31,7 +33,8 @@ def find_model(source: Any) -> Found:
     if isinstance(source, str | PathLike):
         found = _read(Path(source).expanduser())
     else:
-        found = Found(as_pymor_model(getattr(source, "rom", source)), None, [])
+        offset = getattr(getattr(source, "request", None), "offset", 0.0)
+        found = Found(as_pymor_model(getattr(source, "rom", source)), None, [], offset)
     if found.model.order > LARGEST_REDUCED_ORDER:
         raise InputError(
             f"The model has {found.model.order:,} states, so it is no reduced one. To simulate a "
@@ -62,7 +65,8 @@ def _read(path: Path) -> Found:
         warnings.append(
             f"This model did not meet its requirements: {' '.join(summary['failures'])}"
         )
-    return Found(loaded.model, path, warnings)
+    offset = summary["error"]["offset"] if summary else 0.0
+    return Found(loaded.model, path, warnings, offset, summary is not None)
 
 
 def _summary_beside(path: Path) -> dict[str, Any] | None:

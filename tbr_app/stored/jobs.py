@@ -1,12 +1,13 @@
 """`tbr simulate` and `tbr export`. They add files to a folder, and leave the others alone."""
 
+import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tbr_app.errors import InputError, gathered_warnings
-from tbr_app.exports.file_names import SIMULATION
+from tbr_app.exports.file_names import SIMULATION, SUMMARY
 from tbr_app.exports.folder import ResultFolder
 from tbr_app.exports.saving import checked_formats, files_of, save_model
 from tbr_app.exports.time_series import write_outputs
@@ -15,7 +16,7 @@ from tbr_app.readers.metadata import Metadata, metadata_of, port_names
 from tbr_app.readers.states import read_state
 from tbr_app.simulation.scenario import profile_for
 from tbr_app.stored.finding import Found, find_model, step_of_the_run
-from tbr_app.stored.running import trajectory
+from tbr_app.stored.running import beyond_its_time, trajectory
 
 
 class Written(NamedTuple):
@@ -38,10 +39,14 @@ def simulate_to_file(
     )
     default = Path("results", f"{_name(found)}_simulation")
     folder = _folder(output or default, [found.path, options.inputs], [SIMULATION])
-    result = trajectory(found.model, profile, _state(options.initial_state, decimal), progress)
+    _require_no_check_of_a_run(folder.directory)
+    result = trajectory(found, profile, _state(options.initial_state, decimal), progress)
     with folder.publishing(True) as staging:
         write_outputs(staging, result.times, result.outputs, result.output_names)
-    files = [folder.destination(True) / SIMULATION]
+    files, warnings = (
+        [folder.destination(True) / SIMULATION],
+        warnings + beyond_its_time(found, result),
+    )
     return Written(files, notes + folder.notes, found.warnings + warnings + folder.warnings)
 
 
@@ -51,11 +56,27 @@ def export(rom: str, formats: Sequence[str], output: str | None, step: float | N
     step = step_of_the_run(found.path) if step is None else step
     formats = checked_formats(formats, step)
     names = files_of(formats, is_second_order=hasattr(found.model, "K"))
-    folder = _folder(output or found.path.parent, [found.path], names)
+    default = (
+        found.path.parent
+        if found.is_in_a_result_folder
+        else Path("results", f"{_name(found)}_export")
+    )
+    folder = _folder(output or default, [found.path], names)
     with gathered_warnings() as raised, folder.publishing(True) as staging:
         written = [path.name for path in save_model(found.model, staging, formats, step=step)]
     files = [folder.destination(True) / name for name in written]
     return Written(files, folder.notes, found.warnings + raised + folder.warnings)
+
+
+def _require_no_check_of_a_run(folder: Path) -> None:
+    with suppress(OSError, ValueError, AttributeError):
+        if not json.loads((folder / SUMMARY).read_bytes()).get("simulation"):
+            return
+    if (folder / SUMMARY).exists() and (folder / SIMULATION).exists():
+        raise InputError(
+            f"{folder / SIMULATION} is the check of that reduction, with the full model's outputs. "
+            "Choose another output folder."
+        )
 
 
 def _name(found: Found) -> str:

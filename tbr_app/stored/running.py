@@ -15,7 +15,7 @@ from tbr_app.options.simulation import STEADY, is_word
 from tbr_app.readers.metadata import metadata_of
 from tbr_app.simulation.exact import Stepper
 from tbr_app.simulation.profile import Profile
-from tbr_app.stored.finding import find_model
+from tbr_app.stored.finding import Found, find_model
 from tbr_app.systems.dense import DenseModel
 
 NOT_OF_THE_FULL_MODEL = (
@@ -49,15 +49,29 @@ def simulate(model: Any, times: Any, inputs: Any, initial_state: Any = None) -> 
         By default, the initial state that it was reduced with, or else 0.
     """
     found = find_model(model)
-    for text in found.warnings:
+    result = trajectory(found, Profile.checked(times, inputs, found.model.dim_input), initial_state)
+    for text in found.warnings + beyond_its_time(found, result):
         warnings.warn(text, stacklevel=2)
-    profile = Profile.checked(times, inputs, found.model.dim_input)
-    return trajectory(found.model, profile, initial_state)
+    return result
+
+
+def beyond_its_time(found: Found, result: Trajectory) -> list[str]:
+    if found.offset * np.ptp(result.times) <= 1:
+        return []
+    return [
+        f"The model was reduced with the offset {found.offset:g}, so its tolerance covers times up "
+        f"to about {1 / found.offset:.2g} s. Only a simulation in its reduction vouches for more."
+    ]
 
 
 def trajectory(
-    model: Any, profile: Profile, given: Any, progress: Callable[[float], None] | None = None
+    found: Found, profile: Profile, given: Any, progress: Callable[[float], None] | None = None
 ) -> Trajectory:
+    model = found.model
+    if is_word(given, STEADY) and found.offset:
+        raise InputError(
+            "The model was reduced with an offset, and has no steady state to start in."
+        )
     rom, last = Rom.of(model), np.array([len(profile.times) - 1])
     if is_word(given, STEADY):
         x0 = _steady_state(rom.model, profile.values[0])

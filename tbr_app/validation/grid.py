@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import TINY, gains
@@ -74,6 +73,8 @@ def _edges(goal: Goal) -> np.ndarray:
 
 def resolving(poles: np.ndarray, goal: Goal) -> np.ndarray:
     """Frequencies in the band, so close that a response with these poles is smooth between them."""
+    from scipy.spatial import KDTree  # a tenth of a second that most runs are spared
+
     sizes = np.abs(poles)
     lowest = max(goal.low, min(sizes.min(initial=np.inf), goal.high) / 10**MARGIN_DECADES)
     highest = min(goal.high, max(sizes.max(initial=0), lowest) * 10**MARGIN_DECADES)

@@ -114,7 +114,7 @@ class Validation:
         is_as_kept = 0 < beyond <= len(self.kept_poles)
         return [] if self.stable or is_as_kept else [instability(self.poles)]
 
-    def warnings(self, has_scaled_ports: bool = False) -> list[str]:
+    def warnings(self, has_scaled_ports: bool = False, rtol: float = 0.0) -> list[str]:
         warnings = list(self.axis_warnings)
         if self.relative_to == "channel":
             if zero := int((self.channel_relative_errors > 2 * self.relative_error).sum()):
@@ -122,7 +122,7 @@ class Validation:
                     f"{zero} of the channels are so weak that they count as zero. They are held to "
                     "a small share of the other channels of their ports, not to their own peak."
                 )
-        elif weak := self.weak_channels:
+        elif weak := [k for k in self.weak_channels if self.channel_relative_errors[k] > rtol]:
             row, column = weak[0]
             others = f" So it is for {len(weak) - 1} more." if len(weak) > 1 else ""
             remedy = "reduction.scale_ports: true or " * (not has_scaled_ports)

@@ -71,6 +71,7 @@ def test_a_run_then_a_simulation_then_an_export(job, capsys):
     assert table("results/job_simulation/simulation.csv")[1] == pytest.approx(rows[:, :3])
     assert command("export", job, "--format", "spice", "--format", "c", "--step", "0.1") == 0
     assert ".subckt rom in_left in_right" in (job / "rom.cir").read_text()
+    assert command("simulate", job, "--inputs", "in/power.csv", "--output", job) == 2
     assert all((job / name).read_bytes() == content for name, content in before.items())
 
     # An export of the earlier model must not outlive it.
@@ -115,10 +116,27 @@ def test_a_users_file_is_never_overwritten(job, capsys):
     tbr.save_model(stepping.small_models()["lags"].model(), "mine")
     Path("mine/rom.cir").write_text("mine")
     shutil.copy("in/power.csv", "mine/simulation.csv")
-    assert command("export", "mine", "--format", "spice") == 2
+    assert command("export", "mine", "--format", "spice", "--output", "mine") == 2
     assert command("simulate", "mine", "--inputs", "mine/simulation.csv", "--output", "mine") == 2
     assert Path("mine/rom.cir").read_text() == "mine"
     assert table("mine/simulation.csv")[1][:, 0].tolist() == TIMES.tolist()
+
+
+def test_exports_of_loose_files_stay_apart(job):
+    for name, system in list(stepping.small_models().items())[:2]:
+        scipy.io.savemat(f"{name}.mat", system._asdict())
+        assert command("export", f"{name}.mat", "--format", "spice") == 0
+    assert len({path.read_text() for path in Path("results").glob("*_export/rom.cir")}) == 2
+
+
+def test_a_model_with_an_offset_tells_its_limits_in_time(job):
+    model = {"builtin": {"name": "heat2d", "points": 10, "insulated": True}}
+    result = tbr.run({"model": model, "reduction": {"offset": 0.5}})
+    for source in (result, result.directory):
+        with pytest.raises(tbr.InputError, match="no steady state"):
+            tbr.simulate(source, [0, 1], 1.0, "steady")
+        with pytest.warns(UserWarning, match="up to about 2 s"):
+            tbr.simulate(source, [0, 100], 1.0)
 
 
 def test_a_long_simulation_is_written_to_the_last_digit(job):

@@ -88,6 +88,7 @@ def test_a_steady_start_stays_where_it_is():
         ([0, 1, 2], np.ones((2, 3)), None, "a row for each time"),
         ([0, 1], [[1, 2], [np.nan, 1]], None, "NaN"),
         ([0, 1], [[1, 2], [1j, 1]], None, "real numbers"),
+        (np.array([0, 5], "timedelta64[m]"), 1.0, None, "real numbers"),
         ([], [], None, "list of seconds"),
         ([0, 1], 1.0, np.ones(3), "has 3 numbers"),
     ],

@@ -198,11 +198,11 @@ def test_the_fmus_sources_compile_without_a_warning(with_the_standards_header, t
 
 
 def test_names_that_collide_in_an_fmu_get_numbers(tmp_path, fmpy):
-    names = {"input_names": ["T", "x[1]"], "output_names": ["T", "T_2", "\x01"]}
+    names = {"input_names": ["T", "time"], "output_names": ["T", "T_2", "\x01"]}
     path = saved(MODELS["lags"], tmp_path, "fmu", **names)
     assert fmpy.validation.validate_fmu(str(path)) == []
     found = [variable.name for variable in fmpy.read_model_description(path).modelVariables]
-    assert found[:5] == ["T", "x[1]", "T_3", "T_2", "port"]
+    assert found[:5] == ["T", "time_2", "T_3", "T_2", "port"]
 
 
 def test_without_a_compiler_the_fmu_has_its_sources(tmp_path, monkeypatch):

@@ -280,3 +280,16 @@ def test_a_field_that_no_output_sees_gets_its_states():
     )
     expected = -np.expm1(-np.outer([1, 2, 5, 9], [0.2, 1])) / np.c_[[1, 2, 5, 9]]
     assert np.abs(result.simulation.reduced_fields - expected).max() <= 1e-6
+
+
+def test_a_struck_free_body_gets_the_motion_that_only_its_field_shows():
+    """One port in the middle sees no rotation. The velocity there asks for a wider band."""
+    frame = Frame.of(*beam(20), 0.02, [20], [(20, 1)], rigid=2)
+    velocities = np.ravel([[x + x**3, 1 + 3 * x**2] for x in np.linspace(0, 1, 21)])
+    profile, start = (
+        (np.array([0, 0.1, 1]), np.array([[0], [1.0], [0]])),
+        np.r_[0 * velocities, velocities],
+    )
+    full, displacements = structure_in_time(frame, profile, start)
+    options = {"band": (0, 100), "unstable": "keep", "initial_state": start}
+    reduced(frame.model, profile, full, displacements[[1, 2]].T, [1, 2], 3e-4, **options)

@@ -20,7 +20,8 @@ def folder(tmp_path):
 
 
 def test_writes_exactly_the_listed_files(tmp_path):
-    written = save_model(ROM, tmp_path / "all", ["mat", "NPZ", "mtx", "mat"], V=V, W=V)
+    formats = ["mat", "NPZ", "mtx", "mat", "fmu", "spice", "c"]
+    written = save_model(ROM, tmp_path / "all", formats, V=V, W=V, x0=np.ones(ROM.order), step=0.1)
     assert sorted(written) == sorted((tmp_path / "all").iterdir())
     assert sorted(path.name for path in written) == sorted(
         name for name in MODEL_FILES if "second_order" not in name

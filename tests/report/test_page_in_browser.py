@@ -88,7 +88,7 @@ def test_the_verdict_comes_first_and_every_figure_shows_without_scripts(visit, n
     expect(page.locator("h2").first).to_be_in_viewport()
     expect(page.locator("#compared tr")).to_have_count(4)
     expect(page.locator("#picker")).to_be_hidden()
-    assert page.locator("img:visible").count() == 8
+    assert page.locator("img:visible").count() == 9
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
 
 

@@ -36,7 +36,8 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + ascii(typed))}}}"
     states = [f"x[{k + 1}]" for k in range(n)]
     names = distinct(
-        [printable(name) or "port" for name in typed] + states + [f"der({x})" for x in states]
+        [printable(name) or "port" for name in typed] + states + [f"der({x})" for x in states],
+        taken=["time"],
     )
     files = {
         "modelDescription.xml": filled(

@@ -20,9 +20,8 @@ FAR_OFF = 2.0  # a smaller excess needs only a few more states
 SENSORS_PER_ROUND = 8  # each adds columns to one Gramian
 # A sensor is to be this much more accurate than the field: the error moves to where there is none.
 SENSOR_MARGIN = 10.0
-LEAST_DIFFERENCE = (
-    1e-5  # of the outputs: a model that happens to be exact must not mute its sensors
-)
+# Of the outputs: a model that happens to be exact must not mute its sensors.
+LEAST_DIFFERENCE = 1e-5
 
 
 class Plan(NamedTuple):

@@ -52,6 +52,10 @@ def _part(
     A: np.ndarray, B: np.ndarray, C: np.ndarray, has: Callable[[complex], bool]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The share of these eigenvalues in the response, decoupled from that of the others."""
-    T, U, k = la.schur(A, sort=lambda real, imag: has(complex(real, imag)))
+    # `la.schur` would raise if sorting moves an ill-conditioned eigenvalue across the line.
+    T, _, real, imag, U, *_ = la.lapack.dgees(lambda *_: False, A)
+    chosen = np.array([has(t) for t in real + 1j * imag])
+    if 0 < (k := int(chosen.sum())) < len(T):
+        T, U, *_ = la.lapack.dtrsen(chosen, T, U, job="N")
     X = la.solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
     return T[:k, :k], np.hstack([np.eye(k), X]) @ U.T @ B, C @ U[:, :k]

@@ -23,7 +23,7 @@ from tbr_app.validation.reference import Reference
 
 # Of a vector's length: what is left of it beside the basis, if that is only rounding.
 DEPENDENT = 1e-13
-# One solve at each of these shifts takes a third or so off the error of a real spectrum.
+# Each shift costs a factorization, so the first look has few, with several solves at each.
 SHIFT_SPACING, FIRST_STEPS = 30.0, 3
 GROWTH = 0.5  # of the basis from one look to the next, so that their difference is the error
 # Up to this order, the model's own states serve: that is as quick, and keeps their scales apart.

@@ -43,10 +43,8 @@ def simulate_to_file(
     result = trajectory(found, profile, _state(options.initial_state, decimal), progress)
     with folder.publishing(True) as staging:
         write_outputs(staging, result.times, result.outputs, result.output_names)
-    files, warnings = (
-        [folder.destination(True) / SIMULATION],
-        warnings + beyond_its_time(found, result),
-    )
+    files = [folder.destination(True) / SIMULATION]
+    warnings += beyond_its_time(found, result)
     return Written(files, notes + folder.notes, found.warnings + warnings + folder.warnings)
 
 

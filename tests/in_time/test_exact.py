@@ -9,6 +9,9 @@ from in_time import stepping
 
 import tbr_app as tbr
 from tbr_app.linalg.blocks import in_blocks
+from tbr_app.simulation.inversion import in_time
+from tbr_app.simulation.spaces import Projected
+from tbr_app.systems.dense import DenseModel
 
 MODELS = stepping.small_models()
 
@@ -125,3 +128,12 @@ def test_eigenvectors_that_are_nearly_dependent_cost_no_digits(n):
     turn = np.linalg.qr(np.random.default_rng(n).normal(size=(n, n)))[0]
     blocks, right, left = in_blocks(A := turn @ A @ turn.T)
     assert np.abs(right @ la.block_diag(*blocks) @ left - A).max() < 1e-9
+
+
+def test_spurious_and_instant_poles_of_a_projection_keep_their_static_part():
+    """In a block without eigenvectors. As `G(1 + 1 / t)`, the pole -1 is t = -1/2, and 3 is 1/2."""
+    T = np.diag([0.5, -0.5, 1e-14, -0.5]) + np.triu(np.ones((4, 4)), 1) * [0, 1e4, 0, 1]
+    inverted = DenseModel(T, np.c_[[1, 1, 0, 1.0]], np.ones((1, 4)), np.zeros((1, 1)))
+    model, doubt = in_time(Projected(inverted, 1.0, np.inf, None), 1e-3, 0.1, np.ones(1, bool))
+    assert model.poles == pytest.approx([-1, -1], abs=1e-3) and doubt.any()
+    assert truth.Dense(model.A, model.B, model.C, model.D).at(1.0) == pytest.approx(0, abs=1e-8)

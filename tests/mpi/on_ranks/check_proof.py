@@ -132,7 +132,8 @@ def test_a_large_model_is_proven_with_one_factorization_at_a_time(name, matrices
     assert result.rom.order == serial.rom.order
     assert result.verdict.proven == pytest.approx(serial.verdict.proven, rel=0.05)
     first, expected = (r.gramians.controllability.history[0].tol for r in (result, serial))
-    assert first == expected > 1e-10
+    # Each is an estimate of one digit, from random vectors that the two backends draw differently.
+    assert abs(first - expected) < 1.5 * 10 ** np.floor(np.log10(expected)) and first > 1e-10
     assert shifts.count(0) == matrices + len(rounds) <= matrices + 2
     assert len(shifts) <= shifts.count(0) + result.gramians.factorizations + 2
     s = 1j * result.validation.at_frequency

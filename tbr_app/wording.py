@@ -75,6 +75,11 @@ def pole_text(pole: complex) -> str:
     return f"{pole.real:.4g} ± {abs(pole.imag):.4g}i" if pole.imag else f"{pole.real:.4g}"
 
 
+def printable(text: str) -> str:
+    """On one line, and with no character that XML forbids."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def spreadsheet_text(text: str) -> str:
     """On one line, with an apostrophe wherever a spreadsheet would see a formula start.
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbr_app.errors import InputError
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.readers.metadata import Metadata, metadata_of, port_names
 from tbr_app.systems.dense import DenseModel
@@ -20,9 +19,7 @@ class Sparse(NamedTuple):
 
     blocks: list[np.ndarray]
     slices: list[slice]
-    rates: (
-        np.ndarray
-    )  # for each state, the size of its block's poles; positive also for a pole at 0
+    rates: np.ndarray  # for each state, the size of its block's poles; positive even at 0
     B: np.ndarray
     C: np.ndarray
     x0: np.ndarray
@@ -40,11 +37,8 @@ class Rom:
     def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
         """What is not `given` of its `Metadata` is the model's own."""
         dense, own = DenseModel(**explicit_matrices(model)), metadata_of(model) or Metadata()
-        inputs, outputs, x0 = own._replace(**{k: v for k, v in given.items() if v is not None})
-        if x0 is not None and np.size(x0) != dense.order:
-            raise InputError(
-                f"x0 has {np.size(x0)} entries, but the model has order {dense.order}."
-            )
+        given = {key: value for key, value in given.items() if value is not None}
+        inputs, outputs, x0 = own._replace(**given).checked(dense.order)
         return cls(
             dense,
             port_names(inputs, dense.B.shape[1], "input"),

@@ -1,7 +1,7 @@
 """Source text for other programs: templates, and users' names in a form that stays text there."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache
 from itertools import count
 from typing import Any
@@ -18,23 +18,16 @@ def filled(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values, version=__version__)
 
 
-def distinct(
-    names: Iterable[str], key: Callable[[str], str] = str, taken: Iterable[str] = ()
-) -> list[str]:
-    """A name that is taken, by its `key`, gets a number. The others stay as they are."""
-    names, used = list(names), set(map(key, taken))
-    wanted = set(map(key, names))
+def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """A name that is taken gets a number. The others stay as they are."""
+    names, used = list(names), set(taken)
+    wanted = set(names)
     for k, name in enumerate(names):
-        if key(name) in used:
+        if name in used:
             numbered = (f"{name}_{number}" for number in count(2))
-            names[k] = next(new for new in numbered if key(new) not in used | wanted)
-        used.add(key(names[k]))
+            names[k] = next(new for new in numbered if new not in used | wanted)
+        used.add(names[k])
     return names
-
-
-def printable(text: str) -> str:
-    """On one line, and with no character that XML forbids."""
-    return "".join(c if c.isprintable() else " " for c in text).strip()
 
 
 def _c_string(text: str) -> str:

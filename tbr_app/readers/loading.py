@@ -17,8 +17,8 @@ from tbr_app.linalg.matrices import numeric_matrix
 from tbr_app.readers.assembly import complete, pymor_model
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
-from tbr_app.readers.formats.stored import UNNAMED, Variables
-from tbr_app.readers.metadata import attach, stored_metadata
+from tbr_app.readers.formats.stored import UNNAMED
+from tbr_app.readers.metadata import Metadata, attach, stored_metadata
 from tbr_app.readers.objects import Model, as_pymor_model
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
@@ -121,17 +121,17 @@ def read_model(
     if decimal not in (None, "point", "comma"):
         raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}.")
     draft = Draft(decimal=decimal, leave_on_disk=leave_on_disk)
+    has_its_ports, metadata = not settings and inputs is None and outputs is None, None
     try:
         if path is not None:
-            variables = variables_at(path)
-            name = _read_path(draft, path, variables, names, settings)
+            name, metadata = _read_path(draft, path, names, settings, has_its_ports)
         elif matrices is not None:
             name = _read_matrices(draft, by_role("matrices", matrices), names, settings)
         elif builtin is not None:
             name = _generate(draft, builtin, keep_damping=not damping.given)
         else:
             model = as_pymor_model(file)
-            if not settings and inputs is None and outputs is None and not damping.given:
+            if has_its_ports and not damping.given:
                 return LoadedModel(model, model.name, draft)
             name = _take_apart(draft, model)
             if not damping.given:
@@ -139,10 +139,8 @@ def read_model(
         complete(draft, settings, inputs, outputs, damping)
         require_continuous(draft)
         model = pymor_model(draft.matrices, name, damping.modal_damping)
-        if path is not None and not settings and inputs is None and outputs is None:
-            order = draft.states * (2 if draft.second_order else 1)
-            if metadata := stored_metadata(path, variables, order):
-                attach(model, metadata)
+        if metadata:
+            attach(model, metadata.checked(draft.states * (2 if draft.second_order else 1)))
         return LoadedModel(model, name, draft)
     except InputError as error:
         if path is not None and not str(error).startswith(str(path)):
@@ -151,8 +149,10 @@ def read_model(
 
 
 def _read_path(
-    draft: Draft, path: Path, variables: Variables, keys: dict[str, Any], settings: dict[str, Any]
-) -> str:
+    draft: Draft, path: Path, keys: dict[str, Any], settings: dict[str, Any], has_its_ports: bool
+) -> tuple[str, Metadata | None]:
+    """The file's variables end here, so that their memory is free for the assembly."""
+    variables = variables_at(path)
     if UNNAMED in variables:
         only = variables[UNNAMED]
         draft.put("matrix", numeric_matrix("The file", only.read().values), only.origin)
@@ -163,7 +163,7 @@ def _read_path(
             draft,
         )
     recognise(draft, variables, keys, settings)
-    return model_name(path)
+    return model_name(path), stored_metadata(path, variables) if has_its_ports else None
 
 
 def _read_matrices(

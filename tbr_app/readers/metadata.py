@@ -23,6 +23,11 @@ class Metadata(NamedTuple):
     output_names: Sequence[str] | None = None
     x0: np.ndarray | None = None  # in first-order states
 
+    def checked(self, order: int) -> "Metadata":
+        if self.x0 is not None and (size := np.size(self.x0)) != order:
+            raise InputError(f"x0 has {size} entries, but the model has order {order}.")
+        return self
+
 
 def attach(model: Any, metadata: Metadata) -> None:
     """pyMOR's models have no place for it. A changed copy of the model loses it, as it should."""
@@ -43,7 +48,7 @@ def port_names(names: Sequence[str] | None, ports: int, kind: str) -> list[str]:
     return [str(name) for name in names]
 
 
-def stored_metadata(path: Path, variables: Variables, order: int) -> Metadata | None:
+def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     """From a file, or the files of a stem, that `save_model` wrote."""
     if "format_version" in variables:
         names = _names_in_a_file(path) if path.is_file() else {}
@@ -52,13 +57,11 @@ def stored_metadata(path: Path, variables: Variables, order: int) -> Metadata | 
     key, x0 = next((key for key in ("x0", f"{path.name}_x0") if key in variables), None), None
     if key is not None:
         x0 = dense(checked_matrix("x0", variables[key].read().values)).ravel()
-        if len(x0) != order:
-            raise InputError(f"x0 has {len(x0)} entries, but the model has {order} states.")
     return Metadata(**names, x0=x0)
 
 
 def _names_in_a_file(path: Path) -> dict[str, list[str]]:
-    """None if another program has saved the file again in a form of its own."""
+    """Empty if another program has saved the file again in a form of its own."""
     with suppress(ValueError, TypeError, NotImplementedError), path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
         file.seek(0)

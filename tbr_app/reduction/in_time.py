@@ -175,7 +175,6 @@ class InTime:
             evidence=evidence,
             timings=dict(job.watch.seconds),
             x0=x0 if scenario.is_steady or scenario.state is not None else None,
-            simulation=comparison,
         )
 
     def _notes(self, attempt: Attempt) -> list[str]:

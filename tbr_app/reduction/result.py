@@ -39,7 +39,10 @@ class Reduction:
     timings: dict[str, float]  # seconds in gramians, reduction and validation
     evidence: Evidence | None = None  # what the verdict rests on
     x0: np.ndarray | None = None  # the reduced initial state, if a simulation has one
-    simulation: Comparison | None = None
+
+    @property
+    def simulation(self) -> Comparison | None:
+        return self.evidence.simulation if self.evidence else None
 
     @property
     def order(self) -> int:

@@ -11,7 +11,7 @@ from tbr_app.systems.explicit import explicit_matrices
 from tbr_app.validation import Validation
 from tbr_app.validation.result import OSCILLATING
 
-MOST_CHANNELS = 6
+MOST_CURVES = 6  # in one plot, each with a colour and a dash of its own
 SETTLING = 5.0  # time constants, after which under 1% is left
 MOST_PERIODS = 30  # of the slowest mode; more would be one blur
 DECADES = 5  # of a logarithmic time axis, for a model that does not ring
@@ -34,18 +34,14 @@ def step_responses(rom: Any, validation: Validation) -> StepResponses:
     times = np.linspace(0, end, RINGING_POINTS)
     if not rings:
         times = np.r_[0, np.geomspace(end / 10**DECADES, end, SMOOTH_POINTS)]
-    model, ranking = (
-        DenseModel(**explicit_matrices(rom)),
-        np.argsort(-validation.channel_gains, axis=None),
-    )
-    stepper, m = Stepper(model), model.B.shape[1]
-    channels = sorted(divmod(index, m) for index in ranking[:MOST_CHANNELS].tolist())
-    by_input = {
-        column: stepper.run(times, np.tile(np.eye(m)[column], (len(times), 1)), 0 * model.B[:, 0])[
-            0
-        ]
-        for column in {column for _, column in channels}
-    }
+    model = DenseModel(**explicit_matrices(rom))
+    stepper, (n, m) = Stepper(model), model.B.shape
+    ranking = np.argsort(-validation.channel_gains, axis=None)
+    channels = sorted(divmod(index, m) for index in ranking[:MOST_CURVES].tolist())
+    by_input = {}
+    for column in {column for _, column in channels}:
+        step = np.tile(np.eye(m)[column], (len(times), 1))
+        by_input[column], _ = stepper.run(times, step, np.zeros(n))
     shown = slice(0 if rings else 1, None)
     curves = {(row, column): by_input[column][shown, row] for row, column in channels}
     return StepResponses(times[shown], curves, not rings)

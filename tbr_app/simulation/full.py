@@ -69,8 +69,8 @@ class FullResponse:
         times, self._fields = self.profile.times, len(scenario.field_times)
         probes = np.linspace(0, len(times) - 1, PROBES + 1)[1:].astype(int)
         self.state_rows = np.r_[np.searchsorted(times, scenario.field_times, "right") - 1, probes]
-        self._mix, self._unmix = _courses(given.values)
-        model = with_ports(fom, self._mix, np.eye(fom.dim_output), start.loads)
+        mix, self._unmix = _courses(given.values)
+        model = with_ports(fom, mix, np.eye(fom.dim_output), start.loads)
         self._ports, self._spurious = fom.dim_output, request.offset + 1 / given.duration
         self.error = self.field_error = self._unsettled = np.inf
         self._look: Look | None = None

@@ -59,7 +59,7 @@ class Profile:
     def lasting(self, duration: float) -> "Profile":
         """Cut short, or with its last values held."""
         end = np.array([self.times[0] + duration])
-        whole = self if end in self.times else self.with_rows(end)[0]
+        whole, _ = self.with_rows(end)
         kept = whole.times <= end
         return Profile(whole.times[kept], whole.values[kept])
 

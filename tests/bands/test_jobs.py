@@ -11,20 +11,14 @@ import pytest
 import scipy.io
 import scipy.sparse.linalg as spla
 import truth
+from in_time.stepping import command
 from pymor.algorithms.to_matrix import to_matrix
 
 import tbr_app as tbr
 from bands.frames import Frame, relative_error
-from tbr_app.cli.entry import main
 from tbr_app.config import load_config
 
 ROOT = Path(__file__).parents[2]
-
-
-def tbr_command(*arguments):
-    with pytest.raises(SystemExit) as ended:
-        main([str(argument) for argument in arguments])
-    return ended.value.code
 
 
 def as_frame(fom, rigid=0):
@@ -98,13 +92,13 @@ def test_the_config_of_a_free_plate(tmp_path):
 def test_the_flags_of_reduce_and_compare(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scipy.io.savemat("m.mat", truth.dense(tbr.builtin_model("heat2d", points=8))._asdict())
-    assert tbr_command("reduce", "m.mat", "--band", "0", "10Hz") == 0
+    assert command("reduce", "m.mat", "--band", "0", "10Hz") == 0
     compare = ("compare", "m.mat", "results/m/rom.mat", "--rtol", "1e-4")
-    assert tbr_command(*compare, "--band", "0", "10Hz") == 0
-    assert tbr_command(*compare, "--band", "0", "1kHz") == 3
-    assert tbr_command(*compare, "--band", "0", "Hz", "10", "Hz") == 0
-    assert tbr_command(*compare) == 3
-    assert tbr_command(*compare, "--band", "0", "10") == 2
+    assert command(*compare, "--band", "0", "10Hz") == 0
+    assert command(*compare, "--band", "0", "1kHz") == 3
+    assert command(*compare, "--band", "0", "Hz", "10", "Hz") == 0
+    assert command(*compare) == 3
+    assert command(*compare, "--band", "0", "10") == 2
 
 
 def test_the_ansys_bridge(public_model):
@@ -164,7 +158,7 @@ def test_from_the_deck_to_a_controller(ccx, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "arm", tmp_path / "arm"))
     deck = Path("arm.inp").read_text()
     ccx(Path("arm").absolute(), deck)
-    assert tbr_command("run", "arm.yaml") == 0
+    assert command("run", "arm.yaml") == 0
     rom = truth.dense(tbr.load_model("results/arm/rom.mat"))
     assert len(rom.A) <= 30
 

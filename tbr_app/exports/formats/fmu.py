@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app.exports.rom import Rom
-from tbr_app.exports.texts import distinct, filled, printable
+from tbr_app.exports.texts import distinct, filled
+from tbr_app.wording import printable
 
 FILES = ("rom.fmu",)
 COMPILERS, COMPILE_SECONDS = ("cc", "gcc", "clang"), 300
@@ -36,7 +37,9 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + ascii(typed))}}}"
     states = [f"x[{k + 1}]" for k in range(n)]
     names = distinct(
-        [printable(name) or "port" for name in typed] + states + [f"der({x})" for x in states],
+        [printable(name).strip() or "port" for name in typed]
+        + states
+        + [f"der({x})" for x in states],
         taken=["time"],
     )
     files = {

@@ -69,7 +69,7 @@ def _text(data: bytes) -> str:
 def _continued(head: str, rest: bytes) -> StoredMatrix | None:
     stored = by_cells(head)
     assert stored.placement is not None
-    delimiter, lines, columns = vars(stored.placement).values()
+    delimiter, lines, columns = stored.placement
     if any("decimal commas" in note for note in stored.notes) and b"." not in rest:
         rest = rest.replace(b",", b".")
     rest = rest.rstrip()

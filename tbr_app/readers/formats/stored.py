@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,13 +24,12 @@ class SamplingTime:
     is_likely: bool = False  # it is stored with the model's matrices and nothing else
 
 
-@dataclass
-class Placement:
+class Placement(NamedTuple):
     """Where the numbers of a table stand in its text. Lines count from 1, and columns from 0."""
 
     delimiter: str | None  # None: white space
-    lines: list[int] = field(default_factory=list)
-    columns: list[int] = field(default_factory=list)
+    lines: list[int]
+    columns: list[int]
 
 
 @dataclass

@@ -17,7 +17,7 @@ from tbr_app.report.figures.frequency import (
 )
 from tbr_app.report.response import Channel, Response
 from tbr_app.validation import Validation
-from tbr_app.wording import MEASURES, number
+from tbr_app.wording import MEASURES, number, printable
 
 # Sizes in inches. A fixed layout is several times faster than one that matplotlib solves for.
 WIDTH, LEFT, RIGHT, GAP = 11.0, 0.85, 0.3, 0.75
@@ -168,7 +168,7 @@ def _label(response: Response, channel: Channel, length: int) -> str:
 
 def _fitted(text: str, length: int) -> str:
     """One line of at most `length` characters. Names tend to differ at their end, so it stays."""
-    text = "".join(character if character.isprintable() else " " for character in text)
+    text = printable(text)
     if len(text) <= length:
         return text
     tail = length // 3

@@ -8,13 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tbr_app.report.figures import axes as look
-from tbr_app.report.steps import StepResponses
+from tbr_app.report.steps import MOST_CURVES, StepResponses
 from tbr_app.simulation.comparison import Comparison
-from tbr_app.wording import number
+from tbr_app.wording import number, printable
 
 COLORS = (look.BLUE, look.ORANGE, look.GREEN, look.PURPLE, look.INK, look.RED)
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 2.5)), (0, (8, 1.5)))
-MOST_CURVES = len(COLORS)
 STRETCHES = 500  # of a long curve, each drawn by its lowest and its highest point
 LONGEST_LABEL = 24
 
@@ -70,7 +69,7 @@ def _envelope(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _short(name: str) -> str:
     """As a label that matplotlib neither typesets nor leaves out."""
-    text = "".join(c if c.isprintable() else " " for c in name)
+    text = printable(name)
     text = text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 1]}…"
     return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text.replace("$", r"\$")
 

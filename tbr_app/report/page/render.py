@@ -23,7 +23,7 @@ from tbr_app.report.findings import Findings
 from tbr_app.report.page import listings
 from tbr_app.report.page.channel_data import MOST_CHANNELS, pack_channels
 from tbr_app.report.response import Response
-from tbr_app.report.steps import step_responses
+from tbr_app.report.steps import MOST_CURVES, step_responses
 from tbr_app.report.summary import versions
 from tbr_app.report.tables import MOST_CSV_CHANNELS
 
@@ -61,7 +61,7 @@ def page_content(
         "hankel_values_shown": findings.reduction and values_shown(findings.reduction),
         "channel_data": pack_channels(response, ROOM_FOR_PLOTS - sum(map(len, images.values()))),
         "most_csv_channels": MOST_CSV_CHANNELS,
-        "most_curves": time.MOST_CURVES,
+        "most_curves": MOST_CURVES,
         "largest_states": simulation and abs(simulation.full_fields).max(axis=0),
         "images": images,
         "versions": versions() | {"system": f"{platform.system()} {platform.machine()}"},

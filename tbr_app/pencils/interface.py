@@ -25,6 +25,7 @@ COLUMNS_PER_CHUNK = 64
 PENALTY_GAP = 1e6
 # Shifts need few digits, so a projection is cut into bands only when its slowest values keep three.
 RITZ_BAND = 1e-13
+BEYOND_THE_FASTEST = 100.0  # a shift from which all finite poles look alike, and infinite ones not
 RATE_STEPS = 4  # of the power method: enough for an order of magnitude
 
 
@@ -78,6 +79,7 @@ class Pencil(ABC):
     is_symmetric = False  # True only where it is known
     known_diagonal: Diagonal | None = None  # once `diagonal` has found it
     element_rates: np.ndarray | None = None  # the pole that each unknown would have by itself
+    fastest: float | None = None  # the size of the largest finite pole, if E is singular
 
     @property
     @abstractmethod
@@ -99,6 +101,11 @@ class Pencil(ABC):
         """Without better knowledge, that of a 2-D mesh."""
         n = self.space.dim
         return Cost(factor=1000.0 * n, solve=100.0 * n, memory=500.0 * n)
+
+    @property
+    def infinite_above(self) -> float:
+        """A computed pole beyond this size is what rounding has made of an infinite one."""
+        return np.inf if self.fastest is None else BEYOND_THE_FASTEST * self.fastest
 
     def fingerprint(self) -> str | None:
         """A digest of the entries, if they can be read."""
@@ -202,6 +209,8 @@ class Pencil(ABC):
     @cached_property
     def rate(self) -> float:
         """The order of magnitude of the fastest poles, found without a solve."""
+        if self.fastest is not None:
+            return self.fastest
         x, rate = self.random(1), 0.0
         for _ in range(RATE_STEPS):
             image = self.apply_A(x)

@@ -18,6 +18,7 @@ class OffsetPencil(Pencil):
         self.space = pencil.space
         self.has_entries, self.precise = pencil.has_entries, pencil.precise
         self.is_symmetric = pencil.is_symmetric
+        self.fastest = pencil.fastest and pencil.fastest + abs(offset)
         self.element_rates = (
             None if pencil.element_rates is None else pencil.element_rates + abs(offset)
         )

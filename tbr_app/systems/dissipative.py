@@ -1,5 +1,6 @@
 """The short check of a large model that dissipates energy: it is stable if its E is definite."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -39,7 +40,9 @@ def dissipation_of(system: System) -> Dissipation | NoProof:
         return NoProof("its factorization does not fit in memory")
 
 
-def examined(system: System, digits: float = MOST_DIGITS) -> Spectrum:
+def examined(
+    system: System, digits: float = MOST_DIGITS, suspects: Sequence[complex] = ()
+) -> Spectrum:
     """As `examine`. It also hands on the dissipation and the steady state, if it has found them."""
     pencil, dissipation = system.pencil, None
     is_plain = pencil.penalties_above == np.inf and not pencil.precise
@@ -48,7 +51,7 @@ def examined(system: System, digits: float = MOST_DIGITS) -> Spectrum:
         with suppress(SingularShift):
             if spectrum := _of_dissipative(system, dissipation, scaling, digits):
                 return spectrum
-    return examine(pencil, offset=system.offset)._replace(dissipation=dissipation)
+    return examine(pencil, suspects, system.offset)._replace(dissipation=dissipation)
 
 
 def _of_dissipative(

@@ -28,7 +28,7 @@ def equilibrate(
     pivots = E.diagonal()
     dynamic = pivots != 0
     if not dynamic.all():
-        rate = _typical(np.abs(A.diagonal()[dynamic] / pivots[dynamic]))
+        rate = typical(np.abs(A.diagonal()[dynamic] / pivots[dynamic]))
         pivots = np.where(dynamic, pivots, np.abs(A.diagonal()) / rate)
         pivots[pivots == 0] = 1
     base = power_of_two(np.abs(pivots) ** -0.5)
@@ -38,7 +38,7 @@ def equilibrate(
         # E's couplings count as much as A's do at a typical rate.
         coupling = scaled(abs(E), base, base)
         coupling = coupling - sp.diags(coupling.diagonal())
-        weights = sp.csr_matrix(weights + _typical(weights.diagonal()) * coupling)
+        weights = sp.csr_matrix(weights + typical(weights.diagonal()) * coupling)
     similarity = np.ones(len(base)) if symmetric else _balance_states(weights)
     inflow = np.abs(B).max(axis=1, initial=0) * base / similarity
     outflow = np.abs(C).max(axis=1, initial=0) * base * similarity
@@ -53,7 +53,7 @@ def is_harmless(rows: np.ndarray, columns: np.ndarray) -> bool:
     return all(0 < f.max() <= HARMLESS_SPREAD * f.min() for f in (rows, columns))
 
 
-def _typical(values: np.ndarray) -> float:
+def typical(values: np.ndarray) -> float:
     return float(np.median(values[values > 0])) if values.any() else 1.0
 
 
@@ -72,7 +72,7 @@ def _balance_components(
     members = sp.csr_matrix((np.ones(len(group)), (group, np.arange(len(group)))))
     links = members @ weights @ members.T
     rates = links.diagonal() / np.bincount(group)
-    norm = np.where(rates > 0, rates, _typical(rates)) ** -0.5
+    norm = np.where(rates > 0, rates, typical(rates)) ** -0.5
     links = scaled(sp.csr_matrix(links - sp.diags(links.diagonal())), norm, norm)
     inflow, outflow = norm * (members @ inflow), norm * (members @ outflow)
 
@@ -81,8 +81,8 @@ def _balance_components(
         incoming = links @ d / d + from_inputs / from_inputs.max()
         outgoing = links.T @ (1 / d) * d + to_outputs / to_outputs.max()
         # A group that nothing drives, or that nothing sees, must not dominate the other side.
-        undriven = (incoming == 0) & (outgoing > 0.5) & (to_outputs > _typical(to_outputs))
-        unseen = (outgoing == 0) & (incoming > 0.5) & (from_inputs > _typical(from_inputs))
+        undriven = (incoming == 0) & (outgoing > 0.5) & (to_outputs > typical(to_outputs))
+        unseen = (outgoing == 0) & (incoming > 0.5) & (from_inputs > typical(from_inputs))
         nudge = 2 * TOLERATED_IMBALANCE
         return incoming + undriven * outgoing / nudge, outgoing + unseen * incoming / nudge
 

@@ -55,7 +55,8 @@ def ritz_values(
         vector.scal(1 / H[step + 1, step])
     k = len(basis)
     inverses, vectors = np.linalg.eig(H[:k, :k])
-    order = [i for i in np.argsort(-np.abs(inverses), kind="stable") if inverses[i]]
+    least = 1 / (pencil.infinite_above + abs(shift))
+    order = [i for i in np.argsort(-np.abs(inverses), kind="stable") if abs(inverses[i]) > least]
     inverses, vectors = inverses[order].astype(complex), vectors[:, order]
     residuals = H[k, k - 1] * np.abs(vectors[-1])
     return RitzValues(shift + 1 / inverses, residuals / np.abs(inverses) ** 2, vectors, basis)

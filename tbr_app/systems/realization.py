@@ -1,5 +1,6 @@
 """From what a caller passes to a `System`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,13 @@ from tbr_app.systems.system import System
 
 
 def realize(
-    model: Any, backend: str = "auto", precise: bool = False, digits: float = FULL_DIGITS
+    model: Any,
+    backend: str = "auto",
+    precise: bool = False,
+    digits: float = FULL_DIGITS,
+    any_index: bool = False,
 ) -> System:
-    """The working form of a pyMOR, SciPy or python-control model."""
+    """The working form of a pyMOR, SciPy or python-control model in continuous time."""
     model = as_pymor_model(model)
     if model.parametric:
         raise InputError(
@@ -39,9 +44,8 @@ def realize(
     B, C = port_vectors(model.B, False), port_vectors(model.C, True)
     D = checked_matrix("D", port_vectors(model.D, False).to_numpy())
     solver = model.shifted_system_solver
-    return working_form(
-        GivenModel(model.A, model.E, B, C, D, backend, solver, structure, precise, digits)
-    )
+    given = GivenModel(model.A, model.E, B, C, D, backend, solver, structure, precise, digits)
+    return working_form(replace(given, any_index=any_index))
 
 
 def require_damping(model: Any) -> None:

@@ -105,6 +105,8 @@ def near_the_axis(poles: np.ndarray) -> list[complex]:
 
 def _examine_mass(pencil: Pencil) -> tuple[float, bool]:
     """The size of the fastest pole, and whether the pencil is symmetric with E definite."""
+    if pencil.fastest is not None:
+        return pencil.fastest, False
     shift = NEARLY_INFINITE * pencil.rate
     try:
         factorization = pencil.factor(shift)
@@ -163,7 +165,8 @@ def _first_unstable(pencil: Pencil, candidates: Sequence[complex]) -> complex | 
     """A penalty's own resonance may be undamped to rounding. It counts only if the ports see it."""
     for guess in candidates:
         pole = unstable_pole_near(pencil, guess)
-        if pole is not None and (pole.real or abs(pole) < pencil.penalties_above):
+        is_finite = pole is not None and abs(pole) < pencil.infinite_above
+        if pole is not None and is_finite and (pole.real or abs(pole) < pencil.penalties_above):
             return pole
     return None
 

@@ -15,17 +15,16 @@ from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING, is_symmetric
 from tbr_app.pencils import MatrixPencil
 from tbr_app.systems.poles import SINGULAR, backward_error
 
-SINGULAR_E = (
-    "E is singular to working precision, and not just by zero rows or columns. That form of "
-    "descriptor system is not supported: combine its equations so that each algebraic one has a "
-    "zero row in E, or add the small capacities or masses that were neglected."
+_ONLY_WHOLE = (
+    "Its Lyapunov equation has no solution as it stands, and a distributed or matrix-free model "
+    "needs a regular E. tbr.balanced_truncation reduces such a model from its matrices."
 )
+SINGULAR_E = f"E is singular to working precision, and not just by zero rows or columns. {_ONLY_WHOLE}"
 HIGHER_INDEX = (
     "The model is a descriptor system of higher index (2 or more): its {count} algebraic equations "
-    "do not determine its algebraic states. Only index 1 is supported: reduce the index first, or "
-    "add the small capacities or masses that were neglected, with the sign that keeps it stable: "
-    "negative for the multipliers of a symmetric A."
+    f"do not determine its algebraic states. {_ONLY_WHOLE}"
 )
+NO_DYNAMICS = "E is zero: the model has no dynamic states to reduce."
 
 
 class Arrangement(NamedTuple):
@@ -47,7 +46,7 @@ def arrange(A: sp.csr_matrix, E: sp.csr_matrix) -> Arrangement:
     row_used, column_used = np.diff(E.indptr) > 0, np.bincount(E.indices, minlength=n) > 0
     rows, columns = np.flatnonzero(row_used), np.flatnonzero(column_used)
     if not len(rows):
-        raise InputError("E is zero: the model has no dynamic states to reduce.")
+        raise InputError(NO_DYNAMICS)
     if len(rows) != len(columns):
         raise SingularMass(SINGULAR_E)
     if len(rows) == n:

@@ -1,6 +1,7 @@
 """A model in working coordinates."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
@@ -13,6 +14,12 @@ from tbr_app.systems.coordinates import Coordinates
 
 PROBES = 4  # a row cannot cancel by chance on all of them
 SAME = 1e-12  # the rounding of a product, for the same entries in another storage
+
+
+class Ports(NamedTuple):
+    B: VectorArray
+    C: VectorArray
+    D: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,8 @@ class System:
     offset: float = 0.0  # already inside the pencil
     port_scales: tuple[np.ndarray, np.ndarray] | None = None  # of outputs and inputs, inside too
     direct_states: np.ndarray | None = None  # the caller's algebraic ones, for each input alone
+    given_ports: Ports | None = None  # with their part in the infinite poles, for exact solves
+    needs_a_band: str = ""  # why the response has no limit at infinity that D could be
 
     @property
     def order(self) -> int:
@@ -40,9 +49,8 @@ class System:
 
     def with_port_scales(self, inputs: np.ndarray, outputs: np.ndarray) -> "System":
         D = outputs[:, None] * self.D * inputs
-        return replace(
-            self, B=self.B * inputs, C=self.C * outputs, D=D, port_scales=(outputs, inputs)
-        )
+        B, C = self.B * inputs, self.C * outputs
+        return replace(self, B=B, C=C, D=D, port_scales=(outputs, inputs), given_ports=None)
 
     @property
     def channel_scales(self) -> np.ndarray | float:

@@ -81,7 +81,8 @@ class ExactResponse:
             )
 
     def _solve(self, frequency: float, with_slope: bool) -> None:
-        pencil, B, C = self.system.pencil, self.system.B, self.system.C
+        system, pencil = self.system, self.system.pencil
+        B, C, D = system.given_ports or (system.B, system.C, system.D)
         try:
             solve = pencil.factor(1j * frequency).solve
             if with_slope or len(B) <= 2 * len(C):
@@ -97,7 +98,7 @@ class ExactResponse:
                 "a pole there. If that pole is meant to be there, set reduction.offset.",
                 1j * frequency,
             ) from error
-        self.values[frequency] = self.system.D - transfer
+        self.values[frequency] = D - transfer
         self.solves += 1
         if self._on_solve:
             self._on_solve(self.solves)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from tbr_app.systems.forms import enforced, first_order, index1, massless, operators, second_order
+from tbr_app.systems.forms import constrained, enforced, first_order, index1, massless, operators, second_order
 from tbr_app.systems.forms.given import GivenModel
 from tbr_app.systems.system import System
 
@@ -32,4 +32,6 @@ FORMS = (
 
 
 def working_form(model: GivenModel) -> System:
+    if model.any_index:
+        return constrained.realize(model)
     return next(system for form in FORMS if (system := form(model)))

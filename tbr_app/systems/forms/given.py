@@ -32,6 +32,7 @@ class GivenModel:
     structure: tuple[Operator, ...] = ()  # M, D and K, if A and E are blocks of those
     precise: bool = False  # see `Combinations`
     digits: float = FULL_DIGITS  # that the job's solves need, which decides between backends
+    any_index: bool = False  # whether the other forms have found E singular
 
     def __post_init__(self) -> None:
         SolverOptions(self.backend)

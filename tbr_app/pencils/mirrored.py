@@ -1,0 +1,147 @@
+"""Any pencil with a few of its poles moved into the left half plane, and the others untouched."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pymor.vectorarrays.interface import VectorArray
+
+from tbr_app.linalg.layout import layout_of
+from tbr_app.pencils.dissipation import Dissipation
+from tbr_app.pencils.interface import Cost, Factorization, NoProof, Pencil, Projection
+from tbr_app.runtime.cache import fingerprint
+
+NO_PROOF = "the poles that are kept are split off only to rounding"
+# Near a pole that was moved, the solves go by way of a shift beside it. Each round leaves the ratio
+# of that distance and the one to the other poles, which is a tenth at most.
+MOST_ROUNDS, SETTLED = 16, 1e-15
+
+
+class Subspace(NamedTuple):
+    """`A V = E V block` and `W' A = block W' E`, with `W' E V` the identity."""
+
+    V: VectorArray
+    W: VectorArray
+    block: np.ndarray
+    centre: complex  # its poles lie around this point and its conjugate
+    radius: float  # well beyond them, and far from all other poles
+
+
+class MirroredPencil(Pencil):
+    """`A - E V (block + rate I) W' E - s E` for each subspace, whose poles are then all at `-rate`.
+
+    The ports have no part in them. Without this, rounding would bring them back and let them grow.
+    """
+
+    def __init__(self, pencil: Pencil, subspaces: list[Subspace], rate: float) -> None:
+        self.pencil, self.subspaces, self._moved_to = pencil, subspaces, -rate
+        self.space, self.has_entries, self.precise = pencil.space, pencil.has_entries, pencil.precise
+        self.is_symmetric, self.element_rates = pencil.is_symmetric, pencil.element_rates
+        self.fastest, self.rate = pencil.fastest, max(pencil.rate, rate)
+        V, W = pencil.space.empty(), pencil.space.empty()
+        for subspace in subspaces:
+            V.append(subspace.V)
+            W.append(subspace.W)
+        self._states = {False: V, True: W}
+        self._loads = {trans: pencil.apply_E(X, trans) for trans, X in self._states.items()}
+
+    @property
+    def backend(self) -> str:
+        return self.pencil.backend
+
+    @property
+    def cost(self) -> Cost:
+        return self.pencil.cost
+
+    @property
+    def is_iterative(self) -> bool:
+        return self.pencil.is_iterative
+
+    def without_them(self, X: VectorArray, trans: bool) -> VectorArray:
+        """Loads, or with `trans` outputs, that do not reach the poles that were moved."""
+        for _ in range(2):  # the second pass removes the rounding of the first
+            X = X - self._loads[trans].lincomb(self._states[not trans].inner(X))
+        return X
+
+    def _shares(self, X: VectorArray, trans: bool) -> np.ndarray:
+        """Of states."""
+        return self._loads[not trans].inner(X)
+
+    def apply_A(self, X: VectorArray, trans: bool = False) -> VectorArray:
+        shares = self._shares(X, trans)
+        others = self.pencil.apply_A(X - self._states[trans].lincomb(shares), trans)
+        moved = self._loads[trans].lincomb(self._moved_to * shares)
+        return self.without_them(others, trans) + moved
+
+    def apply_E(self, X: VectorArray, trans: bool = False) -> VectorArray:
+        return self.pencil.apply_E(X, trans)
+
+    def factor(self, shift: complex) -> Factorization:
+        beside = self._beside(shift)
+        factors = self.pencil.factor(beside)
+
+        def once(X: VectorArray, trans: bool) -> VectorArray:
+            Y = factors.solve(self.without_them(X, trans), trans)
+            return Y - self._states[trans].lincomb(self._shares(Y, trans))
+
+        def solve(X: VectorArray, trans: bool) -> VectorArray:
+            Y = term = once(X, trans)
+            for _ in range(MOST_ROUNDS * (beside != shift)):
+                term = once(self.apply_E(term, trans) * _plain(shift - beside), trans)
+                Y = Y + term
+                if (term.norm() <= SETTLED * Y.norm()).all():
+                    break
+            shares = self._states[not trans].inner(X) / _plain(self._moved_to - shift)
+            return Y + self._states[trans].lincomb(shares)
+
+        return Factorization(solve)
+
+    def _beside(self, shift: complex) -> complex:
+        for subspace in self.subspaces:
+            for centre in (subspace.centre, subspace.centre.conjugate()):
+                if abs(shift - centre) < subspace.radius / 2:
+                    return shift + subspace.radius
+        return shift
+
+    def all_poles(self, largest_order: int) -> np.ndarray | None:
+        poles = self.pencil.all_poles(largest_order)
+        return None if poles is None else self._poles
+
+    @cached_property
+    def _poles(self) -> np.ndarray | None:
+        poles = self.pencil.all_poles(self.space.dim)
+        assert poles is not None
+        poles = poles.copy()
+        is_moved = np.zeros(len(poles), bool)
+        for subspace in self.subspaces:
+            distances = np.abs(poles.real + 1j * np.abs(poles.imag) - subspace.centre)
+            is_moved[np.argsort(np.where(is_moved, np.inf, distances))[: len(subspace.V)]] = True
+        poles[is_moved] = self._moved_to
+        return poles[np.argsort(-np.abs(poles), kind="stable")]
+
+    def diagonal(self, only_if_cheap: bool = False) -> None:
+        return None
+
+    def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> Dissipation:
+        raise NoProof(NO_PROOF)
+
+    def fingerprint(self) -> str | None:
+        inner, rows = self.pencil.fingerprint(), layout_of(self.space).rows
+        return inner and fingerprint(inner, self._moved_to, rows(self._states[False]))
+
+    def random(self, count: int, seed: int = 0) -> VectorArray:
+        return self.pencil.random(count, seed)
+
+    def project(self, basis: VectorArray, W: VectorArray, trans: bool) -> Projection:
+        return self.pencil.project(basis, W, trans)
+
+    def magnitudes(self, W: VectorArray, V: VectorArray) -> tuple[np.ndarray, np.ndarray]:
+        """The poles that were moved are exact, so only the rest of a state counts with A."""
+        sides = ((W, True), (V, False))
+        rest = [X - self._states[trans].lincomb(self._shares(X, trans)) for X, trans in sides]
+        return self.pencil.magnitudes(*rest)[0], self.pencil.magnitudes(W, V)[1]
+
+
+def _plain(number: complex) -> complex | float:
+    """So that real vectors stay real."""
+    return number if number.imag else number.real

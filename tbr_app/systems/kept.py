@@ -1,0 +1,130 @@
+"""`unstable: keep`: the poles on and beyond the axis go around the reduction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg as la
+from pymor.vectorarrays.interface import VectorArray
+
+from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.pencils.mirrored import MirroredPencil
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.poles import UNDAMPED
+from tbr_app.systems.stability import Spectrum, search
+from tbr_app.systems.subspaces import MOST_KEPT, Found, subspace_at
+from tbr_app.systems.system import Ports, System
+
+# A coupling that is not this far above the accuracy of the vectors is their rounding.
+SEEN_ABOVE = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """As far as the ports see them. V and W are in the caller's states."""
+
+    model: DenseModel  # block triangular, with the poles on the axis exactly there
+    V: VectorArray
+    W: VectorArray
+    poles: np.ndarray
+    dropped: np.ndarray  # the poles that no input reaches or no output sees
+    whole: System  # before they were split off
+
+    @property
+    def order(self) -> int:
+        return self.model.order
+
+
+def split(system: System, pole: complex, suspects: list[complex]) -> tuple[System, Spectrum, Kept]:
+    """The stable part, and the rest. `pole` is the first that was found."""
+    pencil, found, rate = system.pencil, list[Found](), 0.0
+    next_pole: complex | None = pole
+    while next_pole is not None:
+        found.append(subspace_at(pencil, next_pole))
+        if sum(len(each.block) for each, *_ in found) > MOST_KEPT:
+            raise UnstableModelError(
+                f"The full model has more than {MOST_KEPT} poles on or beyond the imaginary axis, "
+                "which is too many to keep. Check the sign of A, and its damping.",
+                pole,
+            )
+        # Where the search has to look anyway, and no pole of a model with round numbers.
+        rate = rate or np.e * max(abs(pole), np.pi * found[0].subspace.radius)
+        pencil = MirroredPencil(system.pencil, [each.subspace for each in found], rate)
+        next_pole, spectrum = search(pencil, suspects)
+    assert isinstance(pencil, MirroredPencil)
+
+    def stable(ports: Ports) -> Ports:
+        return Ports(pencil.without_them(ports.B, False), pencil.without_them(ports.C, True), ports.D)
+
+    B, C, _ = stable(Ports(system.B, system.C, system.D))
+    given = system.given_ports and stable(system.given_ports)
+    rest = replace(system, pencil=pencil, B=B, C=C, given_ports=given)
+    return rest, spectrum, _seen(system, found)
+
+
+def _seen(system: System, found: list[Found]) -> Kept:
+    V, W, blocks, dropped = system.B.empty(), system.B.empty(), [], []
+    for subspace, noise, accuracy in sorted(found, key=lambda each: -each.subspace.centre.real):
+        turn, block = np.eye(len(subspace.block)), subspace.block
+        coupling = SEEN_ABOVE * (noise + accuracy * np.linalg.norm(block, 2))
+        for vectors, ports, trans in ((subspace.W, system.B, False), (subspace.V, system.C, True)):
+            sizes = np.linalg.norm(vectors.norm()) * ports.norm()
+            loads = turn.T @ vectors.inner(ports) / np.where(sizes > 0, sizes, 1)
+            reached = _reached(block.T if trans else block, loads, SEEN_ABOVE * accuracy, coupling)
+            rest = la.null_space(reached.T) if reached.size else np.eye(len(block))
+            dropped += [_cleaned(rest.T @ block @ rest, noise)[0]]
+            turn, block = turn @ reached, reached.T @ block @ reached
+        block, last = _cleaned(block, noise)
+        blocks.append(block)
+        V.append(subspace.V.lincomb(turn @ last))
+        W.append(subspace.W.lincomb(turn @ last))
+    model = DenseModel(la.block_diag(*blocks), W.inner(system.B), system.C.inner(V), 0 * system.D)
+    lift = system.coordinates.lift
+    return Kept(model, lift(V, False), lift(W, True), _poles(blocks), _poles(dropped), system)
+
+
+def _poles(blocks: list[np.ndarray]) -> np.ndarray:
+    return np.array([pole for T in blocks for pole in schur_poles(T)], complex)
+
+
+def schur_poles(T: np.ndarray) -> np.ndarray:
+    """Of a real Schur form, read off so that a real part of zero stays zero."""
+    turning = np.sqrt(np.abs(T.diagonal(1) * T.diagonal(-1)))
+    return T.diagonal() + 1j * (np.append(turning, 0) - np.append(0, turning))[: len(T)]
+
+
+def _reached(A: np.ndarray, B: np.ndarray, of_B: float, of_A: float) -> np.ndarray:
+    """An orthonormal basis of the controllable states, by the staircase algorithm."""
+    basis, least = np.zeros((len(A), 0)), of_B
+    while B.size and basis.shape[1] < len(A):
+        for _ in range(2):
+            B = B - basis @ (basis.T @ B)
+        U, sizes, _ = thin_svd(B)
+        new = U[:, sizes > least]
+        basis, B, least = np.hstack([basis, new]), A @ new, of_A
+    return basis
+
+
+def _cleaned(A: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """A Schur form and its vectors, with what is on the axis to rounding exactly there.
+
+    Rounding splits a double pole at zero by its square root. So null vectors are taken off first.
+    """
+    T, U, done = A.copy(), np.eye(len(A)), 0
+    while done < len(A):
+        _, sizes, turn = thin_svd(T[done:, done:])
+        if zeros := int(np.count_nonzero(sizes <= noise)):
+            turn = turn[::-1].T
+        else:
+            schur, turn = la.schur(T[done:, done:])
+        T[:, done:], U[:, done:] = T[:, done:] @ turn, U[:, done:] @ turn
+        T[done:] = turn.T @ T[done:]
+        if not zeros:
+            T[done:, done:] = schur
+            break
+        T[done:, done : done + zeros] = 0
+        done += zeros
+    poles = schur_poles(T)
+    on_the_axis = poles.real <= np.maximum(noise, UNDAMPED * np.abs(poles))
+    T[on_the_axis, on_the_axis] = 0
+    return T, U

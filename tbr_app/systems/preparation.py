@@ -1,0 +1,60 @@
+"""From a caller's model to a stable system: its form, its poles, and those that are kept."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from tbr_app.errors import InputError, SingularMass, UnstableModelError
+from tbr_app.options.reduction import Request
+from tbr_app.systems.dissipative import examined
+from tbr_app.systems.forms.given import FULL_DIGITS
+from tbr_app.systems.kept import Kept, split
+from tbr_app.systems.realization import realize
+from tbr_app.systems.stability import Spectrum
+from tbr_app.systems.system import System
+
+Result = TypeVar("Result")
+
+
+class Prepared(NamedTuple):
+    system: System  # without the poles that are kept
+    spectrum: Spectrum
+    kept: Kept | None = None
+
+
+def at_any_index(work: Callable[[bool], Result]) -> Result:
+    """`work(any_index)`. That E is singular may show only once its form has been examined."""
+    try:
+        return work(False)
+    except SingularMass:
+        return work(True)
+
+
+def prepared(
+    model: Any,
+    request: Request,
+    backend: str,
+    is_last_resort: bool = True,
+    precise: bool = False,
+    digits: float = FULL_DIGITS,
+    suspects: Sequence[complex] = (),
+) -> Prepared:
+    """Unless it `is_last_resort`, it leaves a singular E and unstable poles to a structure's modes.
+
+    `suspects` are points near which an earlier try has met an unstable pole.
+    """
+
+    def work(any_index: bool) -> Prepared:
+        system = realize(model, backend, precise, digits, any_index).with_offset(request.offset)
+        if system.needs_a_band and request.band is None:
+            raise InputError(
+                f"This model needs a band. {system.needs_a_band}, so no error can hold at all "
+                "frequencies. Set reduction.band to those that matter."
+            )
+        try:
+            return Prepared(system, examined(system, digits, suspects))
+        except UnstableModelError as error:
+            if not (is_last_resort and request.unstable == "keep"):
+                raise
+            return Prepared(*split(system, error.pole, list(suspects)))
+
+    return at_any_index(work) if is_last_resort else work(False)

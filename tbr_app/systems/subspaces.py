@@ -1,0 +1,128 @@
+"""The invariant subspaces of a pole on or beyond the axis, with all its repetitions.
+
+Subspace iteration on `F = (A - s E)^-1 E (A - conj(s) E)^-1 E` stays real, and finds a Jordan chain
+as it finds a simple pole. The shift s lies as far beside the pole as the other poles allow, since a
+chain loses its later vectors to a near one.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+from pymor.vectorarrays.interface import VectorArray
+
+from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.matrices import EPS, TINY
+from tbr_app.linalg.vectors import concatenate, orthogonalize
+from tbr_app.pencils import Pencil, SingularShift
+from tbr_app.pencils.mirrored import Subspace
+from tbr_app.systems.poles import SINGULAR, UNDAMPED, backward_error
+from tbr_app.wording import pole_text
+
+FIRST_WIDTH, MOST_KEPT = 6, 512  # of the block; as many states as a small model can have
+# The shift starts at this share of the pole's size, and moves nearer by the same factor.
+NEARER = 1 / 30
+MOST_MOVES = 10  # they take it to the rounding of the first distance
+# F is this much smaller on the other poles than on those that are taken: a tenth for each solve.
+GAP = 1e-2
+SURVEY_STEPS, MOST_STEPS = 3, 12  # each gains the two digits of the GAP
+# Assembly rounds an entry several times, and the projection does so again.
+ROUNDINGS = 8
+CLEAR_OF_ROUNDING = 1e3 * SINGULAR  # the backward error of a shift whose solves keep three digits
+
+Filter = Callable[[VectorArray, bool], VectorArray]
+
+
+class Found(NamedTuple):
+    subspace: Subspace
+    noise: float  # what rounding may have done to its block
+    accuracy: float  # of its vectors, relative
+
+
+def subspace_at(pencil: Pencil, pole: complex) -> Found:
+    pole, width = complex(pole.real, abs(pole.imag)), FIRST_WIDTH
+    while width < 2 * MOST_KEPT:
+        distance = NEARER * (abs(pole) or pencil.typical_rate)
+        for _ in range(MOST_MOVES):
+            try:
+                if (found := _from_beside(pencil, pole, distance, width)) is not None:
+                    return found
+            except SingularShift:
+                break
+            distance *= NEARER
+        if width >= pencil.space.dim:
+            break
+        width *= 4
+    raise UnstableModelError(
+        f"The pole at {pole_text(pole)} cannot be kept: it is repeated more than {MOST_KEPT} "
+        "times, or rounding does not part it from the stable poles. Set reduction.offset in place "
+        "of unstable: keep.",
+        pole,
+    )
+
+
+def _from_beside(pencil: Pencil, pole: complex, distance: float, width: int) -> Found | None:
+    """None if a stable pole is too near for this distance."""
+    factors = pencil.factor(shift := pole + distance)
+    if backward_error(pencil, shift, factors) < CLEAR_OF_ROUNDING:
+        raise SingularShift
+    scale = distance * abs(pole - shift.conjugate())  # F is then 1 on the pole
+
+    def filtered(X: VectorArray, trans: bool) -> VectorArray:
+        X = factors.solve(pencil.apply_E(X, trans), trans)
+        return factors.solve(pencil.apply_E(X.conj(), trans), trans).real * scale
+
+    width = min(width, pencil.space.dim)
+    blocks = [pencil.random(width, seed) for seed in (1, 2)]
+    for _ in range(SURVEY_STEPS):
+        blocks = [_orthonormal(filtered(X, t)) for X, t in zip(blocks, (False, True), strict=True)]
+    is_whole = width == pencil.space.dim or len(blocks[0]) < width
+    sizes = np.sort(np.abs(np.linalg.eigvals(blocks[0].inner(filtered(blocks[0], False)))))[::-1]
+    sizes = np.append(sizes, [0] * is_whole)
+    if not (count := np.count_nonzero(sizes > 0.5)) or count == len(sizes) or sizes[count] > GAP:
+        return None
+    (V, of_V), (W, of_W) = (_settled(filtered, X, t, count) for t, X in enumerate(blocks))
+    if not len(V) == len(W) == count:
+        return None
+    W = W.lincomb(np.linalg.inv(W.inner(pencil.apply_E(V))).T)
+    block = W.inner(pencil.apply_A(V))
+    of_A, of_E = (np.linalg.norm(M, 2) for M in pencil.magnitudes(W, V))
+    noise = ROUNDINGS * EPS * float(of_A + abs(shift) * of_E)
+    if any(_is_stable(block, value, noise) for value in np.linalg.eigvals(block)):
+        return None
+    accuracy = max(of_V, of_W, noise * GAP**0.5 / distance)
+    return Found(Subspace(V, W, block, pole, distance), noise, accuracy)
+
+
+def _settled(filtered: Filter, X: VectorArray, side: int, count: int) -> tuple[VectorArray, float]:
+    """The dominant vectors of a block, and their last change."""
+    turn = la.schur(X.inner(filtered(X, bool(side))), sort=lambda x, y: np.hypot(x, y) > 0.1)[1]
+    X, change = X.lincomb(turn[:, :count]), np.inf
+    for _ in range(MOST_STEPS):
+        rest = (new := _orthonormal(filtered(X, bool(side)))).copy()
+        orthogonalize(rest, X)
+        X, before, change = new, change, float(rest.norm().max())
+        if not EPS < change < before / 2:
+            break
+    return X, max(change, EPS)
+
+
+def _orthonormal(X: VectorArray) -> VectorArray:
+    """Column by column, so that one which is decades below the others keeps its digits."""
+    basis = X.empty()
+    for k in range(len(X)):
+        size = (x := X[k].copy()).norm()[0]
+        orthogonalize(x, basis)
+        if (left := x.norm()[0]) > max(EPS * size, TINY):
+            orthogonalize(x := x * (1 / left), basis)
+            basis = concatenate([basis, x * (1 / x.norm()[0])])
+    return basis
+
+
+def _is_stable(block: np.ndarray, value: complex, noise: float) -> bool:
+    """Rounding scatters a double pole to either side. The points between are then poles too."""
+    if value.real >= -UNDAMPED * abs(value):
+        return False
+    halfway = value - value.real / 2
+    return bool(la.svdvals(block - halfway * np.eye(len(block)))[-1] > noise)

@@ -26,6 +26,7 @@ from tbr_app.errors import InputError
 from tbr_app.options import MAX_PORTS
 from tbr_app.options.declaration import OptionError
 from tbr_app.options.roles import QUANTITIES, Role, spelled_as_roles
+from tbr_app.readers.netlist import netlist_name
 
 if TYPE_CHECKING:
     from tbr_app.readers.loading import LoadedModel
@@ -74,7 +75,7 @@ class UnitPorts(Section):
 
 class ModelSection(Section):
     file: AbsolutePath | None = Field(
-        None, description="A file, a folder, or the stem of stem.A, stem.B, ..."
+        None, description="A file, a netlist, a folder, or the stem of stem.A, stem.B, ..."
     )
     matrices: Annotated[dict[Role, AbsolutePath], BeforeValidator(_by_role)] | None = Field(
         None, description="One file for each matrix."
@@ -100,9 +101,14 @@ class ModelSection(Section):
     rayleigh: Rayleigh | None = Field(
         None, description="Damping alpha M + beta K for a second-order model."
     )
-
     modal_damping: Positive | None = Field(
         None, description="The damping ratio of every mode, in place of rayleigh."
+    )
+    ports: Names | None = Field(
+        None, description="Nodes of a netlist: currents into them in, their voltages out."
+    )
+    probes: Names | None = Field(
+        None, description="The outputs of a netlist: nodes, V(a,b) or I(source)."
     )
 
     @classmethod
@@ -136,7 +142,8 @@ class ModelSection(Section):
         if self.builtin:
             return self.builtin.name
         if self.file:
-            return re.sub(r"(?i)\.(mat|npz|h5)$", "", os.path.basename(os.path.normpath(self.file)))
+            name = os.path.basename(os.path.normpath(self.file))
+            return netlist_name(name) or re.sub(r"(?i)\.(mat|npz|h5)$", "", name)
         return next(iter((self.matrices or {}).values())).parent.name
 
     def read(self, reader: "Callable[..., LoadedModel] | None" = None) -> "LoadedModel":

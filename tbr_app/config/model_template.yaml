@@ -3,7 +3,7 @@
 model:
   builtin: {name: heat2d, points: 40}   # or heat3d, convection2d, chip, penzl, plate, chain, circuit
   # In place of builtin, your own model:
-  # file: model.mat            # a file, a folder, or the stem of stem.A, stem.B, ...
+  # file: model.mat            # a file, a netlist, a folder, or the stem of stem.A, stem.B, ...
   # matrices: {A: a.mtx, E: e.mtx, B: b.mtx, C: c.mtx}    # or one file for each matrix
   # keys: {A: Amat, E: Mass}   # the names inside the file, where they are not the usual ones
   # decimal: comma             # or point; for text files in which a number has two readings
@@ -11,5 +11,7 @@ model:
   # C: B'                      # in place of a stored C: B transposed, or {states: [...]}
   # inputs: [1, 2]             # keep these ports, counted from 1; likewise outputs
   # input_names: [left, right] # labels for the plots; likewise output_names
+  # ports: [p1, p2]            # nodes of a netlist: currents into them in, their voltages out
+  # probes: [out, I(V1)]       # the outputs of a netlist, in place of its .print lines
   # modal_damping: 0.02                 # this ratio for every mode; it needs reduction.band
   # rayleigh: {alpha: 0, beta: 1e-7}    # damping alpha M + beta K for a second-order model

@@ -23,6 +23,7 @@ from tbr_app.readers.assembly import triangular_warning
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.petsc_binary import PetscFile
 from tbr_app.readers.loading import LoadedModel, read_model
+from tbr_app.readers.metadata import Metadata, attach, metadata_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Outline:
     draft: Draft
     shapes: dict[str, tuple[int, int]]
     D: np.ndarray | None
+    metadata: Metadata | None
 
 
 def load_petsc_model(file: Any = None, **options: Any) -> LTIModel:
@@ -54,7 +56,10 @@ def read_distributed(file: Any = None, **options: Any) -> LoadedModel:
         B, C = reader.ports("B", options.get("inputs")), reader.ports("C", options.get("outputs"))
         if E is not None and "E" in outline.draft.on_disk and _is_triangular(E):
             outline.draft.warnings.append(triangular_warning("E"))
-    return LoadedModel(model_of(A, B, C, outline.D, E, outline.name), outline.name, outline.draft)
+    model = model_of(A, B, C, outline.D, E, outline.name)
+    if outline.metadata:
+        attach(model, outline.metadata)
+    return LoadedModel(model, outline.name, outline.draft)
 
 
 def _read_outline(held: dict[str, Any], file: Any, options: dict[str, Any]) -> Outline:
@@ -65,7 +70,8 @@ def _read_outline(held: dict[str, Any], file: Any, options: dict[str, Any]) -> O
         raise InputError("This is a model already. Pass it on as it is, with backend='petsc'.")
     held.update(loaded.draft.matrices)
     shapes = {role: matrix.shape for role, matrix in held.items()}
-    return Outline(loaded.name, replace(loaded.draft, matrices={}), shapes, held.get("D"))
+    draft = replace(loaded.draft, matrices={})
+    return Outline(loaded.name, draft, shapes, held.get("D"), metadata_of(loaded.model))
 
 
 @dataclass(frozen=True)

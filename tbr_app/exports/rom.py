@@ -8,6 +8,7 @@ import numpy as np
 
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.readers.metadata import Metadata, metadata_of, port_names
+from tbr_app.readers.pins import Pin, require_fitting
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import explicit_matrices
 
@@ -32,19 +33,23 @@ class Rom:
     output_names: list[str]
     x0: np.ndarray | None
     step: float | None = None  # of a discretisation
+    pins: tuple[Pin, ...] | None = None
 
     @classmethod
     def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
         """What is not `given` of its `Metadata` is the model's own."""
         dense, own = DenseModel(**explicit_matrices(model)), metadata_of(model) or Metadata()
         given = {key: value for key, value in given.items() if value is not None}
-        inputs, outputs, x0 = own._replace(**given).checked(dense.order)
+        inputs, outputs, x0, pins = own._replace(**given).checked(dense.order)
+        if pins:
+            require_fitting(pins, dense.B.shape[1], len(dense.C))
         return cls(
             dense,
             port_names(inputs, dense.B.shape[1], "input"),
             port_names(outputs, len(dense.C), "output"),
             None if x0 is None else np.ravel(x0).astype(float),
             step,
+            pins,
         )
 
     @property

@@ -77,7 +77,8 @@ def run(
                 on_solve=observer.solved,
                 on_simulate=getattr(observer, "simulated", None),
             )
-        attach(reduction.rom, Metadata(**names, x0=reduction.x0))
+        own = metadata_of(loaded.model) or Metadata()
+        attach(reduction.rom, own._replace(**names, x0=reduction.x0))
         findings = Findings(
             reduction.validation,  # type: ignore[arg-type]
             reduction.verdict,
@@ -169,7 +170,7 @@ def compare(
 
 
 def _port_names(config: Config, model: Any) -> dict[str, Any]:
-    """A stored reduced model brings its own."""
+    """A netlist and a stored reduced model bring their own."""
     own = metadata_of(model) or Metadata()
     return {key: getattr(config.model, key) or getattr(own, key) for key in NAME_VARIABLES}
 

@@ -19,11 +19,13 @@ from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
 from tbr_app.readers.formats.stored import UNNAMED
 from tbr_app.readers.metadata import Metadata, attach, stored_metadata
+from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.objects import Model, as_pymor_model
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
 from tbr_app.readers.sampling_time import require_continuous
 from tbr_app.readers.sources import model_name, stem_of, variables_at, variables_of_matrices
+from tbr_app.wording import listed
 
 
 @dataclass(frozen=True)
@@ -77,14 +79,16 @@ def read_model(
     leave_on_disk: bool = False,
     Ca: str | Mapping[str, Any] | None = None,
     modal_damping: float | None = None,
+    ports: Sequence[str] | None = None,
+    probes: Sequence[str] | None = None,
 ) -> LoadedModel:
     """Read a model from exactly one of `file`, `matrices` and `builtin`.
 
     Parameters
     ----------
     file
-        A file, a folder, the stem of stem.A, stem.B, ..., or a pyMOR, SciPy or python-control
-        model.
+        A file, a folder, the stem of stem.A, stem.B, ..., a SPICE netlist, or a pyMOR, SciPy or
+        python-control model.
     matrices
         A file or an array for each matrix, as in `{"A": "a.mtx", "B": B, "C": "c.csv"}`.
     builtin
@@ -106,6 +110,10 @@ def read_model(
         In place of a stored matrix: `{"states": [...]}`, `{"dofs": [(node, dof), ...]}`, or
         the transpose of the other, as in `C="B'"`. In C, `(node, dof, "velocity")` and
         `(node, dof, "acceleration")` measure those.
+    ports
+        Nodes of a netlist. The currents into them are the inputs, and their voltages the outputs.
+    probes
+        The outputs of a netlist, as in `["out", "V(a,b)", "I(V1)"]`.
     leave_on_disk
         For reading in parallel: PETSc's binary matrices get stand-ins, listed in `draft.on_disk`.
     """
@@ -122,8 +130,19 @@ def read_model(
         raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}.")
     draft = Draft(decimal=decimal, leave_on_disk=leave_on_disk)
     has_its_ports, metadata = not settings and inputs is None and outputs is None, None
+    is_circuit = path is not None and is_netlist(path)
     try:
-        if path is not None:
+        if path is not None and is_circuit:
+            name = netlist_name(path.name) or path.stem
+            metadata = _read_circuit(
+                draft, path, ports, probes, [*settings, *["keys"] * bool(names)]
+            )
+        elif (ports is not None or probes is not None) and (path is None or path.exists()):
+            raise InputError(
+                "ports and probes are for a SPICE netlist, such as model.sp. Choose among the "
+                "ports of matrices with inputs and outputs."
+            )
+        elif path is not None:
             name, metadata = _read_path(draft, path, names, settings, has_its_ports)
         elif matrices is not None:
             name = _read_matrices(draft, by_role("matrices", matrices), names, settings)
@@ -139,6 +158,8 @@ def read_model(
         complete(draft, settings, inputs, outputs, damping)
         require_continuous(draft)
         model = pymor_model(draft.matrices, name, damping.modal_damping)
+        if metadata and is_circuit:
+            metadata = metadata.selected(inputs, outputs)
         if metadata:
             attach(model, metadata.checked(draft.states * (2 if draft.second_order else 1)))
         return LoadedModel(model, name, draft)
@@ -164,6 +185,17 @@ def _read_path(
         )
     recognise(draft, variables, keys, settings)
     return model_name(path), stored_metadata(path, variables) if has_its_ports else None
+
+
+def _read_circuit(draft: Draft, path: Path, ports: Any, probes: Any, others: list[str]) -> Metadata:
+    from tbr_app.readers.netlist.reading import read_netlist
+
+    if others:
+        raise InputError(
+            f"A netlist has no matrices to set, so remove {listed(others)}. Choose its inputs and "
+            "outputs with ports and probes."
+        )
+    return read_netlist(draft, path, ports, probes)
 
 
 def _read_matrices(

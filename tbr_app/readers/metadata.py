@@ -1,4 +1,4 @@
-"""What a reduced model has beside its matrices: the names of its ports, and its initial state."""
+"""What a model has beside its matrices: the names of its ports, its initial state, its pins."""
 
 import json
 import re
@@ -13,20 +13,33 @@ import scipy.io
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.readers.formats.stored import Variables
+from tbr_app.readers.pins import Pin, selected_pins, stored_pins
 
 NAME_VARIABLES = ("input_names", "output_names")
-NAMES_IN_A_COMMENT = re.compile(rb"(?m)^% (input_names|output_names) (\[.*\])\s*$")
+TEXT_VARIABLES = (*NAME_VARIABLES, "pins")
+NAMES_IN_A_COMMENT = re.compile(rb"(?m)^% (input_names|output_names|pins) (\[.*\])\s*$")
 
 
 class Metadata(NamedTuple):
     input_names: Sequence[str] | None = None
     output_names: Sequence[str] | None = None
     x0: np.ndarray | None = None  # in first-order states
+    pins: tuple[Pin, ...] | None = None  # of a circuit, only where its outputs are its ports
 
     def checked(self, order: int) -> "Metadata":
         if self.x0 is not None and (size := np.size(self.x0)) != order:
             raise InputError(f"x0 has {size} entries, but the model has order {order}.")
         return self
+
+    def selected(self, inputs: Any, outputs: Any) -> "Metadata":
+        """For these ports, counted from 1. None keeps all."""
+        kept, names = [], []
+        for chosen, old in ((inputs, self.input_names), (outputs, self.output_names)):
+            assert old is not None
+            kept.append([*range(1, len(old) + 1)] if chosen is None else np.ravel(chosen).tolist())
+            names.append([old[port - 1] for port in kept[-1]])
+        pins = selected_pins(self.pins, kept[0]) if self.pins and kept[0] == kept[1] else None
+        return self._replace(input_names=names[0], output_names=names[1], pins=pins)
 
 
 def attach(model: Any, metadata: Metadata) -> None:
@@ -35,7 +48,7 @@ def attach(model: Any, metadata: Metadata) -> None:
 
 
 def metadata_of(model: Any) -> Metadata | None:
-    """None unless the model was reduced or stored here."""
+    """None unless the model is from a netlist, or was reduced or stored here."""
     return getattr(model, "_tbr_metadata", None)
 
 
@@ -57,7 +70,8 @@ def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     key, x0 = next((key for key in ("x0", f"{path.name}_x0") if key in variables), None), None
     if key is not None:
         x0 = dense(checked_matrix("x0", variables[key].read().values)).ravel()
-    return Metadata(**names, x0=x0)
+    pins = stored_pins(names.pop("pins")) if "pins" in names else None
+    return Metadata(**names, x0=x0, pins=pins)
 
 
 def _names_in_a_file(path: Path) -> dict[str, list[str]]:
@@ -66,11 +80,11 @@ def _names_in_a_file(path: Path) -> dict[str, list[str]]:
         is_archive = file.read(2) == b"PK"
         file.seek(0)
         found = (
-            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=NAME_VARIABLES)
+            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=TEXT_VARIABLES)
         )
         return {
             name: ["".join(np.ravel(cell).tolist()) for cell in found[name].ravel()]
-            for name in NAME_VARIABLES
+            for name in TEXT_VARIABLES
             if name in found
         }
     return {}
@@ -78,6 +92,6 @@ def _names_in_a_file(path: Path) -> dict[str, list[str]]:
 
 def _names_in_comments(stem: Path) -> dict[str, list[str]]:
     with suppress(OSError, ValueError), stem.with_name(f"{stem.name}_B.mtx").open("rb") as file:
-        header = b"".join(file.readline() for _ in range(2 + len(NAME_VARIABLES)))
+        header = b"".join(file.readline() for _ in range(2 + len(TEXT_VARIABLES)))
         return {key.decode(): json.loads(text) for key, text in NAMES_IN_A_COMMENT.findall(header)}
     return {}

@@ -22,7 +22,7 @@ from tbr_app.readers.formats.stored import (
 )
 from tbr_app.readers.loads import place_loads
 from tbr_app.readers.matlab_objects import objects_or_matrices
-from tbr_app.readers.metadata import NAME_VARIABLES
+from tbr_app.readers.metadata import TEXT_VARIABLES
 from tbr_app.readers.roles import LOOKALIKES, assign_roles, named
 from tbr_app.readers.sampling_time import named_sampling_time, sampling_time_beside
 from tbr_app.wording import size
@@ -66,7 +66,7 @@ def recognise(
     used = {id(variables[name]) for name in names.values()}  # a variable may have two names
     used |= {id(v) for v in variables.values() if v.alias_of}
     used |= {id(variables.get(variables[name].alias_of)) for name in names.values()}
-    ours = ("format_version", "x0", *NAME_VARIABLES) if "format_version" in variables else ()
+    ours = ("format_version", "x0", *TEXT_VARIABLES) if "format_version" in variables else ()
     draft.unused = [n for n, v in variables.items() if id(v) not in used and n not in ours]
     draft.sampling_time = _sampling_time(variables, names.get("A") or names["K"], keys)
     if "K" in names:

@@ -1,12 +1,11 @@
 """A subcircuit of capacitors and controlled sources, with a node for each state.
 
-In block-diagonal form a state takes one or two sources for its pole and one for each port. Its
-equation is divided by the size of that pole, so all conductances are near 1 S.
+In block-diagonal form a state takes one or two sources for its pole and one for each port.
 """
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,45 +13,113 @@ import numpy as np
 from tbr_app import __version__
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct
+from tbr_app.readers.pins import Pin
 
 FILES = ("rom.cir",)
 LONGEST_PIN = 32  # characters that every SPICE keeps
-# Without a path to ground, a state that only integrates has no operating point. This one in ohms
-# gives it a pole at 1e-12 of the slowest other; ngspice takes no smaller pivot.
+# Without a path to ground, a state that only integrates has no operating point. This one is in
+# ohms; ngspice takes no smaller pivot.
 LEAK = 1e12
+SHORT = 1e-6  # ohms. A source of 0 V would make a loop if the pins are also joined outside.
+
+Control = tuple[str, str]  # the letter of a controlled source, and what controls it
 
 
 def export(folder: Path, rom: Rom) -> list[Path]:
-    (path := folder / FILES[0]).write_text("\n".join(_lines(rom)) + "\n", encoding="ascii")
+    title = f"* A reduced model of order {rom.model.order}, written by tbr-app {__version__}."
+    lines = [title, *(_with_ports(rom, rom.pins) if rom.pins else _with_signals(rom)), ".ends rom"]
+    (path := folder / FILES[0]).write_text("\n".join(lines) + "\n", encoding="ascii")
     return [path]
 
 
-def _lines(rom: Rom) -> Iterator[str]:
+def _with_signals(rom: Rom) -> Iterator[str]:
+    """Each state's equation is divided by the size of its pole, so conductances are near 1 S."""
     inputs, outputs = _pins("in", rom.input_names), _pins("out", rom.output_names)
-    yield f"* A reduced model of order {rom.model.order}, written by tbr-app {__version__}."
     yield "* Each pin is a voltage against node 0. The inputs draw no current."
     for pin, name in zip(inputs + outputs, rom.input_names + rom.output_names, strict=True):
         yield f"* {pin}: {json.dumps(name)}"
     yield f".subckt rom {' '.join(inputs + outputs)}"
-    form = rom.sparse
+    form, controls = rom.sparse, [("G", f"{pin} 0") for pin in inputs]
     states = [f"x{k + 1}" for k in range(rom.model.order)]
+    yield from _states(rom, states, controls, np.ones(len(states)), 1 / form.rates)
+    for k, pin in enumerate(outputs):
+        weights = np.r_[form.C[k], rom.model.D[k]]
+        gain = float(np.abs(weights).max(initial=0)) or 1.0
+        yield from _voltage(f"y{k + 1}", f"{pin} 0", _voltages(states) + controls, weights, gain)
+
+
+def _with_ports(rom: Rom, pins: tuple[Pin, ...]) -> Iterator[str]:
+    """An ammeter and a controlled voltage in series at each port.
+
+    The states are coupled to the ports with gains of up to 1, as in Foster's form. So they have the
+    voltages and the currents of a real circuit, which is what SPICE's tolerances are made for.
+    """
+    names = _own_names([pin.name for pin in pins])
+    node = {pin.name: name for pin, name in zip(pins, names, strict=True)} | {"0": "0"}
+    yield "* It takes the place of the circuit that it was reduced from, with the same pins."
+    for pin in (pin for pin in pins if node[pin.name] != pin.name):
+        yield f"* {node[pin.name]}: {json.dumps(pin.name)}"
+    yield f".subckt rom {' '.join(names)}"
+    form, (ports, order) = rom.sparse, rom.model.C.shape
+    states, sums, inner = (
+        distinct((f"{letter}{k + 1}" for k in range(count)), map(str.lower, names))
+        for letter, count in (("x", order), ("y", ports), ("w", ports))
+    )
+    volts, farads = np.empty(order), np.empty(order)
+    for own in form.slices:
+        volts[own] = np.abs(form.C[:, own]).max() or 1.0
+        farads[own] = 1 / (volts[own] * (np.abs(form.B[own]).max() or form.rates[own]))
+    controls = [("F", f"V{name}") for name in inner]
+    yield from _states(rom, states, controls, volts, farads)
+    for line, (name, other, port) in enumerate(pins, 1):
+        if other and port:
+            k = port - 1
+            weights, ends = np.r_[form.C[k] / volts, rom.model.D[k]], f"{inner[k]} {node[other]}"
+            yield f"V{inner[k]} {node[name]} {inner[k]} 0"
+            yield from _voltage(sums[k], ends, _voltages(states) + controls, weights, 1.0)
+        elif other:
+            yield f"Rshort{line} {node[name]} {node[other]} {SHORT:g}"
+
+
+def _states(
+    rom: Rom, nodes: list[str], inputs: list[Control], volts: np.ndarray, farads: np.ndarray
+) -> Iterator[str]:
+    """A node has the voltage `volts` where its state of `rom.sparse` is 1."""
+    form = rom.sparse
+    starts = (form.x0 * volts).tolist()
     for block, own in zip(form.blocks, form.slices, strict=True):
         for k, row in enumerate(block, own.start):
-            node, rate = states[k], float(form.rates[k])
-            start = "" if rom.x0 is None else f" ic={float(form.x0[k])!r}"
-            yield f"C{node} {node} 0 {1 / rate!r}{start}"
-            if not (np.abs(block.diagonal()) > rate / LEAK).all():
+            node, weights = nodes[k], np.r_[row, form.B[k] * volts[k]] * farads[k]
+            start = "" if rom.x0 is None else f" ic={starts[k]!r}"
+            yield f"C{node} {node} 0 {float(farads[k])!r}{start}"
+            if (conductance := -float(weights[k - own.start])) > 1 / LEAK:
+                yield f"R{node} {node} 0 {1 / conductance!r}"
+                weights[k - own.start] = 0
+            elif not (np.abs(block.diagonal()) * farads[k] > 1 / LEAK).all():
                 yield f"R{node} {node} 0 {LEAK:g}"
-            yield from _currents(node, states[own] + inputs, np.r_[row, form.B[k]] / rate)
-    for k, pin in enumerate(outputs):
-        weights, node = np.r_[form.C[k], rom.model.D[k]], f"y{k + 1}"
-        gain = float(np.abs(weights).max(initial=0)) or 1.0
-        yield f"R{node} {node} 0 1"
-        yield from _currents(node, states + inputs, weights / gain)
-        yield f"E{node} {pin} 0 {node} 0 {gain!r}"
-    for node, value in zip(states, form.x0.tolist(), strict=True) if rom.x0 is not None else ():
+            yield from _currents(node, _voltages(nodes[own]) + inputs, weights)
+    for node, value in zip(nodes, starts, strict=True) if rom.x0 is not None else ():
         yield f".ic v({node})={value!r}"
-    yield ".ends rom"
+
+
+def _voltage(
+    node: str, ends: str, controls: list[Control], weights: np.ndarray, gain: float
+) -> Iterator[str]:
+    """A weighted sum between the `ends`. It is added up at `node`, divided by the gain."""
+    yield f"R{node} {node} 0 1"
+    yield from _currents(node, controls, weights / gain)
+    yield f"E{node} {ends} {node} 0 {gain!r}"
+
+
+def _voltages(nodes: Iterable[str]) -> list[Control]:
+    return [("G", f"{node} 0") for node in nodes]
+
+
+def _currents(node: str, controls: list[Control], weights: np.ndarray) -> Iterator[str]:
+    """Into the node, each in proportion to a voltage or a current."""
+    for k, ((kind, control), weight) in enumerate(zip(controls, weights.tolist(), strict=True), 1):
+        if weight:
+            yield f"{kind}{node}_{k} 0 {node} {control} {weight!r}"
 
 
 def _pins(kind: str, names: list[str]) -> list[str]:
@@ -61,8 +128,9 @@ def _pins(kind: str, names: list[str]) -> list[str]:
     return distinct(f"{kind}_{word or k}"[:LONGEST_PIN] for k, word in enumerate(words, 1))
 
 
-def _currents(node: str, sources: list[str], weights: np.ndarray) -> Iterator[str]:
-    """Into the node, each in proportion to a voltage."""
-    for k, (source, weight) in enumerate(zip(sources, weights.tolist(), strict=True), 1):
-        if weight:
-            yield f"G{node}_{k} 0 {node} {source} 0 {weight!r}"
+def _own_names(names: list[str]) -> list[str]:
+    """As in the original where they are plain words. Pins go by position, so others can change."""
+    plain = [re.fullmatch(r"\w+", name, re.ASCII) for name in names]
+    taken = [match[0].lower() for match in plain if match]
+    others = distinct(_pins("pin", names), taken)
+    return [match[0] if match else other for match, other in zip(plain, others, strict=True)]

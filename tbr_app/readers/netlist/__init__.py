@@ -1,0 +1,34 @@
+"""SPICE netlists: cards, then definitions, then one flat circuit, then its ports and matrices.
+
+This file imports no numerics, since a config asks it for a model's name.
+"""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+_NAME = re.compile(
+    r"(.+)\.(?:sp|spi|spc|[hp]?spice|hsp|cir|ckt|net|netlist|subckt|sub|lib|inc|mod)"
+    r"(?:\.(?:gz|bz2|xz))?",
+    re.IGNORECASE,
+)
+_COMMAND = re.compile(rb"(?im)^[ \t]*\.(?:subckt|ends?|print|probe|include|param|tran|ac)\b")
+_ENDS = 4096  # bytes at each end of a file, where a netlist has its commands
+
+
+def netlist_name(file_name: str) -> str | None:
+    """Without its extension, if that is one of a netlist."""
+    match = _NAME.fullmatch(file_name)
+    return match[1] if match else None
+
+
+def is_netlist(path: Path) -> bool:
+    """By its extension, or else by a command in it."""
+    with suppress(OSError), open(path if path.is_file() else os.devnull, "rb") as file:
+        head = file.read(_ENDS)
+        if head and netlist_name(path.name):
+            return True
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _ENDS))
+        return b"\0" not in head and bool(_COMMAND.search(head + file.read(_ENDS)))
+    return False

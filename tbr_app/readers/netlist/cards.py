@@ -1,0 +1,148 @@
+"""The statements of a netlist and of the files that it includes, each with its place."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from tbr_app.errors import InputError
+from tbr_app.readers.formats.text import read_text
+
+# Far above real use. Files that include each other twice over grow exponentially.
+MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_REPEATED_BYTES = 20, 10_000, 50_000_000
+QUOTED = 60  # characters of a user's text in a message
+
+_COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)")  # N$1 is the name of a node
+_PUNCTUATION = re.compile(r"[=(),{'\"]")
+_WORD = re.compile(r"\{[^{}]*\}|'[^']*'|\"[^\"]*\"|=|[^\s=(),]+")
+_INCLUDE = re.compile(r"\.(?:inc|incl|include)(?![^\s'\"])\s*(.*)", re.IGNORECASE)
+
+
+class Card(NamedTuple):
+    """A line with its continuations, and without comments."""
+
+    text: str
+    file: Path
+    line: int
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+    @property
+    def name(self) -> str:
+        return short(self.text.split(None, 1)[0])
+
+    def fault(self, problem: str) -> InputError:
+        return InputError(f"{self.place}: {problem}")
+
+
+def short(text: str) -> str:
+    return text if len(text) <= QUOTED else f"{text[: QUOTED - 3]}..."
+
+
+def words_of(text: str) -> list[str]:
+    """Brackets and commas only separate. `=` is a word, and so is all within braces or quotes."""
+    return _WORD.findall(text) if _PUNCTUATION.search(text) else text.split()
+
+
+class Deck:
+    """Iterating gives the cards up to `.end`. After that, `title` and `beyond_the_end` are set."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._included: set[Path] = set()
+        self._includes = self._repeated_bytes = 0
+        self.title: Card | None = None
+        self.beyond_the_end: Card | None = None
+
+    def __iter__(self) -> Iterator[Card]:
+        cards = _cards(self._path, _text(self._path))
+        for card in cards:
+            if card.line == 1 and card.text[0] != ".":
+                self.title = card
+            elif card.text[0] != ".":
+                yield card
+            elif _is_end(card):
+                self.beyond_the_end = next((card for card in cards if not _is_end(card)), None)
+                return
+            else:
+                yield from self._expanded(card, (self._path.resolve(),))
+
+    def _expanded(self, card: Card, within: tuple[Path, ...]) -> Iterator[Card]:
+        if not (match := _INCLUDE.fullmatch(card.text)):
+            yield card
+            return
+        path = _included_file(card, match[1].strip("'\""))
+        if (real := path.resolve()) in within:
+            raise card.fault(f"{path.name} includes itself. Remove this line.")
+        if len(within) > MAX_INCLUDE_DEPTH:
+            raise card.fault(f"Includes are nested deeper than the limit of {MAX_INCLUDE_DEPTH}.")
+        try:
+            text = _text(path)
+        except InputError as error:
+            raise card.fault(f"{path}: {error}") from None
+        self._includes += 1
+        self._repeated_bytes += len(text) * (real in self._included)
+        self._included.add(real)
+        if self._includes > MAX_INCLUDES or self._repeated_bytes > MAX_REPEATED_BYTES:
+            raise card.fault(
+                f"The includes exceed the limit of {MAX_INCLUDES:,}, or of "
+                f"{MAX_REPEATED_BYTES // 10**6} MB read again. Include each file once."
+            )
+        for inner in _cards(path, text):
+            if inner.text[0] != ".":
+                yield inner
+            elif not _is_end(inner):
+                yield from self._expanded(inner, (*within, real))
+
+
+def _is_end(card: Card) -> bool:
+    return card.name.lower() == ".end"
+
+
+def _included_file(card: Card, name: str) -> Path:
+    """Relative to the file that names it, also with the backslashes of Windows."""
+    for spelling in (name, name.replace("\\", "/")):
+        path = card.file.parent / os.path.expanduser(spelling)
+        if os.path.isfile(path):
+            return path
+        if name and os.path.exists(path):  # opening a pipe would wait for ever
+            raise card.fault(f"{path} is not a regular file. Name the file to include.")
+    raise card.fault(
+        f"There is no file {short(name)!r} to include. Its path counts from {card.file.parent}."
+    )
+
+
+def _text(path: Path) -> str:
+    try:
+        data = read_text(path)
+    except InputError:
+        raise
+    except Exception as error:  # each unpacker fails in its own way
+        raise InputError(f"It cannot be read: {getattr(error, 'strerror', 0) or error}.") from None
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")  # as LTspice writes its micro sign
+
+
+def _cards(file: Path, text: str) -> Iterator[Card]:
+    parts: list[str] = []
+    first = 0
+    for number, line in enumerate(text.split("\n"), 1):
+        if (";" in line or "$" in line or "//" in line) and (comment := _COMMENT.search(line)):
+            line = line[: comment.start()]
+        if not (line := line.strip()) or line[0] == "*":
+            continue
+        if line[0] == "+" and number > 1:
+            if not parts:
+                raise Card(line, file, number).fault("There is no line for this + to continue.")
+            parts.append(line[1:])
+            continue
+        if parts:
+            yield Card(" ".join(parts), file, first)
+        parts, first = [line], number
+    if parts:
+        yield Card(" ".join(parts), file, first)

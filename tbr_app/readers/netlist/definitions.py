@@ -1,0 +1,150 @@
+"""A netlist as it is written: its subcircuits, and what its commands say."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tbr_app.errors import InputError
+from tbr_app.readers.netlist.cards import Card, Deck, short, words_of
+from tbr_app.readers.netlist.elements import Element, elements_of, without_keyword
+from tbr_app.readers.netlist.values import Value, split_settings
+
+GROUND = ("0", "gnd")
+MAX_ELEMENTS = 10_000_000  # they take minutes and gigabytes to read
+MAX_DEPTH = 50  # of subcircuits; a chip's hierarchy has a dozen levels
+# Analyses, output and remarks. A .model or a .func matters only to elements that are refused.
+_LEAVE_THE_CIRCUIT = re.compile(
+    r"\.(ac|dc|op|tran|tf|pz|sp|lin|noise|sens|disto|four|fft|meas|measure|plot|save|width|title"
+    r"|temp|nodeset|model|func|backanno|prot|protect|unprot|unprotect|opt|option|options)"
+)
+_CHANGING_OPTION = re.compile(r"\b([rcg]shunt|rseries|parhier)\b", re.IGNORECASE)
+_CHANGING_CONTROL = re.compile(r"alter|options?\b.*shunt", re.IGNORECASE)
+
+
+@dataclass(eq=False)
+class Definition:
+    """A subcircuit, or the top level, which has no card."""
+
+    card: Card | None = None
+    name: str = ""
+    pins: list[str] = field(default_factory=list)  # as typed
+    outer: "Definition | None" = None
+    elements: list[Element] = field(default_factory=list)
+    parameters: dict[str, tuple[Value, Card]] = field(default_factory=dict)
+    inner: "dict[str, Definition]" = field(default_factory=dict)
+
+    def subcircuit(self, name: str) -> "Definition | None":
+        return self.inner.get(name) or (self.outer.subcircuit(name) if self.outer else None)
+
+
+@dataclass
+class Netlist:
+    top: Definition = field(default_factory=Definition)
+    subcircuits: list[Definition] = field(default_factory=list)
+    global_nodes: set[str] = field(default_factory=set)
+    probes: list[tuple[Card, Definition]] = field(default_factory=list)
+    initial_conditions: list[Card] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def parse(path: Path) -> Netlist:
+    netlist, deck = Netlist(), Deck(path)
+    cards, count = iter(deck), 0
+    opened = [netlist.top]
+    for card in cards:
+        if card.text[0] == ".":
+            _command(netlist, opened, card, cards)
+            continue
+        opened[-1].elements += (elements := elements_of(card))
+        if (count := count + len(elements)) > MAX_ELEMENTS:
+            raise card.fault(f"The netlist has more elements than the limit of {MAX_ELEMENTS:,}.")
+    if last := opened[-1].card:
+        raise last.fault(f"{opened[-1].name} has no .ends. Check that the file is complete.")
+    for definition in (netlist.top, *netlist.subcircuits):
+        _require_distinct_names(definition)
+    netlist.warnings += _passed_over(deck)
+    return netlist
+
+
+def _command(netlist: Netlist, opened: list[Definition], card: Card, rest: Iterator[Card]) -> None:
+    command, *words = words_of(card.text.lower())
+    here = opened[-1]
+    if command in (".subckt", ".macro"):
+        if len(opened) > MAX_DEPTH:
+            raise card.fault(f"Subcircuits are nested deeper than the limit of {MAX_DEPTH}.")
+        opened.append(_subcircuit(card, words, here))
+        netlist.subcircuits.append(opened[-1])
+    elif command in (".ends", ".eom"):
+        if here is netlist.top:
+            raise card.fault(f"There is no .subckt for this {command} to end.")
+        opened.pop()
+    elif command in (".param", ".params"):
+        stray, settings = split_settings(card, words)
+        if stray:
+            raise card.fault("Write a parameter as .param name=value.")
+        here.parameters |= {name: (value, card) for name, value in settings.items()}
+    elif command == ".global":
+        netlist.global_nodes.update(words)
+    elif command in (".print", ".probe"):
+        netlist.probes.append((card, here))
+    elif command == ".ic":
+        netlist.initial_conditions.append(card)
+    elif command == ".control":
+        _skip_control(card, rest)
+    elif command.startswith(".opt") and (option := _CHANGING_OPTION.search(card.text)):
+        raise card.fault(f"The option {option[0]} changes the circuit, and is not read. Remove it.")
+    elif not _LEAVE_THE_CIRCUIT.fullmatch(command):
+        advice = "Use .include, with a file of that section" if command == ".lib" else "Remove it"
+        raise card.fault(f"{card.name} is not supported, and may change the circuit. {advice}.")
+
+
+def _subcircuit(card: Card, words: list[str], outer: Definition) -> Definition:
+    fields, settings = split_settings(card, words)
+    if not (fields := without_keyword(fields)):
+        raise card.fault("This .subckt has no name.")
+    name, *pins = words_of(card.text)[1 : 1 + len(fields)]
+    if len({*(named := [pin for pin in fields[1:] if pin not in GROUND])}) < len(named):
+        raise card.fault(f"{short(name)} lists a pin twice. Give each its own name.")
+    parameters = {key: (value, card) for key, value in settings.items()}
+    new = Definition(card, short(name), pins, outer, parameters=parameters)
+    first = outer.inner.setdefault(fields[0], new).card
+    assert first is not None
+    if first.line != card.line or not first.file.samefile(card.file):  # else included twice
+        raise card.fault(f"{new.name} is defined already, in {first.place}. Rename one.")
+    return new
+
+
+def _skip_control(start: Card, rest: Iterator[Card]) -> None:
+    for card in rest:
+        if card.name.lower() == ".endc":
+            return
+        if _CHANGING_CONTROL.match(card.text):
+            raise card.fault(f"{card.name} changes the circuit, and is not run. Remove it.")
+    raise start.fault("This .control has no .endc.")
+
+
+def _require_distinct_names(definition: Definition) -> None:
+    seen: dict[str, Card] = {}
+    for element in definition.elements:
+        if (first := seen.setdefault(element.name, element.card)) is not element.card:
+            raise element.card.fault(
+                f"{first.name} is there already, in {first.place}. Rename one."
+            )
+
+
+def _passed_over(deck: Deck) -> Iterator[str]:
+    with suppress(InputError):
+        if deck.title and _looks_like_an_element(elements_of(deck.title)[0]):
+            yield (
+                f"{deck.title.place} is the title, as in SPICE, so {deck.title.name} is no part of "
+                "the circuit. If it should be, put a line above it. If not, start it with *."
+            )
+    if card := deck.beyond_the_end:
+        yield f"{card.place} and what follows stand after .end, and were not read."
+
+
+def _looks_like_an_element(element: Element) -> bool:
+    """Any three words have the form of one."""
+    return bool(re.search(r"[\d{]", element.card.text))

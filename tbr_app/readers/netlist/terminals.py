@@ -1,0 +1,59 @@
+"""Which pins are ports, and against what, in a circuit that need not touch node 0."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tbr_app.readers.netlist.circuit import Circuit
+from tbr_app.readers.netlist.definitions import GROUND
+from tbr_app.readers.netlist.topology import Topology
+from tbr_app.readers.pins import Pin
+
+_LIKE_GROUND = re.compile(r"[adp]?(gnd|vss|ground).*|ref|com|common|rtn|return", re.IGNORECASE)
+
+
+class Terminals(NamedTuple):
+    pins: tuple[Pin, ...]
+    references: dict[int, int]  # by island, the node that stands in for ground
+    notes: list[str]
+
+
+def terminals(
+    circuit: Circuit, topology: Topology, ports: Sequence[str], spare: Sequence[str]
+) -> Terminals:
+    """`spare` are the subcircuit's pins that were not chosen as ports. They can be references."""
+    node = {name: circuit.nodes[name.lower()] for name in (*ports, *spare)}
+    reference = {0: "0"}
+    for name in sorted(reversed(node), key=lambda n: (not _LIKE_GROUND.fullmatch(n), n in ports)):
+        reference.setdefault(topology.island[node[name]], name)
+    node["0"] = 0
+    used = {topology.island[node[name]] for name in ports}
+    reference = {island: name for island, name in reference.items() if island in used or not island}
+    taken = {topology.same[node[name]]: name for name in reference.values()}
+    pins, count = [], 0
+    for name in (*ports, *(name for name in spare if name in reference.values() and name != "0")):
+        first = taken.setdefault(topology.same[node[name]], name)
+        against = reference[topology.island[node[name]]]
+        if name == against or name.lower() in GROUND:
+            pins.append(Pin(name))
+        elif first != name:
+            pins.append(Pin(name, first))
+        else:
+            pins.append(Pin(name, against, count := count + 1))
+    references = {island: node[name] for island, name in reference.items() if island}
+    return Terminals(tuple(pins), references, _notes(pins))
+
+
+def _notes(pins: Sequence[Pin]) -> list[str]:
+    notes, others = [], {pin.other for pin in pins}
+    for name, other, _ in (pin for pin in pins if not pin.port):
+        if other:
+            why = f"it is shorted to {other}"
+        elif name.lower() in GROUND:
+            why = "it is ground"
+        elif name in others:
+            why = "its part of the circuit does not touch node 0, so voltages count from this pin"
+        else:
+            why = "nothing connects it to ground or to another pin"
+        notes.append(f"{name} is no port: {why}.")
+    return notes

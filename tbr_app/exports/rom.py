@@ -34,13 +34,14 @@ class Rom:
     x0: np.ndarray | None
     step: float | None = None  # of a discretisation
     pins: tuple[Pin, ...] | None = None
+    circuit: str | None = None  # as in `Metadata`
 
     @classmethod
     def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
         """What is not `given` of its `Metadata` is the model's own."""
         dense, own = DenseModel(**explicit_matrices(model)), metadata_of(model) or Metadata()
         given = {key: value for key, value in given.items() if value is not None}
-        inputs, outputs, x0, pins = own._replace(**given).checked(dense.order)
+        inputs, outputs, x0, pins, circuit = own._replace(**given).checked(dense.order)
         if pins:
             require_fitting(pins, dense.B.shape[1], len(dense.C))
         return cls(
@@ -50,6 +51,7 @@ class Rom:
             None if x0 is None else np.ravel(x0).astype(float),
             step,
             pins,
+            circuit,
         )
 
     @property

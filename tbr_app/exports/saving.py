@@ -57,6 +57,7 @@ def save_model(
         contents["bases"] = {name: _basis(name, X, whole.model.order) for name, X in given.items()}
     names = {name: getattr(whole, name) for name in NAME_VARIABLES}
     names |= {"pins": [*map(str, whole.pins)]} if whole.pins else {}
+    names |= {"circuit": [whole.circuit]} if whole.circuit else {}
     folder, paths = Path(folder).expanduser(), []
     try:
         folder.mkdir(parents=True, exist_ok=True)

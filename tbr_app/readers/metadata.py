@@ -13,11 +13,11 @@ import scipy.io
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.readers.formats.stored import Variables
-from tbr_app.readers.pins import Pin, selected_pins, stored_pins
+from tbr_app.readers.pins import REDUCED, Pin, selected_pins, stored_pins
 
 NAME_VARIABLES = ("input_names", "output_names")
-TEXT_VARIABLES = (*NAME_VARIABLES, "pins")
-NAMES_IN_A_COMMENT = re.compile(rb"(?m)^% (input_names|output_names|pins) (\[.*\])\s*$")
+TEXT_VARIABLES = (*NAME_VARIABLES, "pins", "circuit")
+NAMES_IN_A_COMMENT = re.compile(rf"(?m)^% ({'|'.join(TEXT_VARIABLES)}) (\[.*\])\s*$".encode())
 
 
 class Metadata(NamedTuple):
@@ -25,6 +25,12 @@ class Metadata(NamedTuple):
     output_names: Sequence[str] | None = None
     x0: np.ndarray | None = None  # in first-order states
     pins: tuple[Pin, ...] | None = None  # of a circuit, only where its outputs are its ports
+    circuit: str | None = None  # the subcircuit whose place it can take; REDUCED for any other
+
+    @property
+    def is_circuit(self) -> bool:
+        """Whether the model was read from a netlist, or reduced from such a model."""
+        return self.circuit is not None
 
     def checked(self, order: int) -> "Metadata":
         if self.x0 is not None and (size := np.size(self.x0)) != order:
@@ -32,14 +38,17 @@ class Metadata(NamedTuple):
         return self
 
     def selected(self, inputs: Any, outputs: Any) -> "Metadata":
-        """For these ports, counted from 1. None keeps all."""
+        """A circuit's for these ports, counted from 1. None keeps all."""
         kept, names = [], []
         for chosen, old in ((inputs, self.input_names), (outputs, self.output_names)):
             assert old is not None
             kept.append([*range(1, len(old) + 1)] if chosen is None else np.ravel(chosen).tolist())
             names.append([old[port - 1] for port in kept[-1]])
         pins = selected_pins(self.pins, kept[0]) if self.pins and kept[0] == kept[1] else None
-        return self._replace(input_names=names[0], output_names=names[1], pins=pins)
+        has_its_pins = len(pins or ()) == len(self.pins or ())
+        return Metadata(
+            names[0], names[1], self.x0, pins, self.circuit if has_its_pins else REDUCED
+        )
 
 
 def attach(model: Any, metadata: Metadata) -> None:
@@ -71,7 +80,8 @@ def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     if key is not None:
         x0 = dense(checked_matrix("x0", variables[key].read().values)).ravel()
     pins = stored_pins(names.pop("pins")) if "pins" in names else None
-    return Metadata(**names, x0=x0, pins=pins)
+    circuit = next(iter(names.pop("circuit", ())), None)
+    return Metadata(**names, x0=x0, pins=pins, circuit=circuit)
 
 
 def _names_in_a_file(path: Path) -> dict[str, list[str]]:

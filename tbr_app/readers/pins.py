@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from tbr_app.errors import InputError
 
+REDUCED = "rom"  # the name of an exported subcircuit
+
 
 class Pin(NamedTuple):
     """With `port`, the current into it and its voltage against `other` are that port's.

@@ -13,21 +13,24 @@ import numpy as np
 from tbr_app import __version__
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct
-from tbr_app.readers.pins import Pin
+from tbr_app.readers.pins import REDUCED, Pin
 
 FILES = ("rom.cir",)
 LONGEST_PIN = 32  # characters that every SPICE keeps
 # Without a path to ground, a state that only integrates has no operating point. This one is in
 # ohms; ngspice takes no smaller pivot.
 LEAK = 1e12
-SHORT = 1e-6  # ohms. A source of 0 V would make a loop if the pins are also joined outside.
+# In ohms. With none, pins that are also joined outside would make a loop of sources. It is written
+# as a controlled source, since so large a conductance would swamp its neighbours.
+SHORT = 1e-12
+SUBCIRCUIT_NAME = re.compile(r"\w[\w.+-]*", re.ASCII)  # other signs mean something to a SPICE
 
 Control = tuple[str, str]  # the letter of a controlled source, and what controls it
 
 
 def export(folder: Path, rom: Rom) -> list[Path]:
     title = f"* A reduced model of order {rom.model.order}, written by tbr-app {__version__}."
-    lines = [title, *(_with_ports(rom, rom.pins) if rom.pins else _with_signals(rom)), ".ends rom"]
+    lines = [title, *(_with_ports(rom, rom.pins) if rom.pins else _with_signals(rom))]
     (path := folder / FILES[0]).write_text("\n".join(lines) + "\n", encoding="ascii")
     return [path]
 
@@ -38,7 +41,7 @@ def _with_signals(rom: Rom) -> Iterator[str]:
     yield "* Each pin is a voltage against node 0. The inputs draw no current."
     for pin, name in zip(inputs + outputs, rom.input_names + rom.output_names, strict=True):
         yield f"* {pin}: {json.dumps(name)}"
-    yield f".subckt rom {' '.join(inputs + outputs)}"
+    yield f".subckt {REDUCED} {' '.join(inputs + outputs)}"
     form, controls = rom.sparse, [("G", f"{pin} 0") for pin in inputs]
     states = [f"x{k + 1}" for k in range(rom.model.order)]
     yield from _states(rom, states, controls, np.ones(len(states)), 1 / form.rates)
@@ -46,6 +49,7 @@ def _with_signals(rom: Rom) -> Iterator[str]:
         weights = np.r_[form.C[k], rom.model.D[k]]
         gain = float(np.abs(weights).max(initial=0)) or 1.0
         yield from _voltage(f"y{k + 1}", f"{pin} 0", _voltages(states) + controls, weights, gain)
+    yield f".ends {REDUCED}"
 
 
 def _with_ports(rom: Rom, pins: tuple[Pin, ...]) -> Iterator[str]:
@@ -59,11 +63,11 @@ def _with_ports(rom: Rom, pins: tuple[Pin, ...]) -> Iterator[str]:
     yield "* It takes the place of the circuit that it was reduced from, with the same pins."
     for pin in (pin for pin in pins if node[pin.name] != pin.name):
         yield f"* {node[pin.name]}: {json.dumps(pin.name)}"
-    yield f".subckt rom {' '.join(names)}"
+    yield f".subckt {REDUCED} {' '.join(names)}"
     form, (ports, order) = rom.sparse, rom.model.C.shape
-    states, sums, inner = (
+    states, sums, inner, shorts = (
         distinct((f"{letter}{k + 1}" for k in range(count)), map(str.lower, names))
-        for letter, count in (("x", order), ("y", ports), ("w", ports))
+        for letter, count in (("x", order), ("y", ports), ("w", ports), ("s", len(pins)))
     )
     volts, farads = np.empty(order), np.empty(order)
     for own in form.slices:
@@ -71,14 +75,25 @@ def _with_ports(rom: Rom, pins: tuple[Pin, ...]) -> Iterator[str]:
         farads[own] = 1 / (volts[own] * (np.abs(form.B[own]).max() or form.rates[own]))
     controls = [("F", f"V{name}") for name in inner]
     yield from _states(rom, states, controls, volts, farads)
-    for line, (name, other, port) in enumerate(pins, 1):
+    for short, (name, other, port) in zip(shorts, pins, strict=True):
         if other and port:
             k = port - 1
             weights, ends = np.r_[form.C[k] / volts, rom.model.D[k]], f"{inner[k]} {node[other]}"
             yield f"V{inner[k]} {node[name]} {inner[k]} 0"
             yield from _voltage(sums[k], ends, _voltages(states) + controls, weights, 1.0)
         elif other:
-            yield f"Rshort{line} {node[name]} {node[other]} {SHORT:g}"
+            yield f"V{short} {node[name]} {short} 0"
+            yield f"H{short} {short} {node[other]} V{short} {SHORT:g}"
+    yield f".ends {REDUCED}"
+    yield from _under_its_own_name(rom.circuit or REDUCED, names)
+
+
+def _under_its_own_name(name: str, pins: list[str]) -> Iterator[str]:
+    """So that a deck only has to include this file in place of the original."""
+    if name.lower() != REDUCED and SUBCIRCUIT_NAME.fullmatch(name):
+        yield f".subckt {name} {' '.join(pins)}"
+        yield f"X{REDUCED} {' '.join(pins)} {REDUCED}"
+        yield f".ends {name}"
 
 
 def _states(

@@ -8,6 +8,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from tbr_app.wording import wide_encoding
+
 _NAME = re.compile(
     r"(.+)\.(?:sp|spi|spc|[hp]?spice|hsp|cir|ckt|net|netlist|subckt|sub|lib|inc|mod)"
     r"(?:\.(?:gz|bz2|xz))?",
@@ -30,5 +32,7 @@ def is_netlist(path: Path) -> bool:
         if head and netlist_name(path.name):
             return True
         file.seek(max(0, file.seek(0, os.SEEK_END) - _ENDS))
-        return b"\0" not in head and bool(_COMMAND.search(head + file.read(_ENDS)))
+        ends = head + b"\n" + file.read(_ENDS)
+        ends = ends.replace(b"\0", b"") if wide_encoding(head) else ends
+        return b"\0" not in ends and bool(_COMMAND.search(ends.replace(b"\r", b"\n")))
     return False

@@ -64,7 +64,7 @@ def parse(path: Path) -> Netlist:
         raise last.fault(f"{opened[-1].name} has no .ends. Check that the file is complete.")
     for definition in (netlist.top, *netlist.subcircuits):
         _require_distinct_names(definition)
-    netlist.warnings += _passed_over(deck)
+    netlist.warnings += _passed_over(deck, netlist.top)
     return netlist
 
 
@@ -108,7 +108,7 @@ def _subcircuit(card: Card, words: list[str], outer: Definition) -> Definition:
     if len({*(named := [pin for pin in fields[1:] if pin not in GROUND])}) < len(named):
         raise card.fault(f"{short(name)} lists a pin twice. Give each its own name.")
     parameters = {key: (value, card) for key, value in settings.items()}
-    new = Definition(card, short(name), pins, outer, parameters=parameters)
+    new = Definition(card, name, pins, outer, parameters=parameters)
     first = outer.inner.setdefault(fields[0], new).card
     assert first is not None
     if first.line != card.line or not first.file.samefile(card.file):  # else included twice
@@ -134,17 +134,21 @@ def _require_distinct_names(definition: Definition) -> None:
             )
 
 
-def _passed_over(deck: Deck) -> Iterator[str]:
-    with suppress(InputError):
-        if deck.title and _looks_like_an_element(elements_of(deck.title)[0]):
-            yield (
-                f"{deck.title.place} is the title, as in SPICE, so {deck.title.name} is no part of "
-                "the circuit. If it should be, put a line above it. If not, start it with *."
-            )
+def _passed_over(deck: Deck, top: Definition) -> Iterator[str]:
+    if deck.title and _looks_like_an_element(deck.title, top):
+        yield (
+            f"{deck.title.place} is the title, as in SPICE, so {deck.title.name} is no part of "
+            "the circuit. If it should be, put a line above it. If not, start it with *."
+        )
     if card := deck.beyond_the_end:
         yield f"{card.place} and what follows stand after .end, and were not read."
 
 
-def _looks_like_an_element(element: Element) -> bool:
-    """Any three words have the form of one."""
-    return bool(re.search(r"[\d{]", element.card.text))
+def _looks_like_an_element(title: Card, top: Definition) -> bool:
+    """It joins two of the circuit's nodes, or has the form of one and a number in it."""
+    with suppress(InputError):
+        if elements_of(title) and re.search(r"[\d{]", title.text):
+            return True
+    joined = set(words_of(title.text.lower())[1:3])
+    nodes = (node for element in top.elements for node in element.nodes)
+    return len(joined) == 2 and not joined.difference(GROUND, nodes)

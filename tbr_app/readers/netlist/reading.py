@@ -1,4 +1,4 @@
-"""From a netlist to a draft: choose its inputs and outputs, and write its equations."""
+"""From a netlist to a draft: its equations, with the names of its inputs and outputs."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,41 +9,26 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.metadata import Metadata
-from tbr_app.readers.netlist.circuit import Circuit, Part, expanded
+from tbr_app.readers.netlist.circuit import Circuit, expanded
 from tbr_app.readers.netlist.definitions import Definition, Netlist, parse
 from tbr_app.readers.netlist.nodal import Equations, require_named_branches
-from tbr_app.readers.netlist.probes import Probe, given_probes, node_named, printed_probes
+from tbr_app.readers.netlist.probes import Probe, node_named
+from tbr_app.readers.netlist.signals import name_list, signals, typed
 from tbr_app.readers.netlist.terminals import Terminals, terminals
 from tbr_app.readers.netlist.topology import NAMED, Topology
+from tbr_app.readers.pins import REDUCED
 from tbr_app.wording import count, listed
 
 
 def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any) -> Metadata:
     """Puts A, E, B and C into the draft."""
-    ports, probes = _names("ports", ports), _names("probes", probes)
+    ports, probes = name_list("ports", ports), name_list("probes", probes)
     netlist = parse(path)
     root = _root(netlist)
     circuit = expanded(netlist, root)
     require_named_branches(circuit)
     _remark(draft, netlist, circuit)
-    outputs = given_probes(circuit, probes)
-    if ports or root.pins:
-        _warn_of_sources(draft, circuit)
-        sources = [] if ports else _sources_at_sensing_pins(draft, circuit, root)
-        driven = [_typed(source) for source in sources]
-        ports = _checked_ports(circuit, ports) or [pin for pin in root.pins if pin not in driven]
-        if sources:
-            ports = [pin for pin in ports if node_named(circuit, pin)]
-            ports, outputs = [], outputs or given_probes(circuit, ports)
-    else:
-        sources = _driving_sources(draft, circuit)
-        outputs = outputs or printed_probes(circuit, netlist, root)
-    if not ports and not outputs:
-        raise InputError(
-            "The netlist names no outputs. List nodes or currents in the model section, as in "
-            "probes: [out, I(V1)], or add a line such as .print ac V(out)."
-        )
-
+    ports, sources, outputs = signals(draft, netlist, root, circuit, ports, probes)
     measured = {part.named[0] for part in circuit.of("fh")} | {p.branch for p in outputs}
     topology = Topology(circuit, sources, measured)
     found = terminals(circuit, topology, ports, _spare(root, ports))
@@ -65,32 +50,21 @@ def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any) -> Metadata:
         f"{count(equations.order - equations.voltages, 'branch current')}."
     )
     is_at_ports = [p[1:] for p in outputs or at_ports] == [p[1:] for p in at_ports]
+    has_its_pins = is_at_ports and [p.name.lower() for p in found.pins] == _lower(root.pins)
     return Metadata(
-        [pin.name for pin in found.pins if pin.port] or [*map(_typed, sources)],
+        [pin.name for pin in found.pins if pin.port] or [*map(typed, sources)],
         [probe.name for probe in outputs or at_ports],
         pins=found.pins if is_at_ports else None,
+        circuit=root.name if has_its_pins else REDUCED,
     )
 
 
-def _names(setting: str, given: Any) -> list[str]:
-    names = [] if given is None else [given] if np.ndim(given) == 0 else list(given)
-    if given is not None and not (names and all(str(name).strip(" ,") for name in names)):
-        raise InputError(
-            f"model.{setting} is empty, or has an empty name. List nodes, or remove it."
-        )
-    return [str(name).strip() for name in names]
+def _lower(names: Sequence[str]) -> list[str]:
+    return [name.lower() for name in names]
 
 
 def _nodes(circuit: Circuit, first: str, second: str) -> tuple[int, int]:
     return node_named(circuit, first), node_named(circuit, second)
-
-
-def _typed(source: Part) -> str:
-    """Its name with the user's capitals. That of a pin is in brackets, as no element's can be."""
-    if source.name[0] == "(":
-        return source.name[1:-1]
-    own = source.card.text.split(None, 1)[0]
-    return source.name[: -len(own)] + own if source.name.endswith(own.lower()) else source.name
 
 
 def _root(netlist: Netlist) -> Definition:
@@ -130,65 +104,9 @@ def _remark(draft: Draft, netlist: Netlist, circuit: Circuit) -> None:
         )
 
 
-def _warn_of_sources(draft: Draft, circuit: Circuit) -> None:
-    if on := [_typed(part) for part in circuit.sources if part.name not in circuit.switched_off]:
-        draft.warnings.append(
-            f"The inputs are at the ports, so the sources are set to 0: {listed(on, NAMED)}. The "
-            "model lacks the voltages that they cause. Keep them outside it."
-        )
-
-
-def _checked_ports(circuit: Circuit, ports: list[str]) -> list[str]:
-    try:
-        for name in ports:
-            node_named(circuit, name)
-    except InputError as error:
-        raise InputError(f"model.ports: {error}") from None
-    if len({name.lower() for name in ports}) < len(ports):
-        raise InputError("model.ports lists a node twice. Remove one.")
-    return ports
-
-
 def _spare(root: Definition, ports: list[str]) -> list[str]:
     chosen = {name.lower() for name in ports}
     return [pin for pin in root.pins if pin.lower() not in chosen]
-
-
-def _sources_at_sensing_pins(draft: Draft, circuit: Circuit, root: Definition) -> list[Part]:
-    """A pin that only controls sources takes no current, so its voltage has to be the input."""
-    sensed = {node for part in circuit.of("eg") for node in part.nodes[2:]}
-    if not sensed or root.card is None:
-        return []
-    carrying = {0, *(node for part in circuit.of("rclvegfh") for node in part.nodes[:2])}
-    free = {pin: node for pin in root.pins if (node := node_named(circuit, pin)) not in carrying}
-    if not sensed & {*free.values()}:
-        return []
-    draft.notes.append(
-        f"No current flows into {listed(free, NAMED)}, so the voltages there are the inputs, and "
-        "the other pins are outputs without a load."
-    )
-    sources = [Part("v", f"({pin})", [node, 0], 1.0, root.card) for pin, node in free.items()]
-    circuit.parts["v"] += sources
-    return sources
-
-
-def _driving_sources(draft: Draft, circuit: Circuit) -> list[Part]:
-    """A source of 0 V is an ammeter or a short, unless nothing else drives the circuit."""
-    if not circuit.sources:
-        raise InputError(
-            "The netlist has no sources and is not one .subckt, so it has no inputs. List the "
-            "nodes that currents flow into in the model section, as in ports: [p1, p2]."
-        )
-    idle = {part.name for part in circuit.of("v")} & circuit.switched_off
-    if len(idle) == len(circuit.sources):
-        controlling = {part.named[0] for part in circuit.of("fh")}
-        idle = controlling & idle if idle - controlling else set()
-    if idle:
-        names = listed((_typed(part) for part in circuit.sources if part.name in idle), NAMED)
-        draft.notes.append(
-            f"Sources of 0 V are no inputs: {names}. Add AC 1 to one that should be."
-        )
-    return [part for part in circuit.sources if part.name not in idle]
 
 
 def _states(

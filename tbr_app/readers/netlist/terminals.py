@@ -24,7 +24,9 @@ def terminals(
     """`spare` are the subcircuit's pins that were not chosen as ports. They can be references."""
     node = {name: circuit.nodes[name.lower()] for name in (*ports, *spare)}
     reference = {0: "0"}
-    for name in sorted(reversed(node), key=lambda n: (not _LIKE_GROUND.fullmatch(n), n in ports)):
+    # A reference is named like one, or else is no chosen port, or else is the last pin.
+    rank = {n: (not _LIKE_GROUND.fullmatch(n), k < len(ports), -k) for k, n in enumerate(node)}
+    for name in sorted(node, key=rank.__getitem__):
         reference.setdefault(topology.island[node[name]], name)
     node["0"] = 0
     used = {topology.island[node[name]] for name in ports}

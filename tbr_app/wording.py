@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
@@ -73,6 +74,12 @@ def size(matrix: Any) -> str:
 
 def pole_text(pole: complex) -> str:
     return f"{pole.real:.4g} ± {abs(pole.imag):.4g}i" if pole.imag else f"{pole.real:.4g}"
+
+
+def poles_text(poles: Iterable[complex]) -> str:
+    """Each pair once, and a repeated pole with its count."""
+    texts = Counter(pole_text(pole) for pole in poles if pole.imag >= 0)
+    return listed((text + f" ({n} times)" * (n > 1) for text, n in texts.items()), 6)
 
 
 def printable(text: str) -> str:

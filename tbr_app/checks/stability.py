@@ -2,15 +2,17 @@
 
 from tbr_app.checks.verdict import Check, Evidence
 from tbr_app.validation.result import instability
-from tbr_app.wording import count, number
+from tbr_app.wording import count, number, poles_text
 
 
 def check(evidence: Evidence) -> Check:
     offset, poles = evidence.request.offset, evidence.poles
     line = f"the line Re s = {number(offset)}" if offset else "the imaginary axis"
     if evidence.stable and (kept := evidence.kept_poles):
+        places = poles_text(evidence.validation.kept_poles if evidence.validation else ())
         text = (
-            f"The rigid-body modes have {count(kept, 'pole')} at 0. All others lie left of {line}."
+            f"It keeps {count(kept, 'pole')} of the full model, at {places}. "
+            f"All others lie left of {line}."
         )
         return Check("Stability", True, text)
     if evidence.stable:

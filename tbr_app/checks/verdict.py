@@ -120,7 +120,7 @@ class Verdict:
     @property
     def headline(self) -> str:
         stable = "stable relative to the offset" if self.offset else "stable"
-        stable += " but for its rigid-body modes" * self.has_kept_poles
+        stable += " but for the poles that it keeps" * self.has_kept_poles
         where = " in the band" * self.has_band
         how = "Its error was sampled, not proven." if self.is_sampled else "Nothing was measured."
         yours = f"Its sampled error{where} is yours to judge."

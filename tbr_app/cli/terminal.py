@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 
 from tbr_app.cli.processes import tell
 from tbr_app.errors import RequirementNotMet
-from tbr_app.wording import MEASURES, count, listed
+from tbr_app.wording import MEASURES, count, listed, poles_text
 
 if TYPE_CHECKING:
     from tbr_app.lyapunov import StepRecord
@@ -125,7 +125,8 @@ def _figures(summary: dict[str, Any]) -> str:
     bound = "" if error["bound"] is None else f", bound {error['bound']:.3g}"
     state = "stable" if reduced["stable"] else "UNSTABLE"
     if kept := reduced["unstable_poles"]:
-        state = f"with {count(len(kept), 'pole')} kept at 0"
+        places = poles_text(complex(*pole) for pole in kept)
+        state = f"with {count(len(kept), 'pole')} kept at {places}"
     return (
         f"Order {summary['model']['order']} -> {reduced['order']}, {state}. Largest error "
         f"{'in the band ' * bool(error['band'])}{figures['max']:.3g} "

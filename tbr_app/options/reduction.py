@@ -85,7 +85,10 @@ class Request(Options):
         "first_order", "Of the reduced model.", "reduction.form"
     )
     unstable: Literal["refuse", "keep"] = option(
-        "refuse", "Whether to keep a free body's rigid-body modes.", "reduction.unstable"
+        "refuse", "Whether to keep poles on or beyond the axis.", "reduction.unstable"
+    )
+    passive: bool | Literal["auto"] = option(
+        "auto", "Require passivity. auto: of a netlist with ports.", "reduction.passive"
     )
     proof: Literal["auto", "required", "off"] = option(
         "auto", "Whether to prove the error.", "validation.proof"
@@ -124,6 +127,8 @@ class Request(Options):
             yield "relative_to", "atol", "that is an absolute error. Give rtol"
         if self.offset and self.unstable == "keep":
             yield "offset", "unstable: keep", "kept poles need no offset. Remove it"
+        if self.offset and self.passive is True:
+            yield "passive", "offset", "that says nothing of the axis. Set unstable: keep instead"
         if self.offset and self.form == "second_order":
             yield "offset", "form: second_order", "for a free body, set unstable: keep instead"
 

@@ -35,7 +35,11 @@ class MirroredPencil(Pencil):
 
     def __init__(self, pencil: Pencil, subspaces: list[Subspace], rate: float) -> None:
         self.pencil, self.subspaces, self._moved_to = pencil, subspaces, -rate
-        self.space, self.has_entries, self.precise = pencil.space, pencil.has_entries, pencil.precise
+        self.space, self.has_entries, self.precise = (
+            pencil.space,
+            pencil.has_entries,
+            pencil.precise,
+        )
         self.is_symmetric, self.element_rates = pencil.is_symmetric, pencil.element_rates
         self.fastest, self.rate = pencil.fastest, max(pencil.rate, rate)
         V, W = pencil.space.empty(), pencil.space.empty()

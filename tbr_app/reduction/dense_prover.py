@@ -8,13 +8,14 @@ from pymor.models.iosys import SecondOrderModel
 from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError
 from tbr_app.options.reduction import Request
+from tbr_app.pencils import constrained
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.dense import Entries, enclosed
 from tbr_app.proof.enclosure import Enclosure
 from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
 from tbr_app.systems import System, realize
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER
+from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, examine_mass
 from tbr_app.validation import Validation
 
 # Up to this order, the proof adds a quarter to a run at most. So it does up to DENSE_ORDER, if that
@@ -40,7 +41,7 @@ class DenseProver:
     @classmethod
     def of_model(cls, model: Any, request: Request) -> "DenseProver":
         order = int(model.order) * (2 if isinstance(model, SecondOrderModel) else 1)
-        return cls(order, lambda: realize(model).with_offset(request.offset), request)
+        return cls(order, lambda: _regular(model).with_offset(request.offset), request)
 
     def prove(self, model: DenseModel, validation: Validation, obstacle: str) -> Proof:
         """`obstacle` is why no other proof has served."""
@@ -66,13 +67,21 @@ class DenseProver:
         if self._full is None:
             try:
                 system = self._system()
-            except InputError:  # a structure that only its modes can handle
+            except InputError:
                 raise NoProof("the model has no first-order form with a regular E") from None
             if not system.pencil.has_entries or system.pencil.backend == "petsc":
                 raise NoProof(NOT_AT_HAND)
+            if system.pencil.fastest is not None:
+                raise NoProof(constrained.NO_PROOF)
             band = band_of(self._request)
             self._full = enclosed(Entries.of_system(system), band, negligible)
         return self._full
+
+
+def _regular(model: Any) -> System:
+    """Raises InputError if it has no working form with a regular E."""
+    examine_mass((system := realize(model)).pencil)
+    return system
 
 
 def proof_of_comparison(

@@ -11,7 +11,6 @@ import numpy as np
 
 from tbr_app.checks import judge
 from tbr_app.errors import InputError, RequirementNotMet
-from tbr_app.linalg.matrices import TINY
 from tbr_app.reduction.growth import Attempt, Plan, absolute, next_plan
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.reducer import AS_GOOD_AS_EXACT, ROUNDING_PEAKS
@@ -28,8 +27,6 @@ from tbr_app.validation.goal import Goal
 
 MOST_ROUNDS, PATIENCE = 12, 3  # in all; and without progress
 PROGRESS = 0.8  # of the excess before
-# The full model has poles about this far beyond those that the ports need.
-BEYOND_THE_REDUCED = 100.0
 OF_A_MEASUREMENT = ("offset", "band", "relative_to", "unstable")
 
 
@@ -78,12 +75,12 @@ class InTime:
         assert first.validation is not None
         self._first, measured, request = first, first.validation, self._request
         growth, poles = request.offset, measured.poles
-        if len(measured.kept_poles):
+        if len(measured.kept_poles) or len(measured.dropped_poles):
             # At its first mode, a free body's rigid and elastic forces are alike in size.
-            modes = np.abs(poles[poles.imag > 0])
+            modes = np.abs(poles[(poles.imag > 0) & (poles.real <= 0)])
             growth = modes.min() if len(modes) else 1 / self._scenario.profile.duration
+            growth = max(growth, 2 * measured.rightmost)
         self._start = start_of(self._fom, self._scenario, float(growth))
-        fastest = BEYOND_THE_REDUCED * float(np.abs(poles).max(initial=TINY))
         with self._job.watch.timing("simulation"):
             self._full = FullResponse(
                 self._fom,
@@ -91,7 +88,7 @@ class InTime:
                 self._start,
                 request,
                 self._job.solver.backend,
-                fastest,
+                measured,
                 self._progress,
             )
             # Each load gets the model's own gain, and so the accuracy that was asked for.

@@ -5,12 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from tbr_app.errors import InputError
+from tbr_app.errors import InputError, UnstableModelError
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.options.reduction import Request, Settings, Solver, Sweep
 from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.reduction.accuracy import digits_of_solves
 from tbr_app.reduction.factors import Factors
+from tbr_app.reduction.keeping import OF_THE_STABLE_PART, alone, for_the_stable_part, joined
 from tbr_app.reduction.plain import plain_result
 from tbr_app.reduction.problem import NeedsPrecision, Problem
 from tbr_app.reduction.reducer import Reducer
@@ -18,14 +19,16 @@ from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.weighted.reducer import WeightedReducer
 from tbr_app.reduction.weighted.sources import FromGramians, FromModes, Source
-from tbr_app.systems import System, realize
-from tbr_app.systems.dissipative import examined
+from tbr_app.systems import Spectrum, System
 from tbr_app.systems.forms.given import FULL_DIGITS
+from tbr_app.systems.preparation import Prepared, may_keep, prepared
 from tbr_app.validation import Validator
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.kept import without_a_stable_part
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.routes import routed
 
+MOST_LATE_POLES = 8  # each costs a run of its own
 IN_COMPENSATED_ARITHMETIC = (
     "Rounding stood in the way of this request, so the run was repeated in compensated arithmetic."
 )
@@ -46,31 +49,70 @@ class Job:
 
     def run(self) -> Reduction:
         is_named = bool(self.settings.method or self.gramians)
-        return routed(self.fom, self.request, self._by_modes, self._by_iteration, is_named)
+        return routed(self.fom, self.request, self._by_modes, self._by_pencil, is_named)
 
     def _by_modes(self) -> Reduction:
         with self.watch.timing("modes"):
             reference = Reference(self.fom, self.request, self.solver.backend, self.on_solve)
-        return self._weighted(FromModes(reference, self.request, self.sweep, self.watch))
+        return self._weighted(
+            FromModes(reference, self.request, self.sweep, self.watch), self.request
+        )
 
-    def _weighted(self, source: Source) -> Reduction:
-        result = (reducer := WeightedReducer(source, self.request, self.watch)).reduce()
+    def _weighted(self, source: Source, request: Request) -> Reduction:
+        result = (reducer := WeightedReducer(source, request, self.watch)).reduce()
         self.moves = reducer.moves
         return result
 
-    def _by_iteration(self) -> Reduction:
+    def _by_pencil(self, is_last_resort: bool) -> Reduction:
         with suppress(NeedsPrecision):
-            return self._iterated(precise=False)
-        return self._iterated(precise=True)
+            return self._with_all_poles(is_last_resort, precise=False)
+        return self._with_all_poles(is_last_resort, precise=True)
 
-    def _iterated(self, precise: bool) -> Reduction:
-        request, watch, given = self.request, self.watch, None if precise else self.gramians
-        with watch.timing("stability"):
-            digits = digits_of_solves(request, self.settings) if self.check else FULL_DIGITS
-            system = realize(self.fom, self.solver.backend, precise, digits)
-            system = system.with_offset(request.offset)
-            _require_own(system, given)
-            spectrum = examined(system, digits)
+    def _with_all_poles(self, is_last_resort: bool, precise: bool) -> Reduction:
+        """The reduction may come upon an unstable pole that the first search has missed."""
+        request, suspects = self.request, list[complex]()
+        digits = digits_of_solves(request, self.settings) if self.check else FULL_DIGITS
+        while True:
+            with self.watch.timing("stability"):
+                found = prepared(
+                    self.fom,
+                    request,
+                    self.solver.backend,
+                    is_last_resort,
+                    precise,
+                    digits,
+                    suspects,
+                )
+            try:
+                return self._of_both_parts(found, precise)
+            except UnstableModelError as error:
+                is_kept = is_last_resort and may_keep(self.fom, request)
+                if not is_kept or len(suspects) >= MOST_LATE_POLES:
+                    raise
+                suspects.append(error.pole)
+
+    def _of_both_parts(self, found: Prepared, precise: bool) -> Reduction:
+        system, spectrum, kept = found
+        if kept is None:
+            return self._of_stable(system, spectrum, self.request, precise)
+        request = for_the_stable_part(self.request, kept)
+        if kept.is_all and kept.order:
+            model = replace(kept.model, D=system.D)
+            with self.watch.timing("validation"):
+                measured = without_a_stable_part(
+                    kept, model, spectrum, self.sweep, Goal.of(request)
+                )
+            return alone(kept, self.request, measured, dict(self.watch.seconds))
+        stable = self._of_stable(system, spectrum, replace(request, proof="off"), precise)
+        self.moves = [OF_THE_STABLE_PART * bool(kept.order) + text for text in self.moves]
+        with self.watch.timing("validation"):
+            return joined(stable, kept, self.request)
+
+    def _of_stable(
+        self, system: System, spectrum: Spectrum, request: Request, precise: bool
+    ) -> Reduction:
+        watch, given = self.watch, None if precise else self.gramians
+        _require_own(system, given)
         goal, cache = Goal.of(request), self.settings.cache
         validator = Validator(system, spectrum, self.sweep, goal, cache, self.on_solve)
         if request.proof == "required" and not isinstance(spectrum.dissipation, Dissipation):
@@ -80,7 +122,7 @@ class Job:
         notes += [IN_COMPENSATED_ARITHMETIC] * precise
         problem = Problem(system, spectrum, request, validator if self.check else None)
         if not request.is_plain:
-            result = self._weighted(FromGramians(problem, iteration, watch))
+            result = self._weighted(FromGramians(problem, iteration, watch), request)
             return replace(result, notes=notes + result.notes)
         factors = Factors(problem, iteration, watch)
         candidate = Reducer(problem, factors, watch).reduce()

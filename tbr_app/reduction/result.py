@@ -10,6 +10,7 @@ from tbr_app.checks import Evidence, Verdict
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
+from tbr_app.systems.dense import DenseModel
 from tbr_app.validation import Validation
 from tbr_app.validation.result import Mode, modes_of
 
@@ -20,7 +21,7 @@ class Reduction:
 
     rom: LTIModel | SecondOrderModel  # dense, with E or M the identity
     stable: bool
-    hsv: np.ndarray  # largest first
+    hsv: np.ndarray  # largest first; infinite for the states that are kept
     unresolved_level: float  # Hankel values below it are not to be trusted
     hankel_sum: float | None  # the textbook bound; None for a method that has none
     error_bound: float | None  # with the allowance for rounding and for what the factors miss
@@ -28,7 +29,7 @@ class Reduction:
     errors_by_order: dict[int, float]  # other orders' errors at the sampled frequencies only
     V: VectorArray  # full states are about V x_r
     W: VectorArray
-    gramians: Gramians | None  # None where a structure's modes took their place
+    gramians: Gramians | None  # None where modes or solves took their place, or poles were kept
     request: Request
     tolerance: float | None  # the absolute error that rtol or atol allows
     validation: Validation | None  # None with check=False
@@ -62,3 +63,7 @@ class Reduction:
     def __repr__(self) -> str:
         bound = self.error_bound and f"{self.error_bound:.3g}"
         return f"Reduction(order={self.order}, error_bound={bound})"
+
+
+def as_lti(model: DenseModel) -> LTIModel:
+    return LTIModel.from_matrices(*(np.array(M) for M in (model.A, model.B, model.C, model.D)))

@@ -6,8 +6,8 @@ from typing import Any
 from tbr_app.options.reduction import Request, Solver, Sweep
 from tbr_app.reduction.problem import Problem
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.systems import realize, require_damping
-from tbr_app.systems.dissipative import examined
+from tbr_app.systems import require_damping
+from tbr_app.systems.preparation import prepared
 from tbr_app.validation import Validator
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.reference import Reference
@@ -25,11 +25,11 @@ def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
         reference = Reference(model, request, backend, None)
         return "second order", 2 * reference.matrices.order
 
-    def by_pencil() -> tuple[str, int]:
-        system = realize(model, backend).with_offset(request.offset)
-        spectrum = examined(system)
+    def by_pencil(is_last_resort: bool) -> tuple[str, int]:
+        system, spectrum, kept = prepared(model, request, backend, is_last_resort)
         Validator(system, spectrum, Sweep.pick(options), Goal.of(request))
-        Problem(system, spectrum, request, None).require_a_response()
+        if not (kept and kept.order):
+            Problem(system, spectrum, request, None).require_a_response()
         return system.kind, system.order
 
     with limited_threads(solver.threads):

@@ -27,7 +27,7 @@ class StepResponses(NamedTuple):
 def step_responses(rom: Any, validation: Validation) -> StepResponses:
     """Of the reduced model, from rest, in the channels with the highest gains."""
     poles = validation.poles[validation.poles != 0]
-    slowest = poles[np.argmax(poles.real)] if len(poles) else -1.0
+    slowest = poles[np.argmax(poles.real)] if len(poles) else -1.0  # or the fastest to grow
     end = SETTLING / max(abs(slowest.real), validation.offset) if slowest.real else np.inf
     if rings := abs(slowest.real) < OSCILLATING * abs(slowest) / 2:
         end = min(end, MOST_PERIODS * 2 * np.pi / np.abs(poles[poles.imag != 0]).min())

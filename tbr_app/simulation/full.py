@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from tbr_app.errors import RequirementNotMet, UnstableModelError
-from tbr_app.linalg.matrices import gains
+from tbr_app.errors import InputError, RequirementNotMet, UnstableModelError
+from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.linalg.vectors import thin_svd
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.exact import Stepper
@@ -24,6 +24,8 @@ from tbr_app.simulation.start import Start
 from tbr_app.structures.matrices import Unsuitable
 from tbr_app.systems import realize
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.forms import constrained
+from tbr_app.validation import Validation
 
 Progress = Callable[[str], None]
 
@@ -33,6 +35,8 @@ ROUNDING = 1e-10  # of a response: a smaller change is noise
 SETTLED_STATE, PROBES = 1e-2, 12
 SHORTEST_SHARE = 1e-8  # of the duration; the rounding of the times themselves starts there
 SAME_COURSE = 1e-14  # inputs that are combinations of the others, to rounding, need no vectors
+# The full model has poles about this far beyond those that the ports need.
+BEYOND_THE_REDUCED = 100.0
 PATIENCE = 3  # looks without a twofold gain, once the state has settled
 
 
@@ -56,10 +60,11 @@ class FullResponse:
         start: Start,
         request: Request,
         backend: str,
-        fastest: float,
+        measured: Validation,
         progress: Progress,
     ) -> None:
-        """`fastest` is the size of the model's fastest poles."""
+        """`measured` is a reduced model's validation, which tells of the poles."""
+        fastest = BEYOND_THE_REDUCED * float(np.abs(measured.poles).max(initial=TINY))
         given, self._start, self._progress = scenario.profile, start, progress
         self._shortest = float(
             np.clip(1 / fastest, SHORTEST_SHARE * given.duration, given.duration / 10)
@@ -71,7 +76,7 @@ class FullResponse:
         self.state_rows = np.r_[np.searchsorted(times, scenario.field_times, "right") - 1, probes]
         mix, self._unmix = _courses(given.values)
         model = with_ports(fom, mix, np.eye(fom.dim_output), start.loads)
-        self._ports, self._spurious = fom.dim_output, request.offset + 1 / given.duration
+        self._ports, self._spurious = fom.dim_output, measured.rightmost + 1 / given.duration
         self.error = self.field_error = self._unsettled = np.inf
         self._look: Look | None = None
         self._is_final = False
@@ -83,7 +88,13 @@ class FullResponse:
             if getattr(model, "modal_damping", None):
                 raise
             rates = centre, max(1 / self._shortest, centre)
-            self._space = KrylovSpace(realize(model, backend), model.order, start.growth, rates)
+            system = realize(model, backend, any_index=measured.full_kind == constrained.KIND)
+            if system.needs_a_band:
+                raise InputError(
+                    f"simulation.inputs cannot be combined with this model. {system.needs_a_band}, "
+                    "so its outputs follow the slopes of its inputs. Remove the simulation."
+                ) from None
+            self._space = KrylovSpace(system, model.order, start.growth, rates)
             self._grow()
 
     @property

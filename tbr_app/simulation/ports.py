@@ -9,6 +9,8 @@ from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
+from tbr_app.readers.metadata import Metadata, attach, metadata_of
+from tbr_app.readers.pins import REDUCED
 from tbr_app.systems.realization import port_vectors
 
 
@@ -44,4 +46,7 @@ def with_ports(
         return model.with_(**parts)
     # `with_` would keep Gramians and poles that were preset for the other ports.
     solver = model.shifted_system_solver
-    return LTIModel(model.A, **parts, E=model.E, shifted_system_solver=solver, name=model.name)
+    other = LTIModel(model.A, **parts, E=model.E, shifted_system_solver=solver, name=model.name)
+    if (metadata_of(model) or Metadata()).is_circuit:
+        attach(other, Metadata(circuit=REDUCED))
+    return other

@@ -36,8 +36,8 @@ def start_of(fom: Any, scenario: Scenario, growth: float) -> Start:
     """`growth` lies to the right of all poles, and is 0 if it can be."""
     if scenario.is_steady and growth:
         raise InputError(
-            "simulation.initial_state: steady cannot be combined with reduction.offset or a free "
-            "body: such a model has no steady state. Give a number or a file."
+            "simulation.initial_state: steady cannot be combined with reduction.offset or poles "
+            "that are kept: such a model settles in no steady state. Give a number or a file."
         )
     if scenario.state is None:
         return Start(np.zeros((fom.order, 0)), np.zeros(0, bool), growth, scenario.is_steady)

@@ -54,7 +54,7 @@ def _forward_error(pencil: Pencil, shift: float, factors: Factorization) -> floa
 
 def _nearness(pencil: Pencil, shift: float, factors: Factorization) -> float:
     """The spectral radius of `T (1 - T)`: about the ratio of the shift and the nearest pole."""
-    x, growths = pencil.random(1), []
+    x, growths = pencil.random(1), list[float]()
     for _ in range(2 * HIGHEST_INDEX):
         x = factors.solve(pencil.apply_A(x), False)  # this is (1 - T) x, without cancellation
         x = factors.solve(pencil.apply_E(x), False) * -shift
@@ -87,7 +87,7 @@ class Splitting:
         return self._pencil.apply_E(self._solve(X, trans), trans) * -self._shift
 
     def has_a_slope(self, ports: list[VectorArray], infinite: list[VectorArray]) -> bool:
-        """Whether the response grows without bound. Both lists hold the inputs, then the outputs."""
+        """Whether the response grows without bound. Each list holds inputs, then outputs."""
         pencil, sides = self._pencil, (False, True)
         X, Y = map(self._solve, infinite, sides)
         slope = Y.inner(pencil.apply_E(X))

@@ -7,6 +7,7 @@ import scipy.linalg as la
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.linalg.vectors import thin_svd
 from tbr_app.pencils.mirrored import MirroredPencil
 from tbr_app.systems.dense import DenseModel
@@ -17,6 +18,8 @@ from tbr_app.systems.system import Ports, System
 
 # A coupling that is not this far above the accuracy of the vectors is their rounding.
 SEEN_ABOVE = 30.0
+OF_THEIR_RESPONSE = 1e-9  # leaves seven digits for the condition of their subspace
+NIL, PROBES = 1e-12, 5  # a stable part under this share of theirs, at so many points, is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +32,20 @@ class Kept:
     poles: np.ndarray
     dropped: np.ndarray  # the poles that no input reaches or no output sees
     whole: System  # before they were split off
+    noise: float  # by how much rounding may have moved them
+    is_all: bool = False  # whether the stable part's response is only rounding
 
     @property
     def order(self) -> int:
         return self.model.order
+
+    def rounding(self, frequencies: np.ndarray) -> np.ndarray:
+        """In their response, which no full solve or stored model can tell from an error."""
+        distances = np.abs(1j * frequencies[:, None] - self.poles).min(axis=1, initial=np.inf)
+        distances = np.maximum(distances, TINY**0.25)
+        chain = np.maximum(1, np.abs(self.model.A).max(initial=0) / distances)
+        share = OF_THEIR_RESPONSE + self.noise * chain / distances
+        return share * gains(self.model.response(frequencies))
 
 
 def split(system: System, pole: complex, suspects: list[complex]) -> tuple[System, Spectrum, Kept]:
@@ -54,12 +67,24 @@ def split(system: System, pole: complex, suspects: list[complex]) -> tuple[Syste
     assert isinstance(pencil, MirroredPencil)
 
     def stable(ports: Ports) -> Ports:
-        return Ports(pencil.without_them(ports.B, False), pencil.without_them(ports.C, True), ports.D)
+        return Ports(
+            pencil.without_them(ports.B, False), pencil.without_them(ports.C, True), ports.D
+        )
 
     B, C, _ = stable(Ports(system.B, system.C, system.D))
     given = system.given_ports and stable(system.given_ports)
     rest = replace(system, pencil=pencil, B=B, C=C, given_ports=given)
-    return rest, spectrum, _seen(system, found)
+    kept = _seen(system, found)
+    return rest, spectrum, replace(kept, is_all=_is_nil(rest, spectrum, kept.model))
+
+
+def _is_nil(rest: System, spectrum: Spectrum, kept: DenseModel) -> bool:
+    for point in np.geomspace(spectrum.slowest / np.pi, np.pi * spectrum.fastest, PROBES):
+        own = rest.C.inner(rest.pencil.factor(point).solve(rest.B, False))
+        theirs = kept.response(np.array([point + 0.0]))
+        if np.abs(own).max() > NIL * np.abs(theirs).max():
+            return False
+    return True
 
 
 def _seen(system: System, found: list[Found]) -> Kept:
@@ -80,7 +105,8 @@ def _seen(system: System, found: list[Found]) -> Kept:
         W.append(subspace.W.lincomb(turn @ last))
     model = DenseModel(la.block_diag(*blocks), W.inner(system.B), system.C.inner(V), 0 * system.D)
     lift = system.coordinates.lift
-    return Kept(model, lift(V, False), lift(W, True), _poles(blocks), _poles(dropped), system)
+    poles, noise = (_poles(blocks), _poles(dropped)), max(each.noise for each in found)
+    return Kept(model, lift(V, False), lift(W, True), *poles, system, noise)
 
 
 def _poles(blocks: list[np.ndarray]) -> np.ndarray:

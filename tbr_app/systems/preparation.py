@@ -3,8 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from tbr_app.errors import InputError, SingularMass, UnstableModelError
 from tbr_app.options.reduction import Request
+from tbr_app.readers.metadata import Metadata, metadata_of
 from tbr_app.systems.dissipative import examined
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.kept import Kept, split
@@ -27,6 +30,12 @@ def at_any_index(work: Callable[[bool], Result]) -> Result:
         return work(False)
     except SingularMass:
         return work(True)
+
+
+def may_keep(model: Any, request: Request) -> bool:
+    """A circuit without a path for direct current is ordinary: its poles on the axis are kept."""
+    is_circuit = (metadata_of(model) or Metadata()).is_circuit
+    return request.unstable == "keep" or (is_circuit and not request.offset)
 
 
 def prepared(
@@ -53,8 +62,13 @@ def prepared(
         try:
             return Prepared(system, examined(system, digits, suspects))
         except UnstableModelError as error:
-            if not (is_last_resort and request.unstable == "keep"):
+            if not (is_last_resort and may_keep(model, request)):
                 raise
-            return Prepared(*split(system, error.pole, list(suspects)))
+            refusal = error
+        if request.unstable == "keep" or not refusal.pole.real:
+            rest, spectrum, kept = split(system, refusal.pole, list(suspects))
+            if request.unstable == "keep" or not np.r_[kept.poles, kept.dropped].real.any():
+                return Prepared(rest, spectrum, kept)
+        raise refusal
 
     return at_any_index(work) if is_last_resort else work(False)

@@ -68,7 +68,7 @@ def examine(pencil: Pencil, suspects: Sequence[complex] = (), offset: float = 0.
 
 def search(pencil: Pencil, suspects: Sequence[complex] = ()) -> tuple[complex | None, Spectrum]:
     """A pole on or beyond the axis, if one is found."""
-    fastest, definite_mass = _examine_mass(pencil)
+    fastest, definite_mass = examine_mass(pencil)
     try:
         at_zero = pencil.factor(0j)
         if backward_error(pencil, 0, at_zero) < SINGULAR:
@@ -103,7 +103,7 @@ def near_the_axis(poles: np.ndarray) -> list[complex]:
     return sorted(close, key=lambda pole: -pole.real)[:MAX_SUSPECTS]
 
 
-def _examine_mass(pencil: Pencil) -> tuple[float, bool]:
+def examine_mass(pencil: Pencil) -> tuple[float, bool]:
     """The size of the fastest pole, and whether the pencil is symmetric with E definite."""
     if pencil.fastest is not None:
         return pencil.fastest, False
@@ -221,10 +221,11 @@ def _unstable(offset: float, pole: complex, extra: float) -> UnstableModelError:
             f"the rounding of its entries can tell. Check its {remedy}."
         )
     suggestion = float(f"{offset + extra:.3g}")
+    keep = "set reduction.unstable: keep" + " in place of the offset" * bool(offset)
     return UnstableModelError(
-        f"The full model {finding} If the pole is meant to be there, set reduction.offset: "
-        f"{suggestion:g} to reduce A - offset E instead. The result then holds for times up to "
-        f"about {1 / suggestion:.2g} s.",
+        f"The full model {finding} If the pole is meant to be there, {keep}, which carries it over "
+        f"exactly. Or set reduction.offset: {suggestion:g} to reduce A - offset E instead. The "
+        f"result then holds for times up to about {1 / suggestion:.2g} s.",
         value,
         suggestion,
     )

@@ -19,7 +19,9 @@ _ONLY_WHOLE = (
     "Its Lyapunov equation has no solution as it stands, and a distributed or matrix-free model "
     "needs a regular E. tbr.balanced_truncation reduces such a model from its matrices."
 )
-SINGULAR_E = f"E is singular to working precision, and not just by zero rows or columns. {_ONLY_WHOLE}"
+SINGULAR_E = (
+    f"E is singular to working precision, and not just by zero rows or columns. {_ONLY_WHOLE}"
+)
 HIGHER_INDEX = (
     "The model is a descriptor system of higher index (2 or more): its {count} algebraic equations "
     f"do not determine its algebraic states. {_ONLY_WHOLE}"

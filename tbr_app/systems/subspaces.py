@@ -6,6 +6,7 @@ chain loses its later vectors to a near one.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from tbr_app.wording import pole_text
 FIRST_WIDTH, MOST_KEPT = 6, 512  # of the block; as many states as a small model can have
 # The shift starts at this share of the pole's size, and moves nearer by the same factor.
 NEARER = 1 / 30
+FARTHER = 4.0
 MOST_MOVES = 10  # they take it to the rounding of the first distance
 # F is this much smaller on the other poles than on those that are taken: a tenth for each solve.
 GAP = 1e-2
@@ -43,21 +45,25 @@ class Found(NamedTuple):
 def subspace_at(pencil: Pencil, pole: complex) -> Found:
     pole, width = complex(pole.real, abs(pole.imag)), FIRST_WIDTH
     while width < 2 * MOST_KEPT:
-        distance = NEARER * (abs(pole) or pencil.typical_rate)
-        for _ in range(MOST_MOVES):
+        first = NEARER * (abs(pole) or pencil.typical_rate)
+        for step in range(MOST_MOVES):
             try:
-                if (found := _from_beside(pencil, pole, distance, width)) is not None:
+                if found := _from_beside(pencil, pole, first * NEARER**step, width):
                     return found
             except SingularShift:
                 break
-            distance *= NEARER
+        # Rounding scatters a repeated pole. What was found may then be one of that cloud.
+        for step in range(1, MOST_MOVES * bool(pole)):
+            with suppress(SingularShift):
+                if found := _from_beside(pencil, pole, first * FARTHER**step, width):
+                    return found
         if width >= pencil.space.dim:
             break
         width *= 4
     raise UnstableModelError(
         f"The pole at {pole_text(pole)} cannot be kept: it is repeated more than {MOST_KEPT} "
-        "times, or rounding does not part it from the stable poles. Set reduction.offset in place "
-        "of unstable: keep.",
+        "times, or rounding does not part it from the stable poles. Set reduction.offset in "
+        "place of unstable: keep.",
         pole,
     )
 
@@ -80,7 +86,7 @@ def _from_beside(pencil: Pencil, pole: complex, distance: float, width: int) -> 
     is_whole = width == pencil.space.dim or len(blocks[0]) < width
     sizes = np.sort(np.abs(np.linalg.eigvals(blocks[0].inner(filtered(blocks[0], False)))))[::-1]
     sizes = np.append(sizes, [0] * is_whole)
-    if not (count := np.count_nonzero(sizes > 0.5)) or count == len(sizes) or sizes[count] > GAP:
+    if not (count := int(np.count_nonzero(sizes > 0.5))) or count == len(sizes) or sizes[count] > GAP:
         return None
     (V, of_V), (W, of_W) = (_settled(filtered, X, t, count) for t, X in enumerate(blocks))
     if not len(V) == len(W) == count:

@@ -10,9 +10,11 @@ from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import GROUPS, Request, Solver, Sweep
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.systems import examine, realize, require_damping
+from tbr_app.systems import realize, require_damping
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.preparation import prepared
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.kept import parted, with_kept, without_a_stable_part
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.result import Validation
 from tbr_app.validation.routes import routed
@@ -39,7 +41,7 @@ def validate(
     Parameters
     ----------
     fom, rom
-        The full model, which must be stable, and the reduced one.
+        The full model and the reduced one.
     frequencies
         Report exactly these, in rad/s; by default, `points` over a range, plus the peaks in it.
     on_solve
@@ -54,10 +56,15 @@ def validate(
     def by_modes() -> Validation:
         return compared(Reference(fom, request, solver.backend, on_solve), small, sweep)
 
-    def by_pencil() -> Validation:
-        system = realize(fom, solver.backend).with_offset(offset)
-        spectrum = examine(system.pencil, offset=offset)
-        return Validator(system, spectrum, sweep, Goal.of(request), cache, on_solve).measure(small)
+    def by_pencil(is_last_resort: bool) -> Validation:
+        system, spectrum, kept = prepared(fom, request, solver.backend, is_last_resort)
+        validator = Validator(system, spectrum, sweep, goal := Goal.of(request), cache, on_solve)
+        if kept is None:
+            return validator.measure(small)
+        if kept.is_all:
+            return without_a_stable_part(kept, small, spectrum, sweep, goal)
+        stable, own = parted(small, kept, spectrum.slowest)
+        return with_kept(validator.measure(stable), kept, own)
 
     with limited_threads(solver.threads):
         small = _dense(rom, offset)

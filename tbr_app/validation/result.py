@@ -47,7 +47,7 @@ class Validation:
 
     Frequencies are in rad/s; gains and errors are 2-norms of the transfer matrix. The arrays cover
     the range of the plots. The peak figures cover the band, or else all frequencies with zero and
-    infinity. Where rigid-body modes are kept, they refer to the flexible part.
+    infinity. Where poles on or beyond the axis are kept, they refer to the stable part.
     """
 
     frequencies: np.ndarray  # (k,), ascending, with the peaks that lie in the range
@@ -74,12 +74,19 @@ class Validation:
     relative_to: str = "peak"
     weighted_error: float | None = None  # against each channel's peak or each frequency's gain
     kept_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))  # among `poles`
+    # The full model's poles on and beyond the axis that no input reaches or no output sees.
+    dropped_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
     reference: ModalReference | None = None  # what stood in for the full model, if anything
     remainder: float = 0.0  # how far `full` can be off, where a bound stood in for exact peaks
 
     @property
     def reduced_order(self) -> int:
         return len(self.poles)
+
+    @property
+    def rightmost(self) -> float:
+        """No pole of the full model lies right of this, which is 0 at least."""
+        return float(np.r_[self.kept_poles, self.dropped_poles].real.max(initial=self.offset))
 
     @property
     def relative_error(self) -> float:

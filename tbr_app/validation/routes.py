@@ -12,17 +12,18 @@ from tbr_app.structures.matrices import Unsuitable
 
 Result = TypeVar("Result")
 
-KEEP_IS_BETTER = "For a free body, set reduction.unstable: keep instead, which is exact."
-
 
 def routed(
     model: Any,
     request: Request,
     by_modes: Callable[[], Result],
-    by_pencil: Callable[[], Result],
+    by_pencil: Callable[[bool], Result],
     prefer_pencil: bool = False,
 ) -> Result:
-    """`by_modes` raises Unsuitable for a model that is no symmetric structure."""
+    """`by_modes` raises Unsuitable for a model that is no symmetric structure.
+
+    `by_pencil` is told whether it is the last resort, or the modes may still serve.
+    """
     if need := _need_for_modes(model, request):
         if prefer_pencil:
             raise InputError(
@@ -36,38 +37,28 @@ def routed(
                 f"{need} takes the modes of a structure with symmetric, semidefinite M and K. They "
                 f"cannot be used for this model: {error}."
             ) from None
-    may_use_modes = isinstance(model, SecondOrderModel) and not (request.offset or prefer_pencil)
-    obstacle = None
-    if may_use_modes and request.band:
+    if not isinstance(model, SecondOrderModel) or request.offset or prefer_pencil:
+        return by_pencil(True)
+    if not request.band:
         try:
-            return by_modes()
-        except Unsuitable as error:
-            obstacle = str(error)
+            return by_pencil(False)
+        except UnstableModelError as error:
+            if request.unstable != "keep":
+                raise
+            suits_modes = not error.pole
+        except SingularMass:
+            suits_modes = True
+        if not suits_modes:
+            return by_pencil(True)
     try:
-        return by_pencil()
-    except (UnstableModelError, SingularMass) as error:
-        refusal = error
-    is_free = isinstance(refusal, UnstableModelError) and not refusal.pole
-    is_kept = isinstance(refusal, UnstableModelError) and request.unstable == "keep"
-    if (
-        may_use_modes
-        and not obstacle
-        and (isinstance(refusal, SingularMass) or (is_free and is_kept))
-    ):
-        try:
-            return by_modes()
-        except Unsuitable as error:
-            obstacle = str(error)
-    if is_kept:
-        reason = f"here {obstacle}" if obstacle else "this is none"
-        refusal.args = (
-            f"{refusal} Remove unstable: keep for that: it serves free structures, and {reason}.",
-        )
-    elif obstacle and isinstance(refusal, SingularMass):
-        refusal.args = (f"This structure cannot be reduced from its modes: {obstacle}. {refusal}",)
-    elif is_free and may_use_modes and not obstacle:
-        refusal.args = (f"{refusal} {KEEP_IS_BETTER}",)
-    raise refusal
+        return by_modes()
+    except Unsuitable as error:
+        obstacle = str(error)
+    try:
+        return by_pencil(True)
+    except SingularMass as error:
+        error.args = (f"This structure cannot be reduced from its modes: {obstacle}. {error}",)
+        raise
 
 
 def _need_for_modes(model: Any, request: Request) -> str | None:

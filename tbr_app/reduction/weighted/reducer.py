@@ -12,6 +12,7 @@ from tbr_app.errors import InputError, RequirementNotMet
 from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.reduction.hankel import LEAST_NOISE
+from tbr_app.reduction.keeping import after_kept
 from tbr_app.reduction.problem import NOTHING_TO_REDUCE
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
@@ -171,11 +172,11 @@ class WeightedReducer:
         return Reduction(
             rom=source.model(fit),
             stable=evidence.validation.stable,
-            hsv=hsv,
+            hsv=after_kept(kept, hsv),
             unresolved_level=max(LEAST_NOISE * hsv[0], source.uncertainty * gain),
             hankel_sum=None,
             error_bound=None,
-            bounds_by_order=np.full(len(hsv) + 1, np.nan),
+            bounds_by_order=np.full(kept + len(hsv) + 1, np.nan),
             errors_by_order={r + kept: error * gain for r, error in orders.errors.items()},
             V=V,
             W=W,

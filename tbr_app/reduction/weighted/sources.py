@@ -17,6 +17,7 @@ from tbr_app.readers.assembly import pymor_model
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.problem import Problem
 from tbr_app.reduction.reducer import Candidate, Reducer
+from tbr_app.reduction.result import as_lti
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.weighted.band_prover import proof_by_modes, proof_by_steps
 from tbr_app.reduction.weighted.ports import least_squares
@@ -218,10 +219,6 @@ class FromModes(Source):
         space = BlockVectorSpace([half, half])
         V, W = (space.make_array([half.make_array(X) for X in pair]) for pair in halves)
         return V, W
-
-
-def as_lti(model: DenseModel) -> LTIModel:
-    return LTIModel.from_matrices(*(np.array(M) for M in (model.A, model.B, model.C, model.D)))
 
 
 def _state_map(

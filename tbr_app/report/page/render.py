@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
@@ -81,12 +82,13 @@ def _figures(findings: Findings, response: Response) -> dict[str, Figure]:
         "poles": pole_figure(findings.validation),
     }
     if reduction:
+        figures["steps"] = time.step_figure(
+            step_responses(reduction.rom, findings.validation),
+            response.input_names,
+            response.output_names,
+        )
+    if reduction and np.isfinite(reduction.hsv).any():
         figures |= {
-            "steps": time.step_figure(
-                step_responses(reduction.rom, findings.validation),
-                response.input_names,
-                response.output_names,
-            ),
             "hankel": hankel_figure(reduction),
             "orders": error_by_order_figure(
                 reduction, findings.validation, findings.verdict.tolerance

@@ -3,7 +3,15 @@
 from importlib import import_module
 from typing import Any
 
-from tbr_app.systems.forms import constrained, enforced, first_order, index1, massless, operators, second_order
+from tbr_app.systems.forms import (
+    constrained,
+    enforced,
+    first_order,
+    index1,
+    massless,
+    operators,
+    second_order,
+)
 from tbr_app.systems.forms.given import GivenModel
 from tbr_app.systems.system import System
 
@@ -13,10 +21,13 @@ def mpi_form() -> Any:
     return import_module("tbr_app.distributed.form")
 
 
-def _distributed(model: GivenModel) -> System | None:
+def _is_distributed(model: GivenModel) -> bool:
     is_split = any(hasattr(operator.source, "ranks") for operator in (model.A, *model.structure))
-    asked_for = model.backend == "petsc" and model.has_entries
-    return mpi_form().realize(model) if is_split or asked_for else None
+    return is_split or (model.backend == "petsc" and model.has_entries)
+
+
+def _distributed(model: GivenModel) -> System | None:
+    return mpi_form().realize(model) if _is_distributed(model) else None
 
 
 # The first that gives a System is taken.
@@ -32,6 +43,6 @@ FORMS = (
 
 
 def working_form(model: GivenModel) -> System:
-    if model.any_index:
+    if model.any_index and model.has_entries and not _is_distributed(model):
         return constrained.realize(model)
     return next(system for form in FORMS if (system := form(model)))

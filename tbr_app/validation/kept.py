@@ -1,0 +1,142 @@
+"""From the measurement of a stable part to that of the model with the poles that are kept."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg as la
+from scipy.sparse.csgraph import connected_components
+
+from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.options.reduction import Sweep
+from tbr_app.systems import Spectrum
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.kept import Kept
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.grid import reported_frequencies, resolving
+from tbr_app.validation.response import ExactResponse
+from tbr_app.validation.result import Validation
+
+WITNESSES = 3  # solves with the whole model across the range, and as many at the poles
+# A pole of another model that is this near to one on the axis stands for it. As a share of the
+# pole's size, or of the slowest stable one; the parts are also compared from this near.
+SAME_POLE = 1e-4
+
+
+def with_kept(stable: Validation, kept: Kept, own: DenseModel | None = None) -> Validation:
+    """`own` is a reduced model's version of those poles, if it was made elsewhere.
+
+    Solves with the whole model are the witness that the two parts add up to it.
+    """
+    w, poles = stable.frequencies, kept.poles if own is None else own.poles
+    full, reduced = stable.full + kept.model.response(w), stable.reduced + kept.model.response(w)
+    error = max(stable.max_error, _witnessed(kept, w, reduced, Goal(stable.band)))
+    if own is not None:
+        reduced = stable.reduced + own.response(w)
+        error += _distance(kept, own, Goal(stable.band), w)
+    weighted = stable.weighted_error
+    return replace(
+        stable,
+        full=full,
+        reduced=reduced,
+        errors=stable.errors if own is None else gains(full - reduced),
+        max_error=error,
+        weighted_error=weighted and weighted * error / max(stable.max_error, TINY),
+        poles=np.r_[poles, stable.poles],
+        stable=stable.stable and bool((poles.real < 0).all()),
+        kept_poles=poles[: kept.order + len(kept.dropped)] if stable.stable else poles[:0],
+        dropped_poles=kept.dropped,
+    )
+
+
+def _witnessed(kept: Kept, frequencies: np.ndarray, reduced: np.ndarray, goal: Goal) -> float:
+    """The largest error at a few of these frequencies, beyond the rounding of the kept part."""
+    inside, error = np.flatnonzero(goal.covers(frequencies)), 0.0
+    if not len(inside):
+        return error
+    spread = inside[np.linspace(0, len(inside) - 1, WITNESSES + 2)[1:-1].astype(int)]
+    peaks = np.unique(np.abs(kept.poles[kept.poles.real > 0].imag))[:WITNESSES]
+    nearest = inside[np.abs(frequencies[inside] - peaks[:, None]).argmin(axis=1)]
+    exact = ExactResponse(kept.whole)
+    for k in np.union1d(spread, nearest):
+        with suppress(UnstableModelError):  # right on a pole
+            at = frequencies[[k]]
+            error = max(error, float((gains(exact(at) - reduced[k]) - kept.rounding(at))[0]))
+    return error
+
+
+def _distance(kept: Kept, own: DenseModel, goal: Goal, frequencies: np.ndarray) -> float:
+    poles = np.r_[kept.poles, own.poles]
+    slowest = float(frequencies[frequencies > 0].min(initial=1.0))
+    sizes = np.maximum(np.abs(poles), slowest)
+    widths = np.maximum(np.abs(poles.real), SAME_POLE * sizes)
+    grid = np.union1d(resolving(-widths + 1j * poles.imag, goal), frequencies)
+    on_the_axis = np.abs(poles.real) < widths
+    is_apart = (np.abs(grid[:, None] - poles.imag) >= widths)[:, on_the_axis].all(axis=1)
+    grid = grid[goal.covers(grid) & is_apart]
+    misses = gains(kept.model.response(grid) - own.response(grid)) - kept.rounding(grid)
+    return float(misses.max(initial=0))
+
+
+def without_a_stable_part(
+    kept: Kept, rom: DenseModel, spectrum: Spectrum, sweep: Sweep, goal: Goal
+) -> Validation:
+    """No peak gain is left to refer to, so the error is relative to that at each frequency."""
+    w = reported_frequencies(sweep, spectrum, goal)
+    w = w[kept.rounding(w) < SAME_POLE * gains(kept.model.response(w))]
+    full, reduced = ExactResponse(kept.whole)(w), rom.response(w)
+    errors, heights, inside = gains(full - reduced), gains(full), goal.covers(w)
+    shares = np.where(inside, errors / np.maximum(heights, TINY), 0)
+    worst, poles = int(np.argmax(shares)), kept.poles if rom.A is kept.model.A else rom.poles
+    return Validation(
+        w,
+        full,
+        reduced,
+        errors,
+        exact=np.ones(len(w), bool),
+        max_error=float(errors[worst]),
+        at_frequency=float(w[worst]),
+        peak_gain=float(heights[worst]),
+        channel_errors=np.abs(full - reduced)[worst],
+        channel_gains=np.abs(full)[worst],
+        dc_error=np.nan,
+        poles=poles,
+        stable=bool((poles.real < 0).all()),
+        offset=0.0,
+        full_order=kept.whole.order,
+        exact_solves=len(w),
+        interpolation_error=None,
+        full_kind=kept.whole.kind,
+        band=goal.band,
+        relative_to="frequency",
+        weighted_error=float(shares[worst]),
+        kept_poles=poles[poles.real >= 0][: kept.order + len(kept.dropped)],
+        dropped_poles=kept.dropped,
+    )
+
+
+def parted(rom: DenseModel, kept: Kept, slowest: float) -> tuple[DenseModel, DenseModel]:
+    """Its stable part with D, and the rest. Blocks that stand apart are not mixed."""
+    theirs = np.r_[kept.poles, kept.dropped]
+    on_the_axis = theirs[theirs.real == 0]
+
+    def is_stable(real: float, imag: float) -> bool:
+        distances = np.abs(complex(real, imag) - on_the_axis)
+        return real < 0 and (distances > SAME_POLE * np.maximum(abs(on_the_axis), slowest)).all()
+
+    empty = DenseModel(rom.A[:0, :0], rom.B[:0], rom.C[:, :0], 0 * rom.D)
+    stable, rest = replace(empty, D=rom.D), empty
+    count, labels = connected_components(rom.A != 0, directed=False)
+    for states in (np.flatnonzero(labels == label) for label in range(count)):
+        block = DenseModel(rom.A[np.ix_(states, states)], rom.B[states], rom.C[:, states], empty.D)
+        flags = [is_stable(pole.real, pole.imag) for pole in block.poles]
+        if all(flags) or not any(flags):
+            stable, rest = (stable + block, rest) if flags[0] else (stable, rest + block)
+            continue
+        T, U, k = la.schur(block.A, sort=is_stable)
+        X = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
+        B, C = U.T @ block.B, block.C @ U
+        stable += DenseModel(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], empty.D)
+        rest += DenseModel(T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ X, empty.D)
+    return stable, rest

@@ -1,7 +1,7 @@
 """An input profile from a table: the time first, then the inputs by name or by position."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -72,7 +72,7 @@ def _with_the_time_first(table: HeadedTable, names: Sequence[str]) -> HeadedTabl
 
 def _places(heading_row: list[str], names: Sequence[str]) -> list[int | None]:
     """Each input's column: by its name as it stands, or else in any case and without a unit."""
-    forms = (str.strip, _plain, lambda text: _plain(_UNIT.sub("", text)))
+    forms: tuple[Callable[[str], str], ...] = (str.strip, _plain, lambda text: _plain(_UNIT.sub("", text)))
     rows = [[form(cell) for cell in heading_row[1:]] for form in forms]
     places: list[int | None] = []
     for name in names:

@@ -1,5 +1,6 @@
 """`unstable: keep`: the poles on and beyond the axis go around the reduction."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,9 +8,9 @@ import scipy.linalg as la
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import UnstableModelError
-from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.linalg.matrices import EPS, TINY, gains
 from tbr_app.linalg.vectors import thin_svd
-from tbr_app.pencils.mirrored import MirroredPencil
+from tbr_app.pencils.mirrored import MirroredPencil, Subspace
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.poles import UNDAMPED
 from tbr_app.systems.stability import Spectrum, search
@@ -74,7 +75,7 @@ def split(system: System, pole: complex, suspects: list[complex]) -> tuple[Syste
     B, C, _ = stable(Ports(system.B, system.C, system.D))
     given = system.given_ports and stable(system.given_ports)
     rest = replace(system, pencil=pencil, B=B, C=C, given_ports=given)
-    kept = _seen(system, found)
+    kept = _seen(system, rest, found)
     return rest, spectrum, replace(kept, is_all=_is_nil(rest, spectrum, kept.model))
 
 
@@ -87,17 +88,15 @@ def _is_nil(rest: System, spectrum: Spectrum, kept: DenseModel) -> bool:
     return True
 
 
-def _seen(system: System, found: list[Found]) -> Kept:
+def _seen(system: System, rest: System, found: list[Found]) -> Kept:
     V, W, blocks, dropped = system.B.empty(), system.B.empty(), [], []
     for subspace, noise, accuracy in sorted(found, key=lambda each: -each.subspace.centre.real):
         turn, block = np.eye(len(subspace.block)), subspace.block
         coupling = SEEN_ABOVE * (noise + accuracy * np.linalg.norm(block, 2))
-        for vectors, ports, trans in ((subspace.W, system.B, False), (subspace.V, system.C, True)):
-            sizes = np.linalg.norm(vectors.norm()) * ports.norm()
-            loads = turn.T @ vectors.inner(ports) / np.where(sizes > 0, sizes, 1)
-            reached = _reached(block.T if trans else block, loads, SEEN_ABOVE * accuracy, coupling)
-            rest = la.null_space(reached.T) if reached.size else np.eye(len(block))
-            dropped += [_cleaned(rest.T @ block @ rest, noise)[0]]
+        for trans, loads in enumerate(_couplings(system, rest, subspace, accuracy)):
+            reached = _reached(block.T if trans else block, turn.T @ loads, SEEN_ABOVE, coupling)
+            others = la.null_space(reached.T) if reached.size else np.eye(len(block))
+            dropped += [_cleaned(others.T @ block @ others, noise)[0]]
             turn, block = turn @ reached, reached.T @ block @ reached
         block, last = _cleaned(block, noise)
         blocks.append(block)
@@ -107,6 +106,22 @@ def _seen(system: System, found: list[Found]) -> Kept:
     lift = system.coordinates.lift
     poles, noise = (_poles(blocks), _poles(dropped)), max(each.noise for each in found)
     return Kept(model, lift(V, False), lift(W, True), *poles, system, noise)
+
+
+def _couplings(
+    system: System, rest: System, subspace: Subspace, accuracy: float
+) -> Iterator[np.ndarray]:
+    """To the inputs and then the outputs, each in units of what rounding can make of none.
+
+    That is judged entry by entry: a pole that is dropped by mistake hides an instability.
+    """
+    V, W, _, centre, radius = subspace
+    solve, magnitudes = rest.pencil.factor(centre + radius).solve, system.pencil.magnitudes
+    of_B, of_C = magnitudes(W, solve(rest.B, False)), magnitudes(solve(rest.C, True), V)
+    for X, ports, (of_A, of_E), axis in ((W, system.B, of_B, 0), (V, system.C, of_C, 1)):
+        noise = EPS * np.linalg.norm(of_A + abs(centre) * of_E, axis=axis)
+        noise += accuracy * np.linalg.norm(X.norm()) * ports.norm()
+        yield X.inner(ports) / np.where(noise > 0, noise, 1)
 
 
 def _poles(blocks: list[np.ndarray]) -> np.ndarray:

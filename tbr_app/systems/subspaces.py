@@ -97,8 +97,7 @@ def _from_beside(pencil: Pencil, pole: complex, distance: float, width: int) -> 
     noise = ROUNDINGS * EPS * float(of_A + abs(shift) * of_E)
     if any(_is_stable(block, value, noise) for value in np.linalg.eigvals(block)):
         return None
-    accuracy = max(of_V, of_W, noise * GAP**0.5 / distance)
-    return Found(Subspace(V, W, block, pole, distance), noise, accuracy)
+    return Found(Subspace(V, W, block, pole, distance), noise, max(of_V, of_W))
 
 
 def _settled(filtered: Filter, X: VectorArray, side: int, count: int) -> tuple[VectorArray, float]:

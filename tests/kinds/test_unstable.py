@@ -72,6 +72,12 @@ def test_a_pole_that_the_ports_cannot_see_is_dropped(side):
     assert "no input reaches or no output sees, at 5" in result.notes[0]
 
 
+def test_a_pole_that_the_ports_barely_see_is_kept():
+    C = np.r_[1e-10, np.ones(20)][None]
+    model = lti(np.diag([1e-3, *-np.geomspace(1, 1e6, 20)]), np.ones((21, 1)), C)
+    assert_poles(tbr.balanced_truncation(model, unstable="keep").validation.kept_poles, [1e-3])
+
+
 def test_one_input_reaches_only_one_of_two_equal_poles():
     whole, _ = mixed(np.eye(2), 20, ports=1)
     result = tbr.balanced_truncation(lti(**whole), unstable="keep")
@@ -168,6 +174,6 @@ def test_a_simulation_follows_the_growth(name):
     ],
 )
 def test_public_models_keep_their_published_poles(name, poles, public_model):
-    model = tbr.load_model(public_model(f"{name}.mat"))
+    model = tbr.load_model(public_model(f"{name}.mat"), keys={"D": None})
     result = tbr.balanced_truncation(model, rtol=1e-3, unstable="keep")
     assert_poles(result.validation.kept_poles, poles, 1e-7)

@@ -1,6 +1,15 @@
 """Whether a reduced model meets its requirements. Every output of a run reads this one verdict."""
 
-from tbr_app.checks import convergence, error, modes, proof, stability, steady_state, time
+from tbr_app.checks import (
+    convergence,
+    error,
+    modes,
+    passivity,
+    proof,
+    stability,
+    steady_state,
+    time,
+)
 from tbr_app.checks.verdict import Check, Evidence, Verdict
 
 # From effects to their causes. Each gives None where it does not apply.
@@ -12,6 +21,7 @@ CHECKS = (
     modes.check,
     steady_state.check,
     error.bound,
+    passivity.check,
     stability.check,
     convergence.check,
 )

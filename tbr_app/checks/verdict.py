@@ -9,6 +9,7 @@ from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.validation import Validation
+from tbr_app.validation.passivity import Passivity
 
 
 class Proof(NamedTuple):
@@ -30,6 +31,12 @@ class Proof(NamedTuple):
         return self._replace(error=max(self.error, validation.max_error))
 
 
+class OfPassivity(NamedTuple):
+    reduced: Passivity
+    full: Passivity = Passivity()  # as far as its samples show
+    is_structural: bool = False  # whether the full model's matrices show it, where that matters
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """A model that was reduced elsewhere has no bound and no Gramians."""
@@ -49,6 +56,7 @@ class Evidence:
     proof: Proof = field(default_factory=Proof)
     is_capped: bool = False  # whether max_order stood in the way
     simulation: Comparison | None = None
+    passivity: OfPassivity | None = None  # None where it was not examined
     obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
 
     @property

@@ -1,5 +1,6 @@
 """A small real matrix in block-diagonal form, by a similarity that is well conditioned."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -90,3 +91,23 @@ def _split(A: np.ndarray, poles: np.ndarray, left: np.ndarray, right: np.ndarray
 def _real_columns(vectors: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
     parts = np.stack([vectors.real, vectors.imag], axis=2).reshape(len(vectors), -1)
     return parts[:, np.column_stack([np.ones_like(is_pair), is_pair]).ravel()]
+
+
+def sorted_schur(
+    A: np.ndarray, is_first: Callable[[complex], bool]
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """`la.schur` would raise if sorting moves an ill-conditioned eigenvalue across the line."""
+    T, _, real, imag, U, *_ = la.lapack.dgees(lambda *_: False, A)
+    chosen = np.array([is_first(value) for value in real + 1j * imag])
+    if 0 < (count := int(chosen.sum())) < len(T):
+        T, U, *_ = la.lapack.dtrsen(chosen, T, U, job="N")
+    return T, U, count
+
+
+def share_of(
+    A: np.ndarray, B: np.ndarray, C: np.ndarray, has: Callable[[complex], bool]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The share of these eigenvalues in the response, decoupled from that of the others."""
+    T, U, k = sorted_schur(A, has)
+    X = la.solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
+    return T[:k, :k], np.hstack([np.eye(k), X]) @ U.T @ B, C @ U[:, :k]

@@ -72,7 +72,11 @@ def _with_the_time_first(table: HeadedTable, names: Sequence[str]) -> HeadedTabl
 
 def _places(heading_row: list[str], names: Sequence[str]) -> list[int | None]:
     """Each input's column: by its name as it stands, or else in any case and without a unit."""
-    forms: tuple[Callable[[str], str], ...] = (str.strip, _plain, lambda text: _plain(_UNIT.sub("", text)))
+    forms: tuple[Callable[[str], str], ...] = (
+        str.strip,
+        _plain,
+        lambda text: _plain(_UNIT.sub("", text)),
+    )
     rows = [[form(cell) for cell in heading_row[1:]] for form in forms]
     places: list[int | None] = []
     for name in names:

@@ -13,6 +13,7 @@ from tbr_app.readers.metadata import Metadata, attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.reduction.in_time import InTime
 from tbr_app.reduction.job import Job
+from tbr_app.reduction.passive import Ports, settled
 from tbr_app.reduction.result import Reduction
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.simulation.scenario import scenario_for
@@ -70,21 +71,24 @@ def balanced_truncation(
             "check=False cannot be combined with band, relative_to or form: they have no bound, so "
             "only measuring finds the order."
         )
-    fom = as_pymor_model(fom)
+    request = settled(request, fom := as_pymor_model(fom))
     if not request.offset:
         require_damping(fom)
     simulation = Simulation.pick(options)
     if simulation.inputs is not None and (not check or solver.backend == "petsc"):
         raise InputError(NOT_UNDER_MPI if check else "A simulation needs check=True.")
     scenario = scenario_for(fom, simulation)
-    job = Job(fom, request, settings, solver, sweep, gramians, check, on_solve)
+    job = Job(fom, request, settings, solver, sweep, gramians, check, on_solve, Ports(fom))
     with limited_threads(solver.threads):
         result = (
             InTime(job, scenario, on_simulate or (lambda _: None)).run() if scenario else job.run()
         )
     attach(result.rom, (metadata_of(fom) or Metadata())._replace(x0=result.x0))
     on_the_axis = result.validation.axis_warnings if result.validation else ()
-    for text in (*(job.moves if order is not None else ()), *on_the_axis):
+    active = [
+        text for c in result.verdict.checks if c.subject == "Passivity" for text in c.warnings
+    ]
+    for text in (*(job.moves if order is not None else ()), *on_the_axis, *active):
         warnings.warn(text, stacklevel=3)
     enforce(result.failures, result, strict, stacklevel=4)
     return result

@@ -9,16 +9,18 @@ from tbr_app.errors import InputError, UnstableModelError
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.options.reduction import Request, Settings, Solver, Sweep
 from tbr_app.pencils.dissipation import Dissipation
+from tbr_app.readers.metadata import Metadata, metadata_of
 from tbr_app.reduction.accuracy import digits_of_solves
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.keeping import OF_THE_STABLE_PART, alone, for_the_stable_part, joined
+from tbr_app.reduction.passive import Ports
 from tbr_app.reduction.plain import plain_result
 from tbr_app.reduction.problem import NeedsPrecision, Problem
-from tbr_app.reduction.reducer import Reducer
-from tbr_app.reduction.result import Reduction
+from tbr_app.reduction.reducer import Candidate, Reducer
+from tbr_app.reduction.result import Reduction, as_lti
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.weighted.reducer import WeightedReducer
-from tbr_app.reduction.weighted.sources import FromGramians, FromModes, Source
+from tbr_app.reduction.weighted.sources import FromGramians, FromModes, FromSolves, Source
 from tbr_app.systems import Spectrum, System
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.preparation import Prepared, may_keep, prepared
@@ -28,6 +30,10 @@ from tbr_app.validation.kept import without_a_stable_part
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.routes import routed
 
+MADE_PASSIVE = (
+    "Plain balanced truncation gave a model that is not passive. The order was chosen anew among "
+    "passive ones, which have no Hankel bound."
+)
 MOST_LATE_POLES = 8  # each costs a run of its own
 IN_COMPENSATED_ARITHMETIC = (
     "Rounding stood in the way of this request, so the run was repeated in compensated arithmetic."
@@ -44,12 +50,20 @@ class Job:
     gramians: Gramians | None
     check: bool
     on_solve: Callable[[int], None] | None
+    ports: Ports
     moves: list[str] = field(default_factory=list)  # why the order is not the one asked for
     watch: Stopwatch = field(default_factory=Stopwatch)
 
     def run(self) -> Reduction:
         is_named = bool(self.settings.method or self.gramians)
-        return routed(self.fom, self.request, self._by_modes, self._by_pencil, is_named)
+        result = routed(self.fom, self.request, self._by_modes, self._by_pencil, is_named)
+        return self._examined(result)
+
+    def _examined(self, result: Reduction) -> Reduction:
+        assert result.evidence is not None
+        with self.watch.timing("validation"):
+            evidence = self.ports.examined(result.rom, result.evidence)
+        return replace(result.with_evidence(evidence), timings=dict(self.watch.seconds))
 
     def _by_modes(self) -> Reduction:
         with self.watch.timing("modes"):
@@ -59,7 +73,8 @@ class Job:
         )
 
     def _weighted(self, source: Source, request: Request) -> Reduction:
-        result = (reducer := WeightedReducer(source, request, self.watch)).reduce()
+        reducer = WeightedReducer(source, request, self.watch, self.ports.count)
+        result = reducer.reduce()
         self.moves = reducer.moves
         return result
 
@@ -118,17 +133,46 @@ class Job:
         if request.proof == "required" and not isinstance(spectrum.dissipation, Dissipation):
             with watch.timing("validation"):  # what its dense proof would find, it can then mend
                 validator.find_all_poles()
-        iteration, notes = _iteration(system, self.settings, request, given, validator)
-        notes += [IN_COMPENSATED_ARITHMETIC] * precise
         problem = Problem(system, spectrum, request, validator if self.check else None)
-        if not request.is_plain:
-            result = self._weighted(FromGramians(problem, iteration, watch), request)
+        notes = [IN_COMPENSATED_ARITHMETIC] * precise
+        if self._is_for_solves(system, request):
+            result = self._weighted(FromSolves(problem, self.ports.energy.stored, watch), request)
             return replace(result, notes=notes + result.notes)
-        factors = Factors(problem, iteration, watch)
-        candidate = Reducer(problem, factors, watch).reduce()
-        notes += iteration.notes + validator.exact.notes + factors.notes
-        self.moves = candidate.moves
-        return plain_result(candidate, iteration.gramians(), validator, notes, watch)
+        iteration, own = _iteration(system, self.settings, request, given, validator)
+        notes = own + notes
+        if request.is_plain:
+            factors = Factors(problem, iteration, watch)
+            candidate = Reducer(problem, factors, watch).reduce()
+            if not (request.passive and self.check and self._lacks_passivity(candidate)):
+                notes += iteration.notes + validator.exact.notes + factors.notes
+                self.moves = candidate.moves
+                return plain_result(candidate, iteration.gramians(), validator, notes, watch)
+            notes.append(MADE_PASSIVE)
+        result = self._weighted(FromGramians(problem, iteration, watch), request)
+        return replace(result, notes=notes + result.notes)
+
+    def _is_for_solves(self, system: System, request: Request) -> bool:
+        """Gramians take all frequencies, and a circuit's many resonances beyond the band."""
+        if system.needs_a_band:
+            if self.settings.method or self.gramians:
+                raise InputError(
+                    f"gramians.method cannot be combined with this model. {system.needs_a_band}, "
+                    "so it has no Gramians. Remove it."
+                )
+            return True
+        if not (system.pencil.has_entries and self.check) or system.pencil.backend == "petsc":
+            return False
+        if request.passive and (request.band or request.match_dc) and self.ports.energy.is_passive:
+            return not (self.settings.method or self.gramians)
+        is_circuit = (metadata_of(self.fom) or Metadata()).is_circuit
+        is_named = self.settings.method or self.gramians or request.proof == "required"
+        return bool(request.band and is_circuit and not is_named)
+
+    def _lacks_passivity(self, candidate: Candidate) -> bool:
+        """Where the full model does not seem to."""
+        with self.watch.timing("validation"):
+            found = self.ports.examined(as_lti(candidate.model), candidate.evidence).passivity
+        return found is not None and found.full.holds and not found.reduced.holds
 
 
 def _require_own(system: System, gramians: Gramians | None) -> None:

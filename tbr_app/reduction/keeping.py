@@ -55,8 +55,10 @@ def joined(stable: Reduction, kept: Kept, request: Request) -> Reduction:
         validation=validation,
         proof=Proof(obstacle=NO_PROOF),
     )
-    verdict = judge(evidence)
-    others = [text for text in stable.warnings if text not in stable.verdict.warnings]
+    moves = [
+        OF_THE_STABLE_PART * (k > 0 and text not in stable.verdict.warnings) + text
+        for text in stable.warnings
+    ]
     return replace(
         stable,
         rom=as_lti(kept.model + DenseModel(*explicit_matrices(stable.rom).values())),
@@ -71,10 +73,8 @@ def joined(stable: Reduction, kept: Kept, request: Request) -> Reduction:
         validation=validation,
         compared={order + k: with_kept(other, kept) for order, other in stable.compared.items()},
         notes=_notes(kept) + stable.notes,
-        warnings=[OF_THE_STABLE_PART * bool(k) + text for text in others] + verdict.warnings,
-        verdict=verdict,
-        evidence=evidence,
-    )
+        warnings=moves,
+    ).with_evidence(evidence)
 
 
 def alone(

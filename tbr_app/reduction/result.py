@@ -1,12 +1,12 @@
 """The outcome of a balanced truncation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pymor.models.iosys import LTIModel, SecondOrderModel
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.checks import Evidence, Verdict
+from tbr_app.checks import Evidence, Verdict, judge
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
@@ -46,6 +46,12 @@ class Reduction:
         return self.evidence.simulation if self.evidence else None
 
     @property
+    def passive(self) -> bool | None:
+        """None where it was not examined, as with unequal numbers of inputs and outputs."""
+        found = self.evidence and self.evidence.passivity
+        return found.reduced.holds if found else None
+
+    @property
     def order(self) -> int:
         """In first-order states."""
         return int(self.rom.order) * (2 if isinstance(self.rom, SecondOrderModel) else 1)
@@ -59,6 +65,12 @@ class Reduction:
     def failures(self) -> list[str]:
         """The requirements that do not hold."""
         return self.verdict.failures
+
+    def with_evidence(self, evidence: Evidence) -> "Reduction":
+        """Judged anew."""
+        verdict = judge(evidence)
+        others = [text for text in self.warnings if text not in self.verdict.warnings]
+        return replace(self, evidence=evidence, verdict=verdict, warnings=others + verdict.warnings)
 
     def __repr__(self) -> str:
         bound = self.error_bound and f"{self.error_bound:.3g}"

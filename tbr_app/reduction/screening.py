@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tbr_app.options.reduction import Request, Solver, Sweep
+from tbr_app.reduction.passive import settled
 from tbr_app.reduction.problem import Problem
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.systems import require_damping
@@ -16,7 +17,7 @@ from tbr_app.validation.routes import routed
 
 def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
     """Its kind and dynamic states; or the InputError that `balanced_truncation` would raise."""
-    request, solver = Request.pick(options), Solver.pick(options)
+    request, solver = settled(Request.pick(options), model), Solver.pick(options)
     backend = "auto" if solver.backend == "petsc" else solver.backend  # one process inspects
     if not request.offset:
         require_damping(model)

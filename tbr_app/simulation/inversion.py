@@ -1,11 +1,9 @@
 """From a projection in the form `G(centre + 1 / t)` to a model that can be stepped."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.linalg as la
 
-from tbr_app.linalg.blocks import in_blocks
+from tbr_app.linalg.blocks import in_blocks, share_of
 from tbr_app.simulation.spaces import Projected
 from tbr_app.systems.dense import DenseModel
 
@@ -29,14 +27,14 @@ def in_time(
         return (centre + 1 / t).real > rightmost and not (found.is_exact and abs(t) > shortest)
 
     for block, own in zip(form.blocks, form.slices, strict=True):
-        T, loads, seen = _part(
+        T, loads, seen = share_of(
             block, B[own], C[:, own], lambda t: abs(t) * fastest > 1 and not is_spurious(t)
         )
         inverse = np.linalg.inv(T)
         parts.append((inverse + centre * np.eye(len(T)), inverse @ loads, -seen @ inverse))
         D -= seen @ inverse @ loads
         if len(T) < len(block):
-            T, loads, seen = _part(
+            T, loads, seen = share_of(
                 block, B[own], C[:, own], lambda t: abs(t) > shortest and is_spurious(t)
             )
             doubt += seen @ np.linalg.solve(T, loads)
@@ -46,16 +44,3 @@ def in_time(
         D -= sudden
     As, Bs, Cs = zip((np.zeros((0, 0)), B[:0], C[:, :0]), *parts, strict=True)
     return DenseModel(la.block_diag(*As), np.vstack(Bs), np.hstack(Cs), D), doubt
-
-
-def _part(
-    A: np.ndarray, B: np.ndarray, C: np.ndarray, has: Callable[[complex], bool]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The share of these eigenvalues in the response, decoupled from that of the others."""
-    # `la.schur` would raise if sorting moves an ill-conditioned eigenvalue across the line.
-    T, _, real, imag, U, *_ = la.lapack.dgees(lambda *_: False, A)
-    chosen = np.array([has(t) for t in real + 1j * imag])
-    if 0 < (k := int(chosen.sum())) < len(T):
-        T, U, *_ = la.lapack.dtrsen(chosen, T, U, job="N")
-    X = la.solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
-    return T[:k, :k], np.hstack([np.eye(k), X]) @ U.T @ B, C @ U[:, :k]

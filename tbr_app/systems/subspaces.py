@@ -86,7 +86,11 @@ def _from_beside(pencil: Pencil, pole: complex, distance: float, width: int) -> 
     is_whole = width == pencil.space.dim or len(blocks[0]) < width
     sizes = np.sort(np.abs(np.linalg.eigvals(blocks[0].inner(filtered(blocks[0], False)))))[::-1]
     sizes = np.append(sizes, [0] * is_whole)
-    if not (count := int(np.count_nonzero(sizes > 0.5))) or count == len(sizes) or sizes[count] > GAP:
+    if (
+        not (count := int(np.count_nonzero(sizes > 0.5)))
+        or count == len(sizes)
+        or sizes[count] > GAP
+    ):
         return None
     (V, of_V), (W, of_W) = (_settled(filtered, X, t, count) for t, X in enumerate(blocks))
     if not len(V) == len(W) == count:

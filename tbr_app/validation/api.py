@@ -63,7 +63,7 @@ def validate(
             return validator.measure(small)
         if kept.is_all:
             return without_a_stable_part(kept, small, spectrum, sweep, goal)
-        stable, own = parted(small, kept, spectrum.slowest)
+        stable, own = parted(small, np.r_[kept.poles, kept.dropped], spectrum.slowest)
         return with_kept(validator.measure(stable), kept, own)
 
     with limited_threads(solver.threads):

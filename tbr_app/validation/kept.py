@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
 from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.blocks import share_of
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Sweep
 from tbr_app.systems import Spectrum
@@ -116,27 +116,25 @@ def without_a_stable_part(
     )
 
 
-def parted(rom: DenseModel, kept: Kept, slowest: float) -> tuple[DenseModel, DenseModel]:
+def parted(rom: DenseModel, kept: np.ndarray, slowest: float) -> tuple[DenseModel, DenseModel]:
     """Its stable part with D, and the rest. Blocks that stand apart are not mixed."""
-    theirs = np.r_[kept.poles, kept.dropped]
-    on_the_axis = theirs[theirs.real == 0]
+    on_the_axis = kept[kept.real == 0]
 
-    def is_stable(real: float, imag: float) -> bool:
-        distances = np.abs(complex(real, imag) - on_the_axis)
-        return real < 0 and (distances > SAME_POLE * np.maximum(abs(on_the_axis), slowest)).all()
+    def is_stable(pole: complex) -> bool:
+        is_near = np.abs(pole - on_the_axis) <= SAME_POLE * np.maximum(abs(on_the_axis), slowest)
+        return pole.real < 0 and not is_near.any()
 
     empty = DenseModel(rom.A[:0, :0], rom.B[:0], rom.C[:, :0], 0 * rom.D)
     stable, rest = replace(empty, D=rom.D), empty
     count, labels = connected_components(rom.A != 0, directed=False)
     for states in (np.flatnonzero(labels == label) for label in range(count)):
         block = DenseModel(rom.A[np.ix_(states, states)], rom.B[states], rom.C[:, states], empty.D)
-        flags = [is_stable(pole.real, pole.imag) for pole in block.poles]
+        flags = [is_stable(pole) for pole in block.poles]
         if all(flags) or not any(flags):
             stable, rest = (stable + block, rest) if flags[0] else (stable, rest + block)
             continue
-        T, U, k = la.schur(block.A, sort=is_stable)
-        X = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
-        B, C = U.T @ block.B, block.C @ U
-        stable += DenseModel(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], empty.D)
-        rest += DenseModel(T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ X, empty.D)
+        stable += DenseModel(*share_of(block.A, block.B, block.C, is_stable), empty.D)
+        rest += DenseModel(
+            *share_of(block.A, block.B, block.C, lambda p: not is_stable(p)), empty.D
+        )
     return stable, rest

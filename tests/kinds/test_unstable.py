@@ -5,11 +5,11 @@ import pytest
 import scipy.io
 import scipy.linalg as la
 import scipy.sparse as sp
+from kinds.truth import lti, mixed, peak, reduced_response, response, rod
 from pymor.models.iosys import SecondOrderModel
 
 import tbr_app as tbr
 from tbr_app.errors import InputError, UnstableModelError
-from kinds.truth import lti, mixed, peak, reduced_response, response, rod
 
 AXIS = 1j * np.geomspace(3e-2, 1e4, 157)
 TURN = np.array([[0.0, 3.0], [-3.0, 0.0]])

@@ -45,7 +45,7 @@ class Balanced:
         try:
             solved = np.linalg.solve(E[:order, :order], np.hstack([A[:order, :order], B[:order]]))
             small = DenseModel(solved[:, :order], solved[:, order:], C[:, :order], D)
-            model = small.reciprocal().shifted(-self._target.centre)
+            model = self._target.restored(small)
             if model.stable:
                 return Fit(with_fitted_ports(model, self._target))
             return Fit(

@@ -34,7 +34,9 @@ class Outcome(NamedTuple):
 
 
 class WeightedReducer:
-    def __init__(self, source: Source, request: Request, watch: Stopwatch) -> None:
+    def __init__(self, source: Source, request: Request, watch: Stopwatch, ports: int) -> None:
+        """If the request is for passivity, that is of the first so many ports."""
+        self._ports = ports * (request.passive is True)
         self._source, self._request, self._watch = source, request, watch
         self._notes: list[str] = []
         self.moves: list[str] = []  # why the order is not the one asked for
@@ -67,7 +69,7 @@ class WeightedReducer:
         if not (target.values != target.values[0]).any():
             raise InputError(NOTHING_TO_REDUCE)
         with self._watch.timing("reduction"):
-            return Orders(target, self._request, self._request.band is not None)
+            return Orders(target, self._request, self._ports)
 
     @property
     def _rtol(self) -> float | None:

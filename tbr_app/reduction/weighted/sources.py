@@ -1,9 +1,10 @@
-"""Where the intermediate model comes from: the ADI iteration, or a structure's modes."""
+"""Where the intermediate model comes from: the ADI iteration, solves, or a structure's modes."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 from pymor.models.iosys import LTIModel, SecondOrderModel
 from pymor.vectorarrays.block import BlockVectorSpace
 from pymor.vectorarrays.interface import VectorArray
@@ -14,6 +15,7 @@ from tbr_app.linalg.matrices import TINY
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.options.reduction import Request, Sweep
 from tbr_app.readers.assembly import pymor_model
+from tbr_app.reduction.dense_prover import DenseProver
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.problem import Problem
 from tbr_app.reduction.reducer import Candidate, Reducer
@@ -21,6 +23,7 @@ from tbr_app.reduction.result import as_lti
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.weighted.band_prover import proof_by_modes, proof_by_steps
 from tbr_app.reduction.weighted.ports import least_squares
+from tbr_app.reduction.weighted.snapshots import Snapshots
 from tbr_app.reduction.weighted.target import Fit, Target
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.small import SmallStructure
@@ -137,6 +140,50 @@ class FromGramians(Source):
     @property
     def notes(self) -> list[str]:
         return self._iteration.notes + self._validator.exact.notes + self._notes
+
+
+class FromSolves(Source):
+    """It needs no limit at infinity, and no poles beyond the band. Exact solves check results."""
+
+    def __init__(self, problem: Problem, energy: sp.csr_matrix | None, watch: Stopwatch) -> None:
+        assert problem.validator is not None
+        self._problem, self._validator, self._watch = problem, problem.validator, watch
+        self._goal, request = Goal.of(problem.request), problem.request
+        with watch.timing("reduction"):
+            self._snapshots = Snapshots(
+                problem.system, problem.spectrum, self._goal, energy, request.match_dc
+            )
+
+    def target(self, accuracy: float) -> Target:
+        request = self._problem.request
+        with self._watch.timing("reduction"):
+            self._found = self._snapshots.sharpened(accuracy)
+            self.uncertainty = self._snapshots.uncertainty
+            return Target.of(self._found, self._goal, request.scale_ports, request.match_dc)
+
+    def measure(self, fit: Fit, is_result: bool = True) -> Validation:
+        return self._validator.measure(fit.model, self._found.poles, is_result)
+
+    def prove(self, fit: Fit, validation: Validation) -> Proof:
+        prover = DenseProver.of_system(self._problem.system, self._problem.request)
+        return prover.prove(fit.model, validation, "solves in the band bound nothing between them")
+
+    def model(self, fit: Fit) -> LTIModel:
+        return as_lti(fit.model.shifted(-self._problem.request.offset))
+
+    def bases(self, fit: Fit, target: Target) -> tuple[VectorArray, VectorArray]:
+        """The states are fitted to the reduced ones and the inputs. W is a left inverse of E V."""
+        system, w, scales = self._problem.system, target.frequencies, target.port_scales[1]
+        inputs = np.tile(np.eye(len(scales)), (len(w), 1, 1))
+        own = np.hstack([inputs, self._found.model.states(self._found.arguments(w))])
+        T = least_squares(np.hstack([fit.model.states(w), inputs]) * scales, own * scales)
+        V = system.pencil.space.from_numpy(self._snapshots.shapes() @ T[:, : fit.model.order])
+        W = V.space.from_numpy(np.linalg.pinv(system.pencil.apply_E(V).to_numpy()).T)
+        return system.coordinates.lift(V, False), system.coordinates.lift(W, True)
+
+    @property
+    def notes(self) -> list[str]:
+        return self._validator.exact.notes
 
 
 class FromModes(Source):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
+from tbr_app.reduction.weighted.inverted import Inverted
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
 from tbr_app.validation.goal import Goal
@@ -32,7 +33,7 @@ class Fit(NamedTuple):
 class Target:
     """The weights may be those of a larger model, of which this is a part."""
 
-    source: DenseModel | SmallStructure
+    source: DenseModel | SmallStructure | Inverted
     goal: Goal
     frequencies: np.ndarray
     weights: np.ndarray  # of the error, as in `Goal.weights`
@@ -41,7 +42,11 @@ class Target:
 
     @classmethod
     def of(
-        cls, source: DenseModel | SmallStructure, goal: Goal, scale_ports: bool, match_dc: bool
+        cls,
+        source: DenseModel | SmallStructure | Inverted,
+        goal: Goal,
+        scale_ports: bool,
+        match_dc: bool,
     ) -> "Target":
         frequencies = with_dips(resolving(source.poles, goal), source.response, goal)
         values = source.response(frequencies)
@@ -50,6 +55,7 @@ class Target:
         is_scaled = scale_ports or goal.relative_to == "channel"
         scales = port_scales(goal.peaks if is_scaled else np.ones_like(goal.peaks))
         centre = 0.0 if match_dc or not goal.low else float(np.sqrt(goal.low * goal.high))
+        centre = source.centre if isinstance(source, Inverted) else centre
         weights = np.broadcast_to(goal.weights(values), values.shape)
         return cls(source, goal, frequencies, weights, scales, centre)
 
@@ -71,9 +77,17 @@ class Target:
     @cached_property
     def inverted(self) -> DenseModel:
         """`G(centre + 1 / t)`."""
+        if isinstance(self.source, Inverted):
+            return self.source.model
         if isinstance(self.source, SmallStructure):
             return self.source.inverted_at(self.centre)
         return self.source.shifted(self.centre).reciprocal()
+
+    def restored(self, inverted: DenseModel) -> DenseModel:
+        """From the variable of `inverted` back to s."""
+        if isinstance(self.source, Inverted):
+            return self.source.proper(inverted)
+        return inverted.reciprocal().shifted(-self.centre)
 
     def error(self, fit: Fit | None) -> float:
         """Relative, and from below. It is infinite for a model that is not stable."""

@@ -1,0 +1,82 @@
+"""What `reduction.passive` asks of a model, and what is found."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tbr_app.checks import Evidence
+from tbr_app.checks.verdict import OfPassivity
+from tbr_app.errors import InputError
+from tbr_app.linalg.matrices import gains
+from tbr_app.options.reduction import Request
+from tbr_app.readers.metadata import Metadata, metadata_of
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.energy import Energy
+from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.kept import parted
+from tbr_app.validation.passivity import Passivity, lossless, on_ports, passivity, sampled_passivity
+
+CLEARLY = 1e-6  # of a response: a sampled deficit above it is neither rounding nor interpolation
+UNASKED_ORDER = 300  # up to here the eigenvalues take under half a second
+
+
+def settled(request: Request, model: Any) -> Request:
+    """With `passive` true or false."""
+    if request.passive == "auto":
+        has_ports = (metadata_of(model) or Metadata()).pins is not None
+        return replace(request, passive=has_ports and not request.offset)
+    if request.passive and model.dim_input != model.dim_output:
+        raise InputError(
+            f"reduction.passive needs one output for each input, but model.inputs are "
+            f"{model.dim_input} and model.outputs {model.dim_output}. Choose as many of each, in "
+            "the same order; of a netlist, name them in model.ports."
+        )
+    return replace(request, passive=bool(request.passive))
+
+
+class Ports:
+    """The inputs and outputs whose product is power. A simulation may add others after them."""
+
+    def __init__(self, model: Any) -> None:
+        self.count = int(model.dim_input) * (model.dim_input == model.dim_output)
+        self.energy = Energy(model)
+
+    def examined(self, rom: Any, evidence: Evidence) -> Evidence:
+        """With the passivity of this reduced model."""
+        request, m = evidence.request, self.count
+        if not m or request.offset:
+            return evidence
+        reduced, full = self._sampled(evidence)
+        if reduced.holds:
+            is_large = len(evidence.poles) > UNASKED_ORDER
+            if is_large and not (request.passive or self.energy.is_passive):
+                return evidence
+            model = on_ports(DenseModel(**explicit_matrices(rom)), m)
+            reduced = _by_eigenvalues(model, evidence)
+        is_structural = not (reduced.holds or request.passive) and self.energy.is_passive
+        return replace(evidence, passivity=OfPassivity(reduced, full, is_structural))
+
+    def _sampled(self, evidence: Evidence) -> list[Passivity]:
+        if (measured := evidence.validation) is None:
+            return [Passivity(), Passivity()]
+        m, w, found = self.count, measured.frequencies, []
+        is_sure = measured.exact | Goal(measured.band).covers(w)
+        for values, shown in ((measured.reduced, np.ones_like(is_sure)), (measured.full, is_sure)):
+            values = values[shown, :m, :m]
+            allowed = CLEARLY * max(float(gains(values).max(initial=0)), evidence.peak_gain)
+            allowed += measured.remainder * (shown is is_sure)
+            found.append(sampled_passivity(w[shown], values, allowed))
+        return found
+
+
+def _by_eigenvalues(model: DenseModel, evidence: Evidence) -> Passivity:
+    poles = evidence.poles
+    stable, rest = model, None
+    if (poles.real >= 0).any():
+        slowest = float(np.abs(poles[poles.real < 0]).min(initial=1.0))
+        stable, rest = parted(model, poles[poles.real >= 0], slowest)
+    if rest and not (fault := lossless(rest)).holds:
+        return fault
+    return passivity(stable, evidence.peak_gain)

@@ -1,0 +1,149 @@
+"""An intermediate model from solves at frequencies in the band, for any regular pencil.
+
+With `T = (c E - A)^-1 E` and `X = (c E - A)^-1 B`, the response is `G(c) - C T (t + T)^-1 X` at
+`t = 1 / (s - c)`. T and X are compressed to the span of the solves. Where that is done in the inner
+product of an energy, the result is stable and passive if the model is. A. Odabasioglu, M. Celik and
+L. Pileggi, "PRIMA", IEEE Trans. Comput.-Aided Des. 17 (1998).
+"""
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.reduction.weighted.inverted import Inverted
+from tbr_app.runtime.memory import require_memory
+from tbr_app.runtime.threads import parallel_blas
+from tbr_app.systems import Spectrum, System
+from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.grid import MARGIN_DECADES, resolving
+from tbr_app.validation.interpolation import start_frequencies
+
+WIDEST = 1e7  # of the top against the slowest pole: seen from 0, the top then keeps nine digits
+# Of a solve, what lies beside the basis joins it: down to rounding, or to this share of its most.
+DEPENDENT, WEAKEST = 1e-13, 1e-3
+NO_ENERGY = 1e-10  # of a state of unit length: the rounding of its energy leaves six digits
+FEWEST_POINTS, GROWTH = 3, 0.3  # of a round, and against those before it
+MOST_VECTORS = 2500  # whose eigenvectors take a minute
+NOISY_BELOW, PATIENCE = 1e-7, 3  # such an error is rounding after so many rounds without gain
+# A pole that stands for an infinite one errs by twice the top times its time: this many times the
+# accuracy. Under the least, the D that it leaves costs more in rounding than that gains.
+OF_THE_ACCURACY, LEAST_LAG = 5.0, 1e-8
+
+
+class Snapshots:
+    """`uncertainty` is the error at the last frequencies, before their solves joined the basis."""
+
+    def __init__(
+        self,
+        system: System,
+        spectrum: Spectrum,
+        goal: Goal,
+        energy: sp.csr_matrix | None,
+        match_dc: bool,
+    ) -> None:
+        self._system, self._goal, self._energy = system, goal, energy
+        self._top = goal.high if goal.band else 10**MARGIN_DECADES * spectrum.fastest
+        self.centre, pencil = 0.0, system.pencil
+        if not match_dc and self._top > WIDEST * spectrum.slowest:
+            self.centre = float(np.sqrt(max(goal.low, spectrum.slowest) * self._top))
+        self._B, C, self._D = system.given_ports or (system.B, system.C, system.D)
+        self._C, self._at_centre = C.to_numpy().T, pencil.factor(self.centre).solve
+        self._X = -self._at_centre(self._B, False).to_numpy().real
+        # States that E does not touch are given by the others, and need no room in the basis.
+        self._is_dynamic = pencil.apply_E(pencil.random(1), True).to_numpy() != 0
+        self._Q = self._TQ = self._X[:, :0]
+        self._add(self._X)
+        self._next, self._points = start_frequencies(spectrum, goal), np.zeros(0)
+        self.uncertainty, self._best, self._waited = np.inf, np.inf, 0
+
+    def sharpened(self, accuracy: float) -> Inverted:
+        least_time = max(OF_THE_ACCURACY * accuracy, LEAST_LAG) / self._top
+        found = self._compressed(least_time)
+        while self.uncertainty > accuracy and self._waited < PATIENCE:
+            if len(self._points):
+                self._next = self._worst_frequencies(found)
+            before, exact = self._Q.shape[1], self._solved(self._next)
+            grid = resolving(found.poles, self._goal)
+            known = np.concatenate([found.response(grid), exact])
+            goal = self._goal.scaled_by(np.r_[grid, self._next], known)
+            misses = goal.errors(exact, found.response(self._next))
+            self.uncertainty = float(misses.max(initial=0)) / (goal.gain or 1.0)
+            is_stuck = self._best < NOISY_BELOW and self.uncertainty > self._best / 2
+            self._best = min(self._best, self.uncertainty)
+            self._waited = self._waited + 1 if is_stuck else 0
+            if not before < self._Q.shape[1] < MOST_VECTORS:
+                self._waited = PATIENCE
+            found = self._compressed(least_time)
+        return found
+
+    def _solved(self, frequencies: np.ndarray) -> np.ndarray:
+        values = np.empty((len(frequencies), *self._D.shape), complex)
+        for k, frequency in enumerate(frequencies):
+            X = -self._system.pencil.factor(1j * frequency).solve(self._B, False).to_numpy()
+            values[k] = self._C @ X + self._D
+            self._add(X)
+        self._points = np.r_[self._points, frequencies]
+        return values
+
+    def _add(self, X: np.ndarray) -> None:
+        X, Q, pencil = X * self._is_dynamic, self._Q, self._system.pencil
+        size = 8 * 6 * len(Q) * (Q.shape[1] + 2 * X.shape[1])
+        require_memory("The basis of the band", size, "Choose a narrower band, or fewer ports")
+        X = X / np.maximum(np.linalg.norm(X, axis=0), TINY)
+        X = np.hstack([X.real, X.imag])
+        for _ in range(2):
+            X = X - Q @ (Q.T @ X)
+        U, sizes, _ = thin_svd(X)
+        if (new := U[:, sizes > max(DEPENDENT, WEAKEST * sizes[0])]).size:
+            new = la.qr(new - Q @ (Q.T @ new), mode="economic")[0]
+            images = -self._at_centre(pencil.apply_E(pencil.space.from_numpy(new)), False)
+            self._Q, self._TQ = np.hstack([Q, new]), np.hstack([self._TQ, images.to_numpy().real])
+
+    def _compressed(self, least_time: float) -> Inverted:
+        tests, turn = self._Q, np.eye(self._Q.shape[1])
+        images = np.hstack([self._X, self._TQ])
+        with parallel_blas(images.size * len(turn)):
+            if self._energy is not None:
+                states, images = self._lifted(self._Q), self._lifted(images)
+                tests = self._energy @ states
+                lengths = np.sqrt(np.abs(self._energy.diagonal()) @ states**2)
+                energies, turn = np.linalg.eigh(states.T @ tests / np.outer(lengths, lengths))
+                has_any = energies > NO_ENERGY
+                turn = turn[:, has_any] / np.sqrt(energies[has_any]) / lengths[:, None]
+            X, T = np.hsplit(turn.T @ (tests.T @ images), [self._X.shape[1]])
+        self._turn, D = turn, self._C @ self._X + self._D
+        model = DenseModel(-T @ turn, X, -self._C @ self._TQ @ turn, D)
+        return Inverted(model, self.centre, least_time, self._energy is not None)
+
+    def _lifted(self, X: np.ndarray) -> np.ndarray:
+        system = self._system
+        return system.coordinates.lift(system.pencil.space.from_numpy(X), False).to_numpy()
+
+    def _worst_frequencies(self, found: Inverted) -> np.ndarray:
+        """The peaks of the residual times the response of the outputs to it."""
+        model, grid = found.model, resolving(found.poles, self._goal)
+        grid = np.setdiff1d(np.r_[grid, (grid[1:] + grid[:-1]) / 2], self._points)
+        if not model.order:
+            return grid[:: 1 + len(grid) // FEWEST_POINTS]
+        t = found.arguments(grid)
+        beside = self.shapes() * self._is_dynamic
+        with parallel_blas(beside.size * model.order):
+            beside -= self._Q @ (self._turn @ np.hstack([model.B, model.A]))
+            root = la.qr(beside, mode="r")[0][: beside.shape[1]]
+        m = model.B.shape[1]
+        residuals = DenseModel(model.A, model.B, root[:, m:], root[:, :m]).response(t)
+        duals = model.transposed().states(t)
+        heights = np.linalg.norm(residuals, axis=(1, 2)) * np.linalg.norm(duals, axis=(1, 2))
+        if self._goal.relative_to == "frequency":
+            heights /= np.maximum(gains(model.response(t)), TINY)
+        fenced = np.r_[-1, heights, -1]
+        is_peak = (heights >= fenced[:-2]) & (heights > fenced[2:])
+        count = max(FEWEST_POINTS, int(GROWTH * len(self._points)))
+        return grid[np.lexsort((-heights, ~is_peak))[:count]]
+
+    def shapes(self) -> np.ndarray:
+        """The working states are these times the inputs and the states of the last model."""
+        return np.hstack([self._X, -self._TQ @ self._turn])

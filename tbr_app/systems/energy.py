@@ -1,0 +1,76 @@
+"""What a full model's matrices show at a glance: that it dissipates, and that it is passive."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from pymor.models.iosys import SecondOrderModel
+
+from tbr_app.linalg.matrices import EPS
+from tbr_app.linalg.scaling import scaled
+from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
+from tbr_app.pencils import SingularShift
+from tbr_app.pencils.definiteness import MARGIN
+from tbr_app.pencils.matrix import MatrixPencil
+from tbr_app.systems.operators import entries, is_matrix
+from tbr_app.systems.realization import port_vectors
+
+
+class Energy:
+    """Each answer takes up to a factorization for each matrix, so it waits until it is needed."""
+
+    def __init__(self, model: Any) -> None:
+        self._model, self._is_structure = model, isinstance(model, SecondOrderModel)
+
+    @cached_property
+    def stored(self) -> sp.csr_matrix | None:
+        """The matrix of an energy in the first-order states that cannot grow without inputs."""
+        names = "MEK" if self._is_structure else "EA"
+        operators = [getattr(self._model, name) for name in names]
+        if not all(map(is_matrix, operators)):
+            return None
+        mass, loss, *stiffness = (sp.csr_matrix(entries(each), dtype=float) for each in operators)
+        loss = (loss + loss.T) * (1 if self._is_structure else -1)
+        if not all(map(_is_semidefinite, (mass, loss, *stiffness))):
+            return None
+        return sp.block_diag([*stiffness, mass], format="csr")
+
+    @cached_property
+    def is_passive(self) -> bool:
+        """Whether the power that enters that energy is also the inputs times the outputs."""
+        model = self._model
+        if model.dim_input != model.dim_output or not is_matrix(model.E):
+            return False
+        B, D = (port_vectors(operator, False).to_numpy() for operator in (model.B, model.D))
+        if self._is_structure:
+            others = (each for name in ("Cp", "Ca") if (each := getattr(model, name, None)))
+            if any(port_vectors(operator, True).norm().any() for operator in others):
+                return False
+        C = port_vectors(model.Cv if self._is_structure else model.C, True).to_numpy()
+        ratio = np.linalg.norm(C) / (np.linalg.norm(B) or 1)  # the outputs may have another unit
+        return (
+            np.allclose(C, ratio * B, rtol=ASSEMBLY_ROUNDING, atol=0)
+            and _is_semidefinite(sp.csr_matrix(D + D.T))
+            and self.stored is not None
+        )
+
+
+def _is_semidefinite(matrix: sp.csr_matrix) -> bool:
+    """Symmetric and so, but for the rounding of its entries."""
+    matrix.eliminate_zeros()
+    diagonal = matrix.diagonal()
+    if (diagonal < 0).any() or abs(matrix[diagonal == 0]).sum():
+        return False
+    scale = np.where(diagonal > 0, diagonal, 1) ** -0.5
+    unit = scaled(matrix, scale, scale)
+    if abs(unit - unit.T).max() > ASSEMBLY_ROUNDING:
+        return False
+    sums = np.asarray(abs(matrix).sum(axis=1)).ravel()
+    if (sums <= 2 * diagonal * (1 + EPS * matrix.getnnz(axis=1))).all():  # Gershgorin's circles
+        return True
+    pencil = MatrixPencil(-(unit + unit.T) / 2, sp.identity(len(scale), format="csr"), "rslab")
+    try:
+        return pencil.factor(MARGIN).negative_definite
+    except SingularShift:
+        return False

@@ -110,6 +110,9 @@ class ModelSection(Section):
     probes: Names | None = Field(
         None, description="The outputs of a netlist: nodes, V(a,b) or I(source)."
     )
+    sample_time: NotNegative | None = Field(
+        None, description="Discrete time, in seconds; 0 is continuous. Default: the file's Ts."
+    )
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

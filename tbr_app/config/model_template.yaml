@@ -13,5 +13,6 @@ model:
   # input_names: [left, right] # labels for the plots; likewise output_names
   # ports: [p1, p2]            # nodes of a netlist: currents into them in, their voltages out
   # probes: [out, I(V1)]       # the outputs of a netlist, in place of its .print lines
+  # sample_time: 0.01          # discrete time, in seconds; by default the file's Ts
   # modal_damping: 0.02                 # this ratio for every mode; it needs reduction.band
   # rayleigh: {alpha: 0, beta: 1e-7}    # damping alpha M + beta K for a second-order model

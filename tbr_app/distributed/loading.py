@@ -66,6 +66,11 @@ def _read_outline(held: dict[str, Any], file: Any, options: dict[str, Any]) -> O
     loaded = read_model(file, **options, leave_on_disk=True)
     if not isinstance(loaded.model, LTIModel):
         raise InputError(SECOND_ORDER)
+    if loaded.model.sampling_time:
+        raise InputError(
+            "The backend petsc does not support discrete time, and so not model.sample_time or a "
+            "file's Ts. Choose another solver.backend, on one machine."
+        )
     if not loaded.draft.matrices:
         raise InputError("This is a model already. Pass it on as it is, with backend='petsc'.")
     held.update(loaded.draft.matrices)

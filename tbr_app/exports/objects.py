@@ -7,6 +7,7 @@ from pymor.algorithms.to_matrix import to_matrix
 from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
+from tbr_app.readers.objects import as_pymor_model
 from tbr_app.systems.explicit import explicit_matrices
 
 
@@ -14,7 +15,8 @@ def to_scipy(model: Any) -> Any:
     """The model as a dense `scipy.signal.StateSpace`."""
     from scipy.signal import StateSpace
 
-    return StateSpace(*explicit_matrices(model).values())
+    period = as_pymor_model(model).sampling_time
+    return StateSpace(*explicit_matrices(model).values(), **({"dt": period} if period else {}))
 
 
 def to_control(model: Any) -> Any:
@@ -23,7 +25,7 @@ def to_control(model: Any) -> Any:
         import control
     except ImportError:
         raise InputError("to_control needs python-control: pip install control") from None
-    return control.ss(*explicit_matrices(model).values(), 0)
+    return control.ss(*explicit_matrices(model).values(), as_pymor_model(model).sampling_time or 0)
 
 
 def second_order_matrices(model: SecondOrderModel) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.readers.metadata import Metadata, metadata_of, port_names
+from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.pins import Pin, require_fitting
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import explicit_matrices
@@ -35,6 +36,7 @@ class Rom:
     step: float | None = None  # of a discretisation
     pins: tuple[Pin, ...] | None = None
     circuit: str | None = None  # as in `Metadata`
+    period: float = 0.0  # in discrete time, where `model` is x[k+1] = A x[k] + B u[k]
 
     @classmethod
     def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
@@ -42,6 +44,7 @@ class Rom:
         dense, own = DenseModel(**explicit_matrices(model)), metadata_of(model) or Metadata()
         given = {key: value for key, value in given.items() if value is not None}
         inputs, outputs, x0, pins, circuit = own._replace(**given).checked(dense.order)
+        period = float(as_pymor_model(model).sampling_time)
         if pins:
             require_fitting(pins, dense.B.shape[1], len(dense.C))
         return cls(
@@ -49,9 +52,10 @@ class Rom:
             port_names(inputs, dense.B.shape[1], "input"),
             port_names(outputs, len(dense.C), "output"),
             None if x0 is None else np.ravel(x0).astype(float),
-            step,
+            period or step,
             pins,
             circuit,
+            period,
         )
 
     @property

@@ -16,6 +16,8 @@ from tbr_app.exports.objects import second_order_matrices
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.readers.metadata import NAME_VARIABLES
+from tbr_app.readers.objects import as_pymor_model
+from tbr_app.readers.sampling_time import is_same_period
 from tbr_app.wording import nearest
 
 # Each module has FILES, the names that it may write. These have write(stem, matrices, names),
@@ -42,14 +44,17 @@ def save_model(
 
     The formats mat, npz and mtx hold dense A, B, C and D; a second-order model is also written as
     it is, to rom_second_order. fmu, spice and c are for simulators, and c needs a `step`.
+    A discrete model is stored with its Ts, which is also its step; spice cannot hold one.
     By default, the names and `x0` are those that the model was reduced or stored with.
     """
-    formats = checked_formats(formats, step)
+    formats = checked_formats(formats, step, as_pymor_model(rom).sampling_time)
     whole = Rom.of(
         rom, step and float(step), input_names=input_names, output_names=output_names, x0=x0
     )
     start = {} if whole.x0 is None else {"x0": whole.x0[:, None]}
     contents = {"rom": {name: getattr(whole.model, name) for name in "ABCD"} | start}
+    if whole.period:
+        contents["rom"]["Ts"] = np.array([[whole.period]])
     if isinstance(rom, SecondOrderModel):
         contents[SECOND_ORDER] = second_order_matrices(rom) | start
     given = {name: basis for name, basis in (("V", V), ("W", W)) if basis is not None}
@@ -75,16 +80,27 @@ def save_model(
     return paths
 
 
-def checked_formats(formats: Iterable[str], step: float | None) -> list[str]:
+def checked_formats(formats: Iterable[str], step: float | None, period: float = 0) -> list[str]:
+    """`period` is the model's sampling time."""
     formats = [formats] if isinstance(formats, str) else formats
     formats = list(dict.fromkeys(str(name).lower() for name in formats))
     for name in formats:
         if name not in FORMATS:
             raise InputError(f"{name} is not an output format. {nearest(name, FORMATS)}")
-    if step is None and "c" in formats:
+    if step is None and "c" in formats and not period:
         raise InputError("The format c needs a step in seconds: --step, or step= in Python.")
     if step is not None and not (isinstance(step, Real) and 0 < float(step) < np.inf):
         raise InputError(f"step must be a positive number of seconds, not {step!r}.")
+    if period and "spice" in formats:
+        raise InputError(
+            "output.formats has spice, but the model is in discrete time: its Ts, or "
+            f"model.sample_time, is {period:g} s. A subcircuit has no clock. Choose c or fmu."
+        )
+    if period and step is not None and not is_same_period(step, period):
+        raise InputError(
+            f"output.step (or --step) is {float(step):.9g} s, but a model in discrete time has "
+            f"its own: its Ts, or model.sample_time, is {period:.9g} s. Remove the step."
+        )
     return formats
 
 

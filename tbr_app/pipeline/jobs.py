@@ -15,7 +15,7 @@ from tbr_app.config import Config, load_config
 from tbr_app.config.comparison import comparison_config
 from tbr_app.errors import enforce, gathered_warnings
 from tbr_app.exports.folder import ResultFolder
-from tbr_app.exports.saving import save_model
+from tbr_app.exports.saving import checked_formats, save_model
 from tbr_app.exports.time_series import write_comparison
 from tbr_app.lyapunov import Callback
 from tbr_app.options.band import Band, band_in_radians
@@ -53,6 +53,8 @@ def run(
     observer = observer or Observer()
     settings = load_config(config, overrides)
     output, inputs = settings.output, input_files(settings, config)
+    if settings.model.sample_time:  # known without reading the model
+        checked_formats(output.formats, output.step, settings.model.sample_time)
     with team_for(settings) as team:
         files = output_files(settings)
         folder = team.once(lambda: ResultFolder(output.directory, inputs=inputs, names=files))
@@ -60,6 +62,7 @@ def run(
         observer.stage("Reading the model")
         start = time.perf_counter()
         loaded = settings.model.read(team.read)
+        checked_formats(output.formats, output.step, loaded.model.sampling_time)
         options, names = keywords(settings), _port_names(settings, loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
         options["inputs"] = scenario_for(

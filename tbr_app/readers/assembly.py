@@ -41,7 +41,7 @@ def complete(
 
 
 def pymor_model(
-    matrices: Mapping[str, Any], name: str, modal_damping: float | None = None
+    matrices: Mapping[str, Any], name: str, modal_damping: float | None = None, period: float = 0
 ) -> Model:
     m = {role: checked_matrix(role, matrix) for role, matrix in matrices.items()}
     if modal_damping or "Ca" in m:
@@ -52,7 +52,9 @@ def pymor_model(
         return SecondOrderModel.from_matrices(
             m["M"], m["damping"], m["K"], m["B"], m["C"], m.get("Cv"), m.get("D"), name=name
         )
-    return LTIModel.from_matrices(m["A"], m["B"], m["C"], m.get("D"), m.get("E"), name=name)
+    return LTIModel.from_matrices(
+        m["A"], m["B"], m["C"], m.get("D"), m.get("E"), sampling_time=period, name=name
+    )
 
 
 def _negate_stiffness(draft: Draft, setting: Any) -> None:

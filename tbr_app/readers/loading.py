@@ -23,7 +23,7 @@ from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.objects import Model, as_pymor_model
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
-from tbr_app.readers.sampling_time import require_continuous
+from tbr_app.readers.sampling_time import checked_sample_time, settled_period
 from tbr_app.readers.sources import model_name, stem_of, variables_at, variables_of_matrices
 from tbr_app.wording import listed
 
@@ -81,6 +81,7 @@ def read_model(
     modal_damping: float | None = None,
     ports: Sequence[str] | None = None,
     probes: Sequence[str] | None = None,
+    sample_time: float | None = None,
 ) -> LoadedModel:
     """Read a model from exactly one of `file`, `matrices` and `builtin`.
 
@@ -114,6 +115,8 @@ def read_model(
         Nodes of a netlist. The currents into them are the inputs, and their voltages the outputs.
     probes
         The outputs of a netlist, as in `["out", "V(a,b)", "I(V1)"]`.
+    sample_time
+        In seconds, for `E x[k+1] = A x[k] + B u[k]`; 0 for continuous time. Default: its Ts.
     leave_on_disk
         For reading in parallel: PETSc's binary matrices get stand-ins, listed in `draft.on_disk`.
     """
@@ -131,6 +134,13 @@ def read_model(
     draft = Draft(decimal=decimal, leave_on_disk=leave_on_disk)
     has_its_ports, metadata = not settings and inputs is None and outputs is None, None
     is_circuit = path is not None and is_netlist(path)
+    sample_time = checked_sample_time(sample_time)
+    if sample_time and (is_circuit or builtin is not None):
+        source = "model.file is a netlist, which" if is_circuit else "model.builtin"
+        raise InputError(
+            f"model.sample_time is set, but {source} is in continuous time. Remove sample_time. "
+            "For the step of the C code, set output.step."
+        )
     try:
         if path is not None and is_circuit:
             name = netlist_name(path.name) or path.stem
@@ -149,15 +159,15 @@ def read_model(
         elif builtin is not None:
             name = _generate(draft, builtin, keep_damping=not damping.given)
         else:
-            model = as_pymor_model(file)
+            model = as_pymor_model(file, sample_time)
             if has_its_ports and not damping.given:
                 return LoadedModel(model, model.name, draft)
-            name = _take_apart(draft, model)
+            name, sample_time = _take_apart(draft, model), model.sampling_time
             if not damping.given:
                 damping = Damping(modal_damping=getattr(model, "modal_damping", None))
         complete(draft, settings, inputs, outputs, damping)
-        require_continuous(draft)
-        model = pymor_model(draft.matrices, name, damping.modal_damping)
+        period = settled_period(draft, sample_time)
+        model = pymor_model(draft.matrices, name, damping.modal_damping, period)
         if metadata and is_circuit:
             metadata = metadata.selected(inputs, outputs)
         if metadata:

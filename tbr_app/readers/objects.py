@@ -9,26 +9,27 @@ from pymor.operators.numpy import NumpyMatrixOperator
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix
-from tbr_app.readers.sampling_time import discrete_time
+from tbr_app.readers.formats.stored import SamplingTime
+from tbr_app.readers.sampling_time import UNSPECIFIED, discrete_structure, period_of
 
 Model: TypeAlias = LTIModel | SecondOrderModel
 
 
-def as_pymor_model(obj: Any) -> Model:
-    """A continuous-time pyMOR model from a pyMOR, SciPy or python-control one."""
+def as_pymor_model(obj: Any, sample_time: float | None = None) -> Model:
+    """From a pyMOR, SciPy or python-control one. Only an LTIModel may be in discrete time."""
     if isinstance(obj, Model):
-        _require_continuous(obj.sampling_time)
-        return _with_checked_matrices(obj)
+        period = _period(obj, sample_time)
+        is_open = obj.sampling_time is True
+        return _with_checked_matrices(obj.with_(sampling_time=period) if is_open else obj)
     if not any(_is_state_space(obj, library) for library in ("scipy.signal", "control")):
         raise InputError(
             f"A {type(obj).__name__} is not a state-space model. Give a pyMOR LTIModel or "
             "SecondOrderModel, or a StateSpace of SciPy or python-control; load_model reads files."
         )
-    _require_continuous(obj.dt)
     A, B, C, D = (checked_matrix(name, getattr(obj, name)) for name in "ABCD")
     if not A.size:
         raise InputError("The model has no states, so there is nothing to reduce.")
-    return LTIModel.from_matrices(A, B, C, D)
+    return LTIModel.from_matrices(A, B, C, D, sampling_time=_period(obj, sample_time))
 
 
 def _is_state_space(obj: Any, library: str) -> bool:
@@ -36,9 +37,21 @@ def _is_state_space(obj: Any, library: str) -> bool:
     return isinstance(obj, getattr(sys.modules.get(library), "StateSpace", ()))
 
 
-def _require_continuous(sampling_time: Any) -> None:
-    if sampling_time:
-        raise InputError(discrete_time(f"sampling time {sampling_time}", sampling_time))
+def _stated_time(obj: Any) -> SamplingTime | None:
+    name = "sampling_time" if isinstance(obj, Model) else "dt"
+    value = getattr(obj, name)
+    if value is None and _is_state_space(obj, "control"):  # there it leaves the choice open
+        return None
+    return SamplingTime(name, UNSPECIFIED if value is True else float(value or 0), in_object=True)
+
+
+def _period(obj: Any, given: float | None) -> float:
+    stated = _stated_time(obj)
+    if isinstance(obj, SecondOrderModel) and (given or obj.sampling_time):
+        raise InputError(
+            discrete_structure(f"model.sample_time is {given:g}" if given else str(stated))
+        )
+    return period_of(stated, given) if stated else given or 0.0
 
 
 def _with_checked_matrices(model: Model) -> Model:

@@ -21,9 +21,14 @@ class PoleCounts(NamedTuple):
     discrete: int
 
 
-def unstable_poles(matrices: Mapping[str, Any]) -> PoleCounts | None:
-    """Of a sample, if the model is large. None if nothing speaks for discrete time."""
+def unstable_poles(matrices: Mapping[str, Any], may_be_stiff: bool = False) -> PoleCounts | None:
+    """Of a sample, if the model is large. None if nothing speaks for discrete time.
+
+    A stiff model that was stepped by the trapezoidal rule has the diagonal of a continuous one.
+    With `may_be_stiff`, its poles are sampled all the same.
+    """
     A, E = _pencil(matrices)
+    decays = False
     if A.shape[0] <= _ALL_POLES:
         alpha, beta = scipy.linalg.eigvals(A.toarray(), E.toarray(), homogeneous_eigvals=True)
         finite = np.abs(beta) > A.shape[0] * EPS * abs(E).max()
@@ -31,7 +36,8 @@ def unstable_poles(matrices: Mapping[str, Any]) -> PoleCounts | None:
     else:
         # Sampling needs a factorization. This spares it for what decays, as finite elements do.
         signs = np.sign(A.diagonal()) * np.sign(E.diagonal())
-        if signs.max() <= 0 and (signs.any() or "M" in matrices):
+        decays = signs.max() <= 0 and (signs.any() or "M" in matrices)
+        if decays and ("M" in matrices or not may_be_stiff):
             return None
         poles, errors = _sample(A, E)
     if not len(poles):
@@ -40,7 +46,8 @@ def unstable_poles(matrices: Mapping[str, Any]) -> PoleCounts | None:
     right = poles.real > errors + _ROUNDING * min(sizes.max(), 1)
     if np.median(sizes) == 0:  # a chain of delays
         right |= sizes == 0
-    return PoleCounts(int(right.sum()), int((sizes > 1 + _ROUNDING).sum()))
+    counts = PoleCounts(int(right.sum()), int((sizes > 1 + _ROUNDING).sum()))
+    return None if decays and counts.continuous <= counts.discrete else counts
 
 
 def _pencil(matrices: Mapping[str, Any]) -> tuple[sp.csc_array, sp.csc_array]:

@@ -69,6 +69,8 @@ def recognise(
     ours = ("format_version", "x0", *TEXT_VARIABLES) if "format_version" in variables else ()
     draft.unused = [n for n, v in variables.items() if id(v) not in used and n not in ours]
     draft.sampling_time = _sampling_time(variables, names.get("A") or names["K"], keys)
+    if draft.sampling_time and draft.sampling_time.name in draft.unused:
+        draft.unused.remove(draft.sampling_time.name)
     if "K" in names:
         warn_of_constraints(draft, variables, names["K"])
     for role in replaced:
@@ -84,7 +86,7 @@ def _sampling_time(
     variables: Variables, leading: str, keys: Mapping[str, str | None]
 ) -> SamplingTime | None:
     found = variables[leading].read().sampling_time or sampling_time_beside(variables, leading)
-    if "Ts" not in keys or (found and found.in_object):
+    if "Ts" not in keys or (found and found.in_object and found.value):
         return found
     key = keys["Ts"]
     return None if key is None else named_sampling_time(variables, named(variables, "Ts", key))

@@ -1,19 +1,24 @@
-"""Whether a model that is stored with a sampling time is in discrete time.
+"""The sampling time of a model: what its file says, and what `sample_time` says.
 
 A saved workspace may hold the step of a simulation under the same name. Where the file does not
 settle it, the poles do.
 """
 
+import math
 import re
+from numbers import Real
+from typing import Any
 
 from tbr_app.errors import InputError
 from tbr_app.readers.draft import Draft
-from tbr_app.readers.formats.stored import SamplingTime, Variables, leaf_of, scalar_of
+from tbr_app.readers.formats.stored import SamplingTime, Variable, Variables, leaf_of, scalar_of
 from tbr_app.readers.pole_counts import unstable_poles
 
 _NAMES = re.compile(r"(.*_)?(t_?s|dt|t_?samp(le|ling)?|sampl(e|ing)_?(time|period))", re.IGNORECASE)
 _MODEL_NAMES = re.compile(r"[A-EKM]|C[pv]", re.IGNORECASE)
-_UNSPECIFIED = -1  # MATLAB's sampling time of a discrete model that has none
+UNSPECIFIED = -1  # MATLAB's sampling time of a discrete model that has none
+DEFAULT_PERIOD = 1.0  # of such a model, so that seconds count its samples
+SAME_PERIOD = 1e-6  # relative; a file may hold it in single precision
 
 
 def sampling_time_beside(variables: Variables, leading: str) -> SamplingTime | None:
@@ -31,58 +36,115 @@ def sampling_time_beside(variables: Variables, leading: str) -> SamplingTime | N
         of_another_model = any(f"{its_scope}{letter}" in variables for letter in "Aa")
         if its_scope != scope and (variable.owner or of_another_model):
             continue
-        if (value := scalar_of(variable)) is None:
+        if (value := _value_of(variable)) is None:
             continue
         is_own = its_scope == scope and leaf.lower() != "dt" and leaf.lower()[-3:] != "_dt"
         if value == 0 and is_own:
-            return None
-        if value > 0 or value == _UNSPECIFIED:
+            return SamplingTime(name, 0.0, in_object=bool(variable.owner), is_certain=True)
+        if value > 0 or value == UNSPECIFIED:
             others = [leaf_of(n) for n in variables if n.startswith(scope) and n != name]
+            is_ours = name == "Ts" and "format_version" in variables
+            is_stated = is_ours or (its_scope == scope and value == UNSPECIFIED)
             return SamplingTime(
                 name,
                 value,
                 in_object=bool(variable.owner),
-                is_certain=bool(variable.owner) or (its_scope == scope and value == _UNSPECIFIED),
+                is_certain=bool(variable.owner) or is_stated,
                 is_likely=is_own and all(map(_MODEL_NAMES.fullmatch, others)),
             )
     return None
 
 
-def named_sampling_time(variables: Variables, name: str) -> SamplingTime | None:
-    if (value := scalar_of(variables[name])) is None:
+def named_sampling_time(variables: Variables, name: str) -> SamplingTime:
+    if (value := _value_of(variables[name])) is None:
         raise InputError(f"{name} is not one number, so it cannot be the sampling time Ts.")
-    return SamplingTime(name, value, is_certain=True) if value else None
+    return SamplingTime(name, value, is_certain=True)
 
 
-def require_continuous(draft: Draft) -> None:
-    """Refuse a complete draft that is discrete, and warn of one that may be."""
-    if (time := draft.sampling_time) is None:
-        return
-    stated = f"{time.name} = {time.value:g}"
-    if not time.is_certain and not _poles_are_discrete(draft, time):
-        draft.warnings.append(
-            f"The file holds {stated}, but the poles fit continuous time, so that is assumed. If "
-            "it is the model's sampling time, the results are wrong. If not, confirm with "
-            "keys: {Ts: null}."
+def _value_of(variable: Variable) -> float | None:
+    """SciPy and python-control have True where MATLAB has -1."""
+    value = scalar_of(variable)
+    return UNSPECIFIED if value and variable.read().values.dtype == bool else value
+
+
+def checked_sample_time(given: Any) -> float | None:
+    if given is None:
+        return None
+    if isinstance(given, bool) or not (isinstance(given, Real) and 0 <= float(given) < math.inf):
+        raise InputError(
+            f"sample_time must be a number of seconds, or 0 for continuous time, not {given!r}."
         )
-        return
-    evidence = stated if time.is_certain else f"{stated}, and its poles fit that"
-    way_out = f" If {time.name} is not its sampling time, set keys: {{Ts: null}}."
-    raise InputError(discrete_time(evidence, time.value) + ("" if time.in_object else way_out))
+    return float(given)
 
 
-def discrete_time(evidence: str, step: float) -> str:
-    unspecified = " Give it a sampling time, such as 1." if step == _UNSPECIFIED else ""
+def is_same_period(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=SAME_PERIOD)
+
+
+def period_of(stated: SamplingTime, given: float | None) -> float:
+    """In seconds, and 0 in continuous time. `given` is the setting, which has to agree."""
+    way_out = "" if stated.in_object else f" {_way_out(stated)}"
+    is_unspecified = stated.value == UNSPECIFIED
+    if not (is_unspecified or 0 <= stated.value < math.inf):
+        raise InputError(f"The model has {stated}, which is no number of seconds.{way_out}")
+    if given is None:
+        return DEFAULT_PERIOD if is_unspecified else stated.value
+    if not (given > 0 if is_unspecified else is_same_period(given, stated.value)):
+        raise InputError(
+            f"model.sample_time is {given:.9g}, but the model has {stated}, so it is in "
+            f"{'discrete' if stated.value else 'continuous'} time. Remove sample_time.{way_out}"
+        )
+    return given
+
+
+def settled_period(draft: Draft, given: float | None) -> float:
+    """Of a complete draft, as `period_of`. It gets a warning where the poles had to decide."""
+    time = draft.sampling_time
+    if given and draft.second_order:
+        raise InputError(
+            "model.sample_time does not apply to a second-order model, whose M and K are in "
+            "continuous time. Remove it, or give the model as A, B and C."
+        )
+    if time is None or (given == 0 and not time.is_certain):
+        return given or 0.0
+    is_guess = given is None and not time.is_certain
+    if is_guess and not _poles_are_discrete(draft, time):
+        draft.warnings.append(
+            f"The file holds {time}, but the poles fit continuous time, so that is assumed. If it "
+            f"is the model's sampling time, set sample_time: {time.value:.9g}. If not, confirm "
+            "with keys: {Ts: null}."
+        )
+        return 0.0
+    if not (period := period_of(time, given)):
+        return 0.0
+    if draft.second_order:
+        evidence = f"{time}, and its poles fit that" if is_guess else str(time)
+        raise InputError(f"{discrete_structure(evidence)} {_way_out(time)}")
+    if is_guess and not time.is_likely:
+        draft.warnings.append(
+            f"The file holds {time}, and the poles fit discrete time, so that is assumed. Confirm "
+            f"it with sample_time: {period:.9g}. {_way_out(time)}"
+        )
+    else:
+        way_out = f" {_way_out(time)}" * is_guess
+        draft.notes.append(f"It is in discrete time ({time}), at steps of {period:g} s.{way_out}")
+    return period
+
+
+def discrete_structure(evidence: str) -> str:
     return (
-        f"The model is in discrete time ({evidence}), and only continuous time is supported."
-        f"{unspecified} Convert it by Tustin's rule, which keeps the peak error: with "
-        "d2c(sys, 'tustin') in MATLAB, or to_continuous() of pyMOR's LTIModel."
+        f"The model is of second order and in discrete time ({evidence}), which is not supported. "
+        "Give it in first-order form, as A, B and C."
     )
+
+
+def _way_out(time: SamplingTime) -> str:
+    return f"If {time.name} is not its sampling time, set keys: {{Ts: null}}."
 
 
 def _poles_are_discrete(draft: Draft, time: SamplingTime) -> bool:
     """The reading with fewer unstable poles wins."""
-    if draft.on_disk or (counts := unstable_poles(draft.matrices)) is None:
+    if draft.on_disk or (counts := unstable_poles(draft.matrices, time.is_likely)) is None:
         return False
     if counts.continuous == counts.discrete == 0:
         return time.is_likely

@@ -3,6 +3,8 @@
 Over a step h, with `phi_1(z) = (exp(z) - 1) / z` and `phi_2(z) = (phi_1(z) - 1) / z`,
 
     x(t + h) = exp(h A) x(t) + h phi_1(h A) B u(t) + h phi_2(h A) B (u(t + h) - u(t)).
+
+A model in discrete time samples those inputs.
 """
 
 import math
@@ -11,8 +13,10 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
+from tbr_app.errors import InputError
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.linalg.diagonal import ENTRIES_PER_CHUNK
+from tbr_app.simulation.profile import Profile
 from tbr_app.systems.dense import DenseModel
 
 # Under this size, the closed form of phi_2 loses two digits, and so many terms give all sixteen.
@@ -21,6 +25,9 @@ LEAST_STEPS = 64  # in a chunk
 TAYLOR_NORM, TAYLOR_TERMS = 1 / 16, 9  # for sixteen digits
 # A step by parts takes so many products with a vector, and an exponential one for each state.
 PRODUCTS_PER_STEP = 25
+# Of a period. Times that were saved with six digits stay this close for hundreds of samples.
+ON_A_SAMPLE = 1e-3
+MOST_SAMPLES = 10**8  # they take minutes; more are likely a mistake in a unit
 
 
 class Stepper:
@@ -67,6 +74,65 @@ class Stepper:
             if progress:
                 progress((start + len(which)) / max(len(times) - 1, 1))
         return outputs, self._form.right @ states
+
+
+class Recursion:
+    """`x[k+1] = A x[k] + B u[k]`, with sample 0 at the first time.
+
+    A sample takes its inputs after a jump. Outputs and states are held until the next sample.
+    """
+
+    def __init__(self, model: DenseModel, period: float) -> None:
+        self._model, self._period = model, period
+
+    def run(
+        self,
+        times: np.ndarray,
+        inputs: np.ndarray,
+        x0: np.ndarray,
+        rows: np.ndarray | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `Stepper.run`."""
+        model, rows = self._model, np.zeros(0, int) if rows is None else rows
+        profile = Profile(self._in_periods(times), inputs)
+        samples, n = profile.times.astype(np.int64), model.order
+        total, length = samples[-1] + 1, max(LEAST_STEPS, ENTRIES_PER_CHUNK // sum(model.B.shape))
+        outputs, states = np.empty((len(times), len(model.D))), np.empty((n, len(rows)))
+        step, read, x = np.hstack([model.A, model.B]), np.hstack([model.C, model.D]), x0
+        for start in range(0, total, length):
+            end = min(start + length, total)
+            XU = np.empty((end - start + 1, step.shape[1]))
+            XU[0, :n], XU[:-1, n:] = x, profile.at(np.arange(start, end))
+            span = slice(*np.searchsorted(samples, [start, end]))
+            with np.errstate(over="ignore", invalid="ignore"):  # an unstable model may overflow
+                for before, after in zip(XU, XU[1:, :n], strict=False):
+                    np.dot(step, before, out=after)
+                outputs[span], x = XU[samples[span] - start] @ read.T, XU[-1, :n]
+            here = (rows >= span.start) & (rows < span.stop)
+            states[:, here] = XU[samples[rows[here]] - start, :n].T
+            if progress:
+                progress(end / total)
+        return outputs, states
+
+    def _in_periods(self, times: np.ndarray) -> np.ndarray:
+        """Of the times that miss a sample by rounding, the closest is moved onto it."""
+        if (duration := float(times[-1] - times[0])) > MOST_SAMPLES * self._period:
+            raise InputError(
+                f"The inputs last {duration:g} s, which at Ts = {self._period:g} s is more than "
+                f"the limit of {MOST_SAMPLES:,} samples. Check their unit, or shorten them."
+            )
+        places = (times - times[0]) / self._period
+        nearest = np.round(places)
+        _, firsts, which = np.unique(nearest, return_index=True, return_inverse=True)
+        misses = np.abs(places - nearest)
+        is_closest = misses == np.minimum.reduceat(misses, firsts)[which]
+        return np.where(is_closest & (misses <= ON_A_SAMPLE), nearest, places)
+
+
+def stepper_for(model: DenseModel, period: float) -> Stepper | Recursion:
+    """`period` is the sampling time, and 0 in continuous time."""
+    return Recursion(model, period) if period else Stepper(model)
 
 
 class _Poles:

@@ -52,7 +52,7 @@ def export(rom: str, formats: Sequence[str], output: str | None, step: float | N
     found = find_model(rom)
     assert found.path is not None
     step = step_of_the_run(found.path) if step is None else step
-    formats = checked_formats(formats, step)
+    formats = checked_formats(formats, step, found.model.sampling_time)
     names = files_of(formats, is_second_order=hasattr(found.model, "K"))
     default = (
         found.path.parent

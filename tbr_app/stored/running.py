@@ -13,16 +13,16 @@ from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.options.simulation import STEADY, is_word
 from tbr_app.readers.metadata import metadata_of
-from tbr_app.simulation.exact import Stepper
+from tbr_app.simulation.exact import stepper_for
 from tbr_app.simulation.profile import Profile
 from tbr_app.stored.finding import Found, find_model
-from tbr_app.systems.dense import DenseModel
 
 NOT_OF_THE_FULL_MODEL = (
     "The states of a reduced model are not those of the full one. To start from those, set "
     "simulation.initial_state for the reduction: its result then starts there."
 )
 AT_ZERO = 1e-12  # of the fastest pole; only one that was kept at 0 comes closer
+AT_ONE = 1e-12  # likewise in discrete time, where rounding is relative to the unit circle
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Trajectory:
 
 def simulate(model: Any, times: Any, inputs: Any, initial_state: Any = None) -> Trajectory:
     """Run a reduced model exactly, on inputs that are linear between the given times.
+
+    A model in discrete time samples them from the first time on, and holds its outputs.
 
     Parameters
     ----------
@@ -74,10 +76,11 @@ def trajectory(
         )
     rom, last = Rom.of(model), np.array([len(profile.times) - 1])
     if is_word(given, STEADY):
-        x0 = _steady_state(rom.model, profile.values[0])
+        x0 = _steady_state(rom, profile.values[0])
     else:
         x0 = rom.start if given is None else _state(given, rom, metadata_of(model) is not None)
-    outputs, final = Stepper(rom.model).run(profile.times, profile.values, x0, last, progress)
+    stepper = stepper_for(rom.model, rom.period)
+    outputs, final = stepper.run(profile.times, profile.values, x0, last, progress)
     if len(lost := profile.times[~np.isfinite(outputs).all(axis=1)]):
         raise InputError(
             f"The model is unstable, and overflows at {lost[0]:g} s. Stop before then."
@@ -85,13 +88,21 @@ def trajectory(
     return Trajectory(profile.times, outputs, rom.output_names, final[:, 0])
 
 
-def _steady_state(model: DenseModel, inputs: np.ndarray) -> np.ndarray:
+def _steady_state(rom: Rom, inputs: np.ndarray) -> np.ndarray:
+    model, rest = rom.model, 1.0 if rom.period else 0.0
     try:
-        if not model.stable and (np.abs(model.poles) <= AT_ZERO * np.abs(model.poles).max()).any():
+        if rom.period:
+            integrates = (np.abs(model.poles - 1) <= AT_ONE).any()
+        else:
+            sizes = np.abs(model.poles)
+            integrates = not model.stable and (sizes <= AT_ZERO * sizes.max()).any()
+        if integrates:
             raise np.linalg.LinAlgError
-        return model.held_states(0.0, model.B @ inputs)
+        return model.held_states(rest, model.B @ inputs)
     except np.linalg.LinAlgError:
-        raise InputError("The model has a pole at 0, and so no steady state to start in.") from None
+        raise InputError(
+            f"The model has a pole at {rest:g}, and so no steady state to start in."
+        ) from None
 
 
 def _state(given: Any, rom: Rom, is_reduced: bool) -> np.ndarray:

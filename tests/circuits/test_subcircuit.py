@@ -35,7 +35,7 @@ def projected(model, hertz):
 
 @pytest.mark.parametrize("name", ["board", "rom"])
 def test_a_plane_under_load(name, tmp_path):
-    rom = projected(tbr.load_model(written(tmp_path, plane(6))), np.geomspace(1e6, 3e9, 5))
+    rom = projected(tbr.load_model(written(tmp_path, plane(6))), np.geomspace(1e7, 1e10, 8))
     text = tbr.save_model(rom, tmp_path, "spice")[0].read_text()
     assert len(re.findall("(?m)^[CEFGRV]", text)) <= rom.order * (3 + 2 * 4) + 3 * 4
     deck = f".include rom.cir\nX1 a b c d {name}"

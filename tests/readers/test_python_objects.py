@@ -22,8 +22,8 @@ def test_state_space_objects(state_space):
     assert_holds(load_model(system), A=A, B=B, C=C, D=D)
     assert_holds(load_model(system, inputs=[2]), B=B[:, 1:], D=D[:, 1:])
     assert system.A.flags.writeable
-    with pytest.raises(InputError, match="discrete time"):
-        as_pymor_model(state_space(A, B, C, D, dt=0.1))
+    assert as_pymor_model(system).sampling_time == 0
+    assert as_pymor_model(state_space(A, B, C, D, dt=0.1)).sampling_time == 0.1
 
 
 def test_pymor_models_pass_through():
@@ -48,7 +48,7 @@ def test_integer_matrices_in_a_pymor_model_become_double():
 @pytest.mark.parametrize(
     ("obj", "message"),
     [
-        (LTIModel.from_matrices(-A, -B, -C, sampling_time=1), "discrete time"),
+        (builtin_model("chain").with_(sampling_time=1), "second order and in discrete time"),
         (LTIModel.from_matrices(-A, -B, np.nan * C), "C has NaN"),
         (LTIModel.from_matrices(1j * A, -B, -C), "A has the complex"),
         (control.tf([1], [1, 1]), "TransferFunction is not a state-space model"),

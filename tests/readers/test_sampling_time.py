@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from pymor.models.iosys import LTIModel
 from readers.advice import load, offered, refusal
 from readers.file_writers import assert_holds, table_text, write_mat73
-
-from tbr_app.errors import InputError
-from tbr_app.readers.loading import read_model
 
 
 def with_matrix(A, **others):
@@ -45,7 +41,6 @@ DISCRETE = {
     "delays": with_matrix(np.eye(5, k=1)),
     "scaled": with_poles(20, 50, E=100 * np.eye(2)),
     "algebraic": algebraic(band(5, 0.3, 0.2, 0.45)),
-    "second order": structure(1, -1.8, 0.9),
     "large": with_matrix(band(3000, 0.3, 0.2, 0.45)),
     "large, resonant": with_matrix(oscillators(500, 0.7, 0.7)),
     "large, algebraic": algebraic(band(500, 0.2, 0.5, 0.2)),
@@ -74,8 +69,23 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize("name", ["Ts", "dt"])
 @pytest.mark.parametrize("model", DISCRETE)
-def test_discrete_models_are_refused_as_such(saved, model, name):
-    assert f"discrete time ({name} = 0.01" in refusal(file=saved(DISCRETE[model] | {name: 0.01}))
+def test_discrete_models_are_read_as_such(saved, model, name):
+    loaded = load(file=saved(DISCRETE[model] | {name: 0.01}))
+    assert loaded.model.sampling_time == 0.01
+    assert any(f"{name} = 0.01" in told for told in loaded.notes + loaded.warnings)
+    assert len(loaded.warnings) == (name == "dt")
+
+
+@pytest.mark.parametrize("name", ["Ts", "dt"])
+def test_a_discrete_structure_is_refused_as_such(saved, name):
+    message = refusal(file=saved(structure(1, -1.8, 0.9) | {name: 0.01}))
+    assert f"second order and in discrete time ({name} = 0.01" in message
+
+
+def test_a_stiff_model_that_was_stepped_by_the_trapezoidal_rule(saved):
+    half, identity = band(3000, 5.0, -10.0, 5.0), sp.eye_array(3000)
+    path = saved(with_matrix(identity + half, E=identity - half, Ts=0.01))
+    assert load(file=path).model.sampling_time == 0.01
 
 
 @pytest.mark.parametrize("name", ["Ts", "dt"])
@@ -84,31 +94,34 @@ def test_continuous_models_load_with_a_warning(saved, model, name):
     path = saved(CONTINUOUS[model] | {name: 0.01})
     (warning,) = load(file=path).warnings
     assert f"{name} = 0.01" in warning
+    assert not load(file=path).model.sampling_time
     assert not load(file=path, **offered(warning)[0]).warnings
 
 
 def test_poles_that_fit_both_readings(saved):
     assert load(file=saved(SLOW | {"dt": 10})).warnings
     assert load(file=saved(SLOW | {"Ts": 10, "t_end": 3600})).warnings
-    message = refusal(file=saved(SLOW | {"Ts": 10}))
-    assert "discrete time" in message
-    assert_holds(load(file=saved(SLOW | {"Ts": 10}), **offered(message)[0]).model, **SLOW)
+    loaded = load(file=saved(SLOW | {"Ts": 10}))
+    assert loaded.model.sampling_time == 10
+    other = load(file=saved(SLOW | {"Ts": 10}), **offered(loaded.notes[-1])[0]).model
+    assert_holds(other, **SLOW)
+    assert not other.sampling_time
 
 
 @pytest.mark.parametrize(
-    "variables",
+    ("variables", "period"),
     [
-        CONTINUOUS["stable"] | {"Ts": -1},
-        SAMPLED | {"SampleTime": 2},
-        SAMPLED | {"T_s": np.uint8(2)},
-        SAMPLED | {"dt": 0, "Ts": 0.1},
-        SAMPLED | {"options": {"Ts": 0.1}},
-        {"sys": SAMPLED | {"Ts": 0.1}, "Ts": 0},
-        {"sys": SAMPLED, "Ts": 0.1},
+        (CONTINUOUS["stable"] | {"Ts": -1}, 1),
+        (SAMPLED | {"SampleTime": 2}, 2),
+        (SAMPLED | {"T_s": np.uint8(2)}, 2),
+        (SAMPLED | {"dt": 0, "Ts": 0.1}, 0.1),
+        (SAMPLED | {"options": {"Ts": 0.1}}, 0.1),
+        ({"sys": SAMPLED | {"Ts": 0.1}, "Ts": 0}, 0.1),
+        ({"sys": SAMPLED, "Ts": 0.1}, 0.1),
     ],
 )
-def test_names_and_places(saved, variables):
-    assert "discrete time" in refusal(file=saved(variables))
+def test_names_and_places(saved, variables, period):
+    assert load(file=saved(variables)).model.sampling_time == period
 
 
 @pytest.mark.parametrize(
@@ -121,12 +134,12 @@ def test_what_is_no_sampling_time(saved, others):
 def test_sampling_time_of_another_model(saved):
     path = saved({"c": SLOW, "d": SAMPLED | {"Ts": -1}})
     assert not load(file=path, keys={"A": "c.A"}).warnings
-    assert "discrete time (d.Ts = -1)" in refusal(file=path, keys={"A": "d.A"})
+    assert load(file=path, keys={"A": "d.A"}).model.sampling_time == 1
 
 
 def test_key_names_the_sampling_time(saved):
     path = saved(SLOW | {"h": 0.5})
-    assert "discrete time (h = 0.5)" in refusal(file=path, keys={"Ts": "h"})
+    assert load(file=path, keys={"Ts": "h"}).model.sampling_time == 0.5
     assert "B is not one number" in refusal(file=path, keys={"Ts": "B"})
 
 
@@ -136,16 +149,9 @@ def test_every_source(tmp_path):
     for name, matrix in (SAMPLED | {"Ts": [[0.1]]}).items():
         (tmp_path / f"text_{name}.csv").write_text(table_text(matrix))
     sections = [{"file": tmp_path / name} for name in ("m.npz", "m.mat", "text")]
-    for section in [*sections, {"matrices": dict.fromkeys("ABC", tmp_path / "m.mat")}]:
-        message = refusal(**section)
-        assert "discrete time" in message
-        assert_holds(load(**section, **offered(message)[0]).model, **SAMPLED)
-
-
-def test_advised_conversion_keeps_the_response():
-    discrete = LTIModel.from_matrices(**SAMPLED, sampling_time=0.1)
-    with pytest.raises(InputError, match=r"discrete time.*to_continuous\(\)"):
-        read_model(discrete)
-    response = read_model(discrete.to_continuous()).model.transfer_function.eval_tf(3j)
-    z = (1 + 0.05 * 3j) / (1 - 0.05 * 3j)
-    assert response.item() == pytest.approx(np.sum(1 / (z - np.diag(SAMPLED["A"]))))
+    sections.append({"matrices": dict.fromkeys("ABC", tmp_path / "m.mat")})
+    for section, period in zip(sections, (1, 0.1, 0.1, 0.1), strict=True):
+        model = load(**section).model
+        assert_holds(model, **SAMPLED)
+        assert model.sampling_time == period
+        assert not load(**section, keys={"Ts": None}).model.sampling_time

@@ -87,11 +87,18 @@ def test_object_as_the_file_of_each_matrix(saved):
     assert_holds(load(matrices=files, keys={role: f"sys.{role}" for role in files}).model, **MODEL)
 
 
+def test_an_object_has_its_own_sampling_time(saved):
+    assert load(file=saved(sys=ss(Ts=0.1)), keys={"Ts": None}).model.sampling_time == 0.1
+    assert load(file=saved(sys=ss(Ts=-1.0))).model.sampling_time == 1
+    assert load(file=saved(sys=ss(Ts=-1.0)), sample_time=0.5).model.sampling_time == 0.5
+    message = refusal(file=saved(sys=ss()), sample_time=0.5)
+    assert "sample_time is 0.5, but the model has sys.Ts = 0," in message
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"Ts": 0.1}, "discrete time (sys.Ts = 0.1)"),
-        ({"Ts": -1.0, "Input": [1.0, 0]}, "discrete time (sys.Ts = -1)"),
+        ({"Ts": -1.0, "Input": [1.0, 0]}, "absorbDelay(sys)"),
         ({"Input": [0, 0.5]}, "has an InputDelay,"),
         ({"Output": [0, 0, 2.0]}, "has an OutputDelay,"),
         ({"Internal": [0.0]}, "has an InternalDelay,"),

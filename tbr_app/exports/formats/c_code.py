@@ -1,4 +1,4 @@
-"""C99 that steps the exact discretisation."""
+"""C99 that steps the exact discretisation, or a discrete model as it is."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ FILES = ("rom.h", "rom.c")
 def export(folder: Path, rom: Rom) -> list[Path]:
     assert rom.step is not None
     with np.errstate(all="ignore"):
-        A, B = discretized(rom.model, rom.step)
+        A, B = (rom.model.A, rom.model.B) if rom.period else discretized(rom.model, rom.step)
     if not (np.isfinite(A).all() and np.isfinite(B).all()):
         raise InputError(f"The model overflows within a step of {rom.step:g} s. Choose a shorter.")
     arrays = {"A": A, "B": B, "C": rom.model.C, "D": rom.model.D, "x0": rom.start}

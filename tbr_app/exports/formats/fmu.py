@@ -28,18 +28,17 @@ NO_BINARY = (
 
 
 def export(folder: Path, rom: Rom) -> list[Path]:
-    form, (p, m), n = rom.sparse, rom.model.D.shape, rom.model.order
-    arrays = {"A": np.concatenate([[], *form.blocks], axis=None), "B": form.B, "C": form.C}
-    arrays |= {"D": rom.model.D, "x0": form.x0}
-    sizes = [len(block) for block in form.blocks]
-    data = filled("fmu_data.h", arrays=arrays, sizes=sizes, n=n, m=m, p=p)
+    (p, m), n, period = rom.model.D.shape, rom.model.order, rom.period
+    arrays, slices = _stepped(rom)
+    sizes = [own.stop - own.start for own in slices]
+    data = filled("fmu_data.h", arrays=arrays, sizes=sizes, period=period, n=n, m=m, p=p)
     typed = rom.input_names + rom.output_names
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + ascii(typed))}}}"
     states = [f"x[{k + 1}]" for k in range(n)]
     names = distinct(
         [printable(name).strip() or "port" for name in typed]
         + states
-        + [f"der({x})" for x in states],
+        + [f"der({x})" for x in states if not period],
         taken=["time"],
     )
     files = {
@@ -48,14 +47,15 @@ def export(folder: Path, rom: Rom) -> list[Path]:
             rom=rom,
             guid=guid,
             names=names,
-            x0=form.x0.tolist(),
+            x0=arrays["x0"].tolist(),
+            slices=slices,
             n=n,
             m=m,
             p=p,
         ),
         "sources/rom_data.h": f'{data}\n#define GUID "{guid}"\n',
         "sources/rom_fmi2.h": filled("fmu_types.h"),
-        "sources/rom.c": filled("fmu.c"),
+        "sources/rom.c": filled("fmu.c", period=period),
     }
     contents = {name: text.encode() for name, text in files.items()}
     with zipfile.ZipFile(path := folder / FILES[0], "w") as archive:
@@ -64,6 +64,15 @@ def export(folder: Path, rom: Rom) -> list[Path]:
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
     return [path]
+
+
+def _stepped(rom: Rom) -> tuple[dict[str, np.ndarray], list[slice]]:
+    """The arrays that the FMU computes with, and the blocks of its continuous states."""
+    if rom.period:
+        return {name: getattr(rom.model, name) for name in "ABCD"} | {"x0": rom.start}, []
+    form = rom.sparse
+    arrays = {"A": np.concatenate([[], *form.blocks], axis=None), "B": form.B, "C": form.C}
+    return arrays | {"D": rom.model.D, "x0": form.x0}, form.slices
 
 
 def _binary(contents: dict[str, bytes]) -> dict[str, bytes]:

@@ -1,6 +1,6 @@
 /* A linear model behind FMI 2.0, written by tbr-app {{ version }}. Co-simulation steps it exactly.
  *
- * The value references are the inputs, the outputs, the states and their derivatives, in that order.
+ * The value references are the inputs, the outputs, the states and any derivatives, in that order.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -11,23 +11,7 @@
 
 #define FIRST_STATE (INPUTS + OUTPUTS)
 #define FIRST_DERIVATIVE (FIRST_STATE + STATES)
-#define VARIABLES (FIRST_DERIVATIVE + STATES)
-#define ENTRIES (sizeof A / sizeof A[0])
-#define TAYLOR_TERMS 15 /* enough for a matrix of norm 1/2 */
-
-typedef struct {
-    double time, u[INPUTS], slopes[INPUTS], x[STATES + 1];
-} State;
-
-typedef struct {
-    State now;
-    /* For the step h: exp(h A) - I, h phi_1(h A) and h^2 phi_2(h A), stored like A. */
-    double h, change[ENTRIES], of_loads[ENTRIES], of_slopes[ENTRIES];
-    double term[LARGEST_BLOCK * LARGEST_BLOCK], product[LARGEST_BLOCK * LARGEST_BLOCK];
-    void (*logger)(void *, fmi2String, fmi2Status, fmi2String, fmi2String, ...);
-    void *environment;
-    char name[];
-} Instance;
+#define VARIABLES (FIRST_DERIVATIVE + CONTINUOUS_STATES)
 
 static double dot(const double *row, const double *vector, int length)
 {
@@ -38,65 +22,16 @@ static double dot(const double *row, const double *vector, int length)
     return sum;
 }
 
-static void multiply(int n, const double *left, const double *right, double *product)
-{
-    for (int i = 0; i < n; ++i) {
-        for (int j = 0; j < n; ++j) {
-            product[i * n + j] = 0.0;
-            for (int k = 0; k < n; ++k) {
-                product[i * n + j] += left[i * n + k] * right[k * n + j];
-            }
-        }
-    }
-}
+/* What depends on the kind of time: State, Work, CONTINUOUS_STATES, and the functions on them. */
+{% include "fmu_discrete.c" if period else "fmu_continuous.c" %}
 
-/* Taylor's series over a part of the step, which is then doubled until it is whole. */
-static void prepare_block(Instance *self, int n, int first)
-{
-    const double *block = A + first;
-    double *F = self->change + first, *P = self->of_loads + first, *Q = self->of_slopes + first;
-    double *term = self->term, *product = self->product, h = self->h, norm = 0.0;
-    int doublings = 0;
-    for (int k = 0; k < n * n; ++k) {
-        norm += fabs(block[k]);
-        term[k] = k % (n + 1) == 0 ? 1.0 : 0.0;
-        F[k] = P[k] = Q[k] = 0.0;
-    }
-    for (; norm * h > 0.5; ++doublings) {
-        h /= 2;
-    }
-    for (int j = 1; j <= TAYLOR_TERMS; ++j) {
-        multiply(n, term, block, product);
-        for (int k = 0; k < n * n; ++k) {
-            P[k] += term[k] * h / j;
-            Q[k] += term[k] * h * h / (j * (j + 1));
-            term[k] = product[k] * h / j;
-            F[k] += term[k];
-        }
-    }
-    for (; doublings > 0; --doublings, h *= 2) {
-        multiply(n, F, Q, product);
-        for (int k = 0; k < n * n; ++k) {
-            Q[k] += Q[k] + product[k] + h * P[k];
-        }
-        multiply(n, F, P, product);
-        multiply(n, F, F, term);
-        for (int k = 0; k < n * n; ++k) {
-            P[k] += P[k] + product[k];
-            F[k] += F[k] + term[k];
-        }
-    }
-}
-
-static void derivatives(const State *at, double *rates)
-{
-    for (int b = 0, row = 0, first = 0; b < BLOCKS; first += sizes[b] * sizes[b], row += sizes[b++]) {
-        for (int i = 0; i < sizes[b]; ++i) {
-            rates[row + i] = dot(A + first + i * sizes[b], at->x + row, sizes[b])
-                + dot(B + (row + i) * INPUTS, at->u, INPUTS);
-        }
-    }
-}
+typedef struct {
+    State now;
+    Work work;
+    void (*logger)(void *, fmi2String, fmi2Status, fmi2String, fmi2String, ...);
+    void *environment;
+    char name[];
+} Instance;
 
 static fmi2Status refuse(fmi2Component c, fmi2String message)
 {
@@ -118,7 +53,7 @@ static fmi2Status get(fmi2Component c, const State *at, const fmi2ValueReference
             values[k] = at->u[which[k]];
         } else if (which[k] < FIRST_STATE) {
             const int row = (int)which[k] - INPUTS;
-            values[k] = dot(C + row * STATES, at->x, STATES) + dot(D + row * INPUTS, at->u, INPUTS);
+            values[k] = dot(C + row * STATES, at->x, STATES) + dot(D + row * INPUTS, acting(at), INPUTS);
         } else if (which[k] < FIRST_DERIVATIVE) {
             values[k] = at->x[which[k] - FIRST_STATE];
         } else {
@@ -198,11 +133,11 @@ FMI(SetDebugLogging)(fmi2Component c, int on, size_t count, const fmi2String cat
 FMI(SetupExperiment)(fmi2Component c, int has_tolerance, double tolerance, double start, int has_stop, double stop)
 {
     (void)has_tolerance, (void)tolerance, (void)has_stop, (void)stop;
-    now(c)->time = start;
+    begin(now(c), start);
     return fmi2OK;
 }
 
-{% for name in ("EnterInitializationMode", "ExitInitializationMode", "Terminate", "EnterEventMode", "EnterContinuousTimeMode") %}
+{% for name in ("EnterInitializationMode", "ExitInitializationMode", "Terminate", "EnterEventMode") %}
 FMI({{ name }})(fmi2Component c) { return c ? fmi2OK : fmi2Error; }
 
 {% endfor %}
@@ -287,12 +222,18 @@ FMI(DeSerializeFMUstate)(fmi2Component c, const char bytes[], size_t size, fmi2F
     return size == sizeof(State) ? keep(c, bytes, kept) : refuse(c, "That is no state of this model.");
 }
 
-/* Model exchange. There are no events. */
+/* Model exchange. The only events are the samples of a model in discrete time. */
 
 FMI(NewDiscreteStates)(fmi2Component c, fmi2EventInfo *events)
 {
-    (void)c;
     memset(events, 0, sizeof *events);
+    enter_event(now(c), events);
+    return fmi2OK;
+}
+
+FMI(EnterContinuousTimeMode)(fmi2Component c)
+{
+    leave_event(now(c));
     return fmi2OK;
 }
 
@@ -323,7 +264,7 @@ FMI(SetTime)(fmi2Component c, double time)
 ) %}
 FMI({{ name }})(fmi2Component c, {{ parameter }} values[], size_t count)
 {
-    if (count != STATES) {
+    if (count != CONTINUOUS_STATES) {
         return refuse(c, "That is not the number of states.");
     }
     {{ action }}
@@ -350,28 +291,11 @@ FMI(DoStep)(fmi2Component c, double time, double h, int is_final)
 {
     Instance *self = c;
     State *at = &self->now;
-    const int is_new = h != self->h;
     (void)is_final;
     if (!(h >= 0 && isfinite(h))) {
         return refuse(c, "The step must be finite and not negative.");
     }
-    self->h = h;
-    for (int b = 0, row = 0, first = 0; b < BLOCKS; first += sizes[b] * sizes[b], row += sizes[b++]) {
-        const int n = sizes[b];
-        double x[LARGEST_BLOCK], loads[LARGEST_BLOCK], slopes[LARGEST_BLOCK];
-        if (is_new) {
-            prepare_block(self, n, first);
-        }
-        for (int i = 0; i < n; ++i) {
-            x[i] = at->x[row + i];
-            loads[i] = dot(B + (row + i) * INPUTS, at->u, INPUTS);
-            slopes[i] = dot(B + (row + i) * INPUTS, at->slopes, INPUTS);
-        }
-        for (int i = 0, own = first; i < n; ++i, own += n) {
-            at->x[row + i] += dot(self->change + own, x, n) + dot(self->of_loads + own, loads, n)
-                + dot(self->of_slopes + own, slopes, n);
-        }
-    }
+    advance(at, &self->work, h);
     for (int k = 0; k < INPUTS; ++k) {
         at->u[k] += h * at->slopes[k];
     }

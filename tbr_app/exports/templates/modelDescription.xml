@@ -13,7 +13,7 @@
     canNotUseMemoryManagementFunctions="true"
     canGetAndSetFMUstate="true"
     canSerializeFMUstate="true"
-    providesDirectionalDerivative="true">
+    providesDirectionalDerivative="{{ 'false' if rom.period else 'true' }}">
     <SourceFiles><File name="rom.c"/></SourceFiles>
   </ModelExchange>
   <CoSimulation
@@ -23,20 +23,21 @@
     canNotUseMemoryManagementFunctions="true"
     canGetAndSetFMUstate="true"
     canSerializeFMUstate="true"
-    providesDirectionalDerivative="true">
+    providesDirectionalDerivative="{{ 'false' if rom.period else 'true' }}">
     <SourceFiles><File name="rom.c"/></SourceFiles>
   </CoSimulation>
   <LogCategories><Category name="logStatusError"/></LogCategories>
   <DefaultExperiment startTime="0" tolerance="1e-6"{% if rom.step %} stepSize="{{ rom.step }}"{% endif %}/>
   <ModelVariables>
+{% set variability = "discrete" if rom.period else "continuous" %}
 {% for name in names %}
 {% set k = loop.index0 %}
 {% if k < m %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="input" variability="continuous"><Real start="0"/></ScalarVariable>
 {% elif k < m + p %}
-    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="output" variability="continuous" initial="calculated"><Real/></ScalarVariable>
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="output" variability="{{ variability }}" initial="calculated"><Real/></ScalarVariable>
 {% elif k < m + p + n %}
-    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="continuous" initial="exact"><Real start="{{ x0[k - m - p] }}"/></ScalarVariable>
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="{{ variability }}" initial="exact"><Real start="{{ x0[k - m - p] }}"/></ScalarVariable>
 {% else %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="continuous" initial="calculated"><Real derivative="{{ k - n + 1 }}"/></ScalarVariable>
 {% endif %}
@@ -49,7 +50,7 @@
 {% endfor %}
 {% endmacro %}
 {% macro derivatives() %}
-{% for own in rom.sparse.slices %}
+{% for own in slices %}
 {% for k in range(own.start, own.stop) %}
       <Unknown index="{{ m + p + n + k + 1 }}" dependencies="{{ (range(1, m + 1) | list + range(m + p + own.start + 1, m + p + own.stop + 1) | list) | join(' ') }}"/>
 {% endfor %}
@@ -57,7 +58,7 @@
 {% endmacro %}
     <Outputs>
 {{ outputs() }}    </Outputs>
-{% if n %}
+{% if slices %}
     <Derivatives>
 {{ derivatives() }}    </Derivatives>
 {% endif %}

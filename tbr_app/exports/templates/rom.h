@@ -29,7 +29,11 @@ extern const char *const rom_output_names[ROM_OUTPUTS];
 void rom_init(rom_state *state);
 
 /* Writes the outputs at the present time to y, then advances by ROM_STEP with the inputs held at u.
+{% if rom.period %}
+ * That is one sample of the model. u and y must not overlap. */
+{% else %}
  * That is exact for inputs that are constant over each step. u and y must not overlap. */
+{% endif %}
 void rom_step(rom_state *state, const double u[ROM_INPUTS], double y[ROM_OUTPUTS]);
 
 #ifdef __cplusplus

@@ -11,11 +11,22 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.numbers import read_rows, require_whole_last_number
 from tbr_app.readers.formats.sparse import from_entries, require_shape
-from tbr_app.readers.formats.stored import HEAD, UNNAMED, StoredMatrix, Variables, damaged, held
+from tbr_app.readers.formats.stored import (
+    HEAD,
+    UNNAMED,
+    SamplingTime,
+    StoredMatrix,
+    Variables,
+    damaged,
+    held,
+)
 from tbr_app.readers.formats.triangles import mirrored
 
 _BANNER = re.compile(rb"(?im)^[ \t]*%+[ \t]*MatrixMarket\b(.*)")
 _FIRST_DATA_LINE = re.compile(rb"(?m)^[ \t]*[^%\s].*")
+_OUR_COMMENT = re.compile(
+    rb"(?m)^% tbr-app format_version \d+(?: Ts (\d+\.?\d*(?:e[-+]\d+)?))?\s*$"
+)
 _VALUES_PER_ENTRY = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
 _MIRROR_SIGN = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
@@ -43,7 +54,8 @@ def read(text: bytes, _path: Path) -> Variables:
 
     notes: list[str] = []
     if not is_sparse and not sign:
-        return {UNNAMED: held(StoredMatrix(values.reshape((rows, columns), order="F")))}
+        array = values.reshape((rows, columns), order="F")
+        return {UNNAMED: held(StoredMatrix(array, sampling_time=_sampling_time(text)))}
     if is_sparse:
         row, column = table[:, 0] - 1, table[:, 1] - 1
     else:  # the lower triangle, column by column
@@ -55,6 +67,12 @@ def read(text: bytes, _path: Path) -> Variables:
     if sign:
         matrix = mirrored(matrix, notes, sign)
     return {UNNAMED: held(StoredMatrix(matrix if is_sparse else matrix.toarray(), notes))}
+
+
+def _sampling_time(text: bytes) -> SamplingTime | None:
+    """Of a stored reduced model. It overrules a file of Ts that an earlier one has left."""
+    ours = _OUR_COMMENT.search(text, 0, HEAD)
+    return SamplingTime("Ts", float(ours[1] or 0), is_certain=True) if ours else None
 
 
 def _qualifiers(words: list[str]) -> tuple[bool, int, int]:

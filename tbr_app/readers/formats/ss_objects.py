@@ -51,8 +51,7 @@ def _contents(path: Path, name: str, verify: Callable[[], None]) -> Contents:
             f"{name} is an array of {contents['models']} models. Save one of them in MATLAB: "
             f"one = {name}(:,:,1); save model.mat one"
         )
-    if not contents["Ts"].any():  # discrete time is refused for itself, with or without delays
-        _require_no_delay(name, contents)
+    _require_no_delay(name, contents)
     return contents
 
 
@@ -61,7 +60,8 @@ def _require_no_delay(name: str, contents: Contents) -> None:
     # Even one of length 0 adds rows and columns to the stored matrices.
     delays += ["InternalDelay"] if contents["InternalDelay"].size else []
     if delays:
+        call = f"absorbDelay({name})" if contents["Ts"].any() else f"pade({name}, 4)"
         raise InputError(
-            f"{name} has an {' and an '.join(delays)}, and delays are not supported. Approximate "
-            f"them in MATLAB: rational = pade({name}, 4); save model.mat rational"
+            f"{name} has an {' and an '.join(delays)}, and delays are not supported. Turn them "
+            f"into states in MATLAB: rational = {call}; save model.mat rational"
         )

@@ -23,6 +23,9 @@ class SamplingTime:
     is_certain: bool = False
     is_likely: bool = False  # it is stored with the model's matrices and nothing else
 
+    def __str__(self) -> str:
+        return f"{self.name} = {self.value:.9g}"
+
 
 class Placement(NamedTuple):
     """Where the numbers of a table stand in its text. Lines count from 1, and columns from 0."""

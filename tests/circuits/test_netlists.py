@@ -1,5 +1,6 @@
 """What a netlist may hold, and how a bad one is refused."""
 
+import gc
 import gzip
 
 import numpy as np
@@ -93,6 +94,11 @@ def test_a_bad_line_is_named(lines, cause, tmp_path):
 )
 def test_a_circuit_without_a_model(text, settings, cause, tmp_path):
     assert cause in refusal(written(tmp_path, text), **settings)
+
+
+def test_a_refusal_leaves_the_garbage_collector_on(tmp_path):
+    refusal(written(tmp_path, "D1 a 0 diode"))
+    assert gc.isenabled()
 
 
 def test_ports_are_for_netlists():

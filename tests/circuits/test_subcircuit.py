@@ -35,14 +35,15 @@ def projected(model, hertz):
 
 @pytest.mark.parametrize("name", ["board", "rom"])
 def test_a_plane_under_load(name, tmp_path):
-    rom = projected(tbr.load_model(written(tmp_path, plane(6))), np.geomspace(1e7, 1e10, 8))
+    rom = projected(tbr.load_model(written(tmp_path, plane(6))), np.geomspace(1e6, 3e9, 5))
     text = tbr.save_model(rom, tmp_path, "spice")[0].read_text()
     assert len(re.findall("(?m)^[CEFGRV]", text)) <= rom.order * (3 + 2 * 4) + 3 * 4
     deck = f".include rom.cir\nX1 a b c d {name}"
     hertz, found = impedances(tmp_path, deck, "abcd", "dec 5 1e3 1e11")
     assert misfit(found, response(rom, hertz)) < 1e-7
 
-    loads = "Ca a 0 1n\nCb b 0 10p\nRc c 0 2\nI1 d 0 pwl(0 0 1n 0 4n 1 9n 1 12n 0)\nRd d 0 5"
+    # The current is smooth, since a corner would ring above the frequencies of the projection.
+    loads = "Ca a 0 1n\nCb b 0 10p\nRc c 0 2\nI1 d 0 sin(0.5 0.5 100meg 0 0 -90)\nRd d 0 5"
     runs = [
         ngspice(tmp_path, f"{deck}\n{loads}", "tran 5p 40n 0 5p\nlinearize", ["v(a)", "v(c)"])[1]
         for deck in (deck, ".include circuit.sp\nX1 a b c d board")

@@ -23,7 +23,8 @@ def test_writes_exactly_the_listed_files(tmp_path):
     formats = ["mat", "NPZ", "mtx", "mat", "fmu", "spice", "c"]
     written = save_model(ROM, tmp_path / "all", formats, V=V, W=V, x0=np.ones(ROM.order), step=0.1)
     assert sorted(written) == sorted((tmp_path / "all").iterdir())
-    assert sorted(path.name for path in written) == sorted(
+    written += save_model(ROM.with_(sampling_time=0.1), tmp_path / "discrete", "mtx")
+    assert sorted({path.name for path in written}) == sorted(
         name for name in MODEL_FILES if "second_order" not in name
     )
     assert save_model(ROM, tmp_path) == [tmp_path / "rom.mat"]

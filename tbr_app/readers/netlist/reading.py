@@ -1,6 +1,8 @@
 """From a netlist to a draft: its equations, with the names of its inputs and outputs."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,19 @@ from tbr_app.readers.pins import REDUCED
 from tbr_app.wording import count, listed
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Searching millions of elements for garbage would take a third of the time, and find none."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collecting()
 def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any) -> Metadata:
     """Puts A, E, B and C into the draft."""
     ports, probes = name_list("ports", ports), name_list("probes", probes)

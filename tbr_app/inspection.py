@@ -59,6 +59,8 @@ def _verdict(loaded: LoadedModel, config: Config) -> tuple[list[str], list[str]]
     if draft.second_order:
         more = " + Ca x''" * ("Ca" in draft.matrices)
         headline.append(f"M x'' + damping x' + K x = B u,  y = C x + Cv x'{more} + D u")
+    elif period := model.sampling_time:
+        headline.append(f"E x[k+1] = A x[k] + B u[k],  y[k] = C x[k] + D u[k],  every {period:g} s")
     else:
         headline.append("E x' = A x + B u,  y = C x + D u")
     try:

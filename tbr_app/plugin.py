@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from pymor.models.iosys import LTIModel, SecondOrderModel
+from pymor.operators.constructions import IdentityOperator
 from pymor.operators.interface import Operator
 from pymor.solvers.interface import Solver
 from pymor.solvers.matrix_equations.default import MatrixEquationSolvers
@@ -10,7 +11,7 @@ from pymor.solvers.matrix_equations.equations import LyapunovEquation
 from pymor.solvers.matrix_equations.interface import LyapunovSolverLR
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.errors import InputError, enforce
+from tbr_app.errors import enforce
 from tbr_app.lyapunov import Callback, LyapunovSolution, ShiftStrategy
 from tbr_app.lyapunov.api import failures_of, solve_sides
 from tbr_app.options.reduction import DEFAULT_TOL, Settings
@@ -18,6 +19,7 @@ from tbr_app.readers.objects import as_pymor_model
 from tbr_app.runtime.cache import fingerprint
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.systems import require_damping
+from tbr_app.systems.discrete import poles_in_z
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.realization import port_vectors, realize_equation
 
@@ -43,13 +45,17 @@ class TangentialADISolver(LyapunovSolverLR):
         self._settings = Settings(tol, method, max_steps, callback)
 
     def _solve(self, equation: LyapunovEquation) -> VectorArray:
-        if not equation.cont_time:
-            raise InputError(
-                "Discrete time is not supported: tangential ADI needs continuous time."
-            )
+        if equation.cont_time:
+            return self._factor(equation).copy()
+        # `A P A' - E P E'` is half of `(A - E) P (A + E)'` and its transpose.
+        A, E = equation.A, IdentityOperator(equation.A.source) if equation.E is None else equation.E
+        with poles_in_z(2.0, can_keep=False):
+            return self._factor(equation.with_(A=A - E, E=A + E, cont_time=True)) * 2**0.5
+
+    def _factor(self, equation: LyapunovEquation) -> VectorArray:
         solution = self._solution(equation)
         enforce(failures_of([solution]), solution, self.strict)
-        return solution.factor.copy()
+        return solution.factor
 
     def _solution(self, equation: LyapunovEquation) -> LyapunovSolution:
         return self._run(equation, {bool(equation.trans): equation.B})[0]

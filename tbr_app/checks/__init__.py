@@ -38,4 +38,5 @@ def judge(evidence: Evidence) -> Verdict:
         proven=evidence.proof.error if evidence.is_proven else None,
         has_band=request.band is not None,
         has_kept_poles=evidence.kept_poles > 0,
+        passive=evidence.passivity.reduced.holds if evidence.passivity else None,
     )

@@ -1,25 +1,32 @@
 """The poles of the reduced model."""
 
 from tbr_app.checks.verdict import Check, Evidence
-from tbr_app.validation.result import instability
+from tbr_app.validation.result import as_rates, instability
 from tbr_app.wording import count, number, poles_text
 
 
 def check(evidence: Evidence) -> Check:
-    offset, poles = evidence.request.offset, evidence.poles
-    line = f"the line Re s = {number(offset)}" if offset else "the imaginary axis"
+    offset, poles, period = evidence.request.offset, evidence.poles, evidence.sample_time
+    limit = f"the line Re s = {number(offset)}" if offset else "the imaginary axis"
+    within, beyond = f"left of {limit}", f"on or right of {limit}"
+    if period:
+        within, beyond = "inside the unit circle", "on or outside the unit circle"
     if evidence.stable and (kept := evidence.kept_poles):
         places = poles_text(evidence.validation.kept_poles if evidence.validation else ())
-        text = (
-            f"It keeps {count(kept, 'pole')} of the full model, at {places}. "
-            f"All others lie left of {line}."
-        )
-        return Check("Stability", True, text)
+        text = f"It keeps {count(kept, 'pole')} of the full model, at {places}."
+        return Check("Stability", True, f"{text} All others lie {within}.")
+    if evidence.stable and evidence.validation is None and (kept := _beyond(evidence)):
+        return Check("Stability", True, f"It keeps {count(kept, 'pole')} {beyond}.")
     if evidence.stable:
-        return Check("Stability", True, f"Every pole of the reduced model lies left of {line}.")
-    beyond = max(1, int((~(poles.real < offset)).sum()))
-    text = f"The reduced model has {count(beyond, 'pole')} on or right of {line}."
+        return Check("Stability", True, f"Every pole of the reduced model lies {within}.")
+    text = f"The reduced model has {count(max(1, _beyond(evidence)), 'pole')} {beyond}."
     advice = " Try another order, or a tolerance." * bool(
         evidence.is_ours and evidence.request.order
     )
-    return Check("Stability", False, text, instability(poles) + advice, needs_exact_gramians=True)
+    failure = instability(poles, period) + advice
+    return Check("Stability", False, text, failure, needs_exact_gramians=True)
+
+
+def _beyond(evidence: Evidence) -> int:
+    rates = as_rates(evidence.poles, evidence.sample_time)
+    return int((~(rates.real < evidence.request.offset)).sum())

@@ -56,6 +56,7 @@ class Evidence:
     proof: Proof = field(default_factory=Proof)
     is_capped: bool = False  # whether max_order stood in the way
     simulation: Comparison | None = None
+    sample_time: float = 0.0  # if positive, the poles are in z
     passivity: OfPassivity | None = None  # None where it was not examined
     obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
 
@@ -101,6 +102,7 @@ class Verdict:
     proven: float | None = None  # an upper bound on the error at every frequency asked for
     has_band: bool = False
     has_kept_poles: bool = False
+    passive: bool | None = None  # None where it was not examined
 
     @property
     def failed(self) -> list[Check]:

@@ -120,8 +120,6 @@ class OutputSection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if "c" in self.formats and self.step is None:
-            raise key_problem("step", "is missing, and the format c needs it, in seconds.")
         if self.bases and not {"mat", "npz", "mtx"} & set(self.formats):
             raise key_problem("bases", "needs mat, npz or mtx among the formats. Add one.")
         return self

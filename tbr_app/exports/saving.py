@@ -88,7 +88,10 @@ def checked_formats(formats: Iterable[str], step: float | None, period: float = 
         if name not in FORMATS:
             raise InputError(f"{name} is not an output format. {nearest(name, FORMATS)}")
     if step is None and "c" in formats and not period:
-        raise InputError("The format c needs a step in seconds: --step, or step= in Python.")
+        raise InputError(
+            "output.step is missing, and the format c needs a step in seconds. Elsewhere, that is "
+            "--step, or step= in Python."
+        )
     if step is not None and not (isinstance(step, Real) and 0 < float(step) < np.inf):
         raise InputError(f"step must be a positive number of seconds, not {step!r}.")
     if period and "spice" in formats:

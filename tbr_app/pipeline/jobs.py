@@ -29,6 +29,7 @@ from tbr_app.readers.loading import read_model
 from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of, port_names
 from tbr_app.reduction import balanced_truncation
 from tbr_app.reduction.dense_prover import proof_of_comparison
+from tbr_app.reduction.passive import Ports, settled
 from tbr_app.report import Findings, write_report
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.simulation.scenario import scenario_for
@@ -141,7 +142,7 @@ def compare(
         observer.stage("Reading the models")
         start = time.perf_counter()
         small, loaded = read_model(reduced), settings.model.read(team.read)
-        read = time.perf_counter()
+        read, request = time.perf_counter(), settled(request, loaded.model)
 
         observer.stage("Checking their poles")
         arguments = {key: options[key] for key in options.keys() & signature(validate).parameters}
@@ -153,7 +154,9 @@ def compare(
         timings = {"load": read - start, "validation": time.perf_counter() - read}
         poles, stable, gain = validation.poles, not validation.failures(), validation.peak_gain
         tolerance = None if rtol is None and atol is None else request.tolerance(gain)
-        verdict = judge(Evidence(request, poles, stable, gain, tolerance, validation, proof=proof))
+        evidence = Evidence(request, poles, stable, gain, tolerance, validation, proof=proof)
+        evidence = replace(evidence, sample_time=validation.sample_time)
+        verdict = judge(Ports(loaded.model).examined(small.model, evidence))
         unchecked = [NOT_IN_TIME] * (settings.simulation.inputs is not None)
         findings = Findings(
             validation,

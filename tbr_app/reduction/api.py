@@ -11,6 +11,7 @@ from tbr_app.options.reduction import GROUPS, Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import NOT_UNDER_MPI, Simulation
 from tbr_app.readers.metadata import Metadata, attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
+from tbr_app.reduction.discrete import reduced_in_discrete_time
 from tbr_app.reduction.in_time import InTime
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.passive import Ports, settled
@@ -80,9 +81,10 @@ def balanced_truncation(
     scenario = scenario_for(fom, simulation)
     job = Job(fom, request, settings, solver, sweep, gramians, check, on_solve, Ports(fom))
     with limited_threads(solver.threads):
-        result = (
-            InTime(job, scenario, on_simulate or (lambda _: None)).run() if scenario else job.run()
-        )
+        if scenario:
+            result = InTime(job, scenario, on_simulate or (lambda _: None)).run()
+        else:
+            result = reduced_in_discrete_time(job) if fom.sampling_time else job.run()
     attach(result.rom, (metadata_of(fom) or Metadata())._replace(x0=result.x0))
     on_the_axis = result.validation.axis_warnings if result.validation else ()
     active = [

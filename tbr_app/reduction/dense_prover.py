@@ -13,7 +13,7 @@ from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.dense import Entries, enclosed
 from tbr_app.proof.enclosure import Enclosure
 from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
-from tbr_app.systems import System, realize
+from tbr_app.systems import System, discrete, realize
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, examine_mass
 from tbr_app.validation import Validation
@@ -90,6 +90,8 @@ def proof_of_comparison(
     """For a model that was reduced elsewhere."""
     if general := obstacle_to_any(request, validation):
         return Proof(obstacle=general)
+    if validation.sample_time:
+        return Proof(obstacle=discrete.NO_PROOF)
     if backend == "petsc":
         return Proof(obstacle=NOT_AT_HAND)
     if getattr(fom, "modal_damping", None):

@@ -72,7 +72,7 @@ def joined(stable: Reduction, kept: Kept, request: Request) -> Reduction:
         request=request,
         validation=validation,
         compared={order + k: with_kept(other, kept) for order, other in stable.compared.items()},
-        notes=_notes(kept) + stable.notes,
+        notes=dropped_note(kept.dropped) + stable.notes,
         warnings=moves,
     ).with_evidence(evidence)
 
@@ -109,7 +109,7 @@ def alone(
         tolerance=verdict.tolerance,
         validation=validation,
         compared={},
-        notes=[*_notes(kept), NO_STABLE_PART],
+        notes=[*dropped_note(kept.dropped), NO_STABLE_PART],
         warnings=verdict.warnings,
         verdict=verdict,
         timings=timings,
@@ -117,11 +117,11 @@ def alone(
     )
 
 
-def _notes(kept: Kept) -> list[str]:
-    if not len(kept.dropped):
+def dropped_note(poles: np.ndarray) -> list[str]:
+    if not len(poles):
         return []
     return [
-        f"The full model has {count(len(kept.dropped), 'pole')} on or beyond the stability limit "
-        f"that no input reaches or no output sees, at {poles_text(kept.dropped)}. The reduced "
-        "model leaves that out."
+        f"The full model has {count(len(poles), 'pole')} on or beyond the stability limit that no "
+        f"input reaches or no output sees, at {poles_text(poles)}. The reduced model leaves "
+        f"{'it' if len(poles) == 1 else 'them'} out."
     ]

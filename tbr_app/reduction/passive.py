@@ -12,11 +12,14 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Request
 from tbr_app.readers.metadata import Metadata, metadata_of
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.discrete import twin_of, unwarped, warped
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.validation.api import dense_model
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import parted
 from tbr_app.validation.passivity import Passivity, lossless, on_ports, passivity, sampled_passivity
+from tbr_app.validation.result import as_rates
 
 CLEARLY = 1e-6  # of a response: a sampled deficit above it is neither rounding nor interpolation
 UNASKED_ORDER = 300  # up to here the eigenvalues take under half a second
@@ -53,8 +56,7 @@ class Ports:
             is_large = len(evidence.poles) > UNASKED_ORDER
             if is_large and not (request.passive or self.energy.is_passive):
                 return evidence
-            model = on_ports(DenseModel(**explicit_matrices(rom)), m)
-            reduced = _by_eigenvalues(model, evidence)
+            reduced = _by_eigenvalues(rom, m, evidence)
         is_structural = not (reduced.holds or request.passive) and self.energy.is_passive
         return replace(evidence, passivity=OfPassivity(reduced, full, is_structural))
 
@@ -71,12 +73,25 @@ class Ports:
         return found
 
 
-def _by_eigenvalues(model: DenseModel, evidence: Evidence) -> Passivity:
-    poles = evidence.poles
-    stable, rest = model, None
-    if (poles.real >= 0).any():
-        slowest = float(np.abs(poles[poles.real < 0]).min(initial=1.0))
-        stable, rest = parted(model, poles[poles.real >= 0], slowest)
-    if rest and not (fault := lossless(rest)).holds:
-        return fault
-    return passivity(stable, evidence.peak_gain)
+def _by_eigenvalues(rom: Any, ports: int, evidence: Evidence) -> Passivity:
+    period, rates = evidence.sample_time, as_rates(evidence.poles, evidence.sample_time)
+    model = DenseModel(**explicit_matrices(rom)) if evidence.is_ours else None
+    stable = on_ports(model or dense_model(twin_of(rom) if period else rom, 0.0), ports)
+    found = Passivity()
+    if evidence.kept_poles or (rates.real >= 0).any():
+        listed = evidence.validation.kept_poles if evidence.validation else rates[:0]
+        is_kept = np.isin(evidence.poles, listed) | (rates.real >= 0)
+        frequencies = warped(rates[is_kept].imag, period) if period else rates[is_kept].imag
+        slowest = 0.0 if is_kept.all() else float(np.abs(rates[~is_kept]).min())
+        stable, rest = parted(stable, 1j * frequencies, slowest)
+        found = lossless(rest)
+    found = passivity(stable, evidence.peak_gain) if found.holds else found
+    return _unwarped(found, period) if period else found
+
+
+def passivity_on_the_circle(twin: OfPassivity | None, period: float) -> OfPassivity | None:
+    return twin and OfPassivity(_unwarped(twin.reduced, period), _unwarped(twin.full, period))
+
+
+def _unwarped(found: Passivity, period: float) -> Passivity:
+    return found._replace(frequency=float(unwarped(found.frequency, period)))

@@ -12,7 +12,7 @@ from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.systems.dense import DenseModel
 from tbr_app.validation import Validation
-from tbr_app.validation.result import Mode, modes_of
+from tbr_app.validation.result import Mode, as_rates, modes_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,8 +48,7 @@ class Reduction:
     @property
     def passive(self) -> bool | None:
         """None where it was not examined, as with unequal numbers of inputs and outputs."""
-        found = self.evidence and self.evidence.passivity
-        return found.reduced.holds if found else None
+        return self.verdict.passive
 
     @property
     def order(self) -> int:
@@ -59,7 +58,9 @@ class Reduction:
     @property
     def modes(self) -> list[Mode]:
         """The frequency and damping of each complex pair of poles, slowest first."""
-        return self.validation.modes if self.validation else modes_of(self.rom.poles())
+        if self.validation:
+            return self.validation.modes
+        return modes_of(as_rates(self.rom.poles(), self.rom.sampling_time))
 
     @property
     def failures(self) -> list[str]:
@@ -77,5 +78,6 @@ class Reduction:
         return f"Reduction(order={self.order}, error_bound={bound})"
 
 
-def as_lti(model: DenseModel) -> LTIModel:
-    return LTIModel.from_matrices(*(np.array(M) for M in (model.A, model.B, model.C, model.D)))
+def as_lti(model: DenseModel, sample_time: float = 0) -> LTIModel:
+    matrices = (np.array(M) for M in (model.A, model.B, model.C, model.D))
+    return LTIModel.from_matrices(*matrices, sampling_time=sample_time)

@@ -8,8 +8,10 @@ from tbr_app.reduction.passive import settled
 from tbr_app.reduction.problem import Problem
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.systems import require_damping
+from tbr_app.systems.discrete import poles_in_z, twin_of
 from tbr_app.systems.preparation import prepared
 from tbr_app.validation import Validator
+from tbr_app.validation.discrete import for_the_twin
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.routes import routed
@@ -18,6 +20,7 @@ from tbr_app.validation.routes import routed
 def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
     """Its kind and dynamic states; or the InputError that `balanced_truncation` would raise."""
     request, solver = settled(Request.pick(options), model), Solver.pick(options)
+    sweep = Sweep.pick(options)
     backend = "auto" if solver.backend == "petsc" else solver.backend  # one process inspects
     if not request.offset:
         require_damping(model)
@@ -28,10 +31,15 @@ def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
 
     def by_pencil(is_last_resort: bool) -> tuple[str, int]:
         system, spectrum, kept = prepared(model, request, backend, is_last_resort)
-        Validator(system, spectrum, Sweep.pick(options), Goal.of(request))
+        Validator(system, spectrum, sweep, Goal.of(request))
         if not (kept and kept.order):
             Problem(system, spectrum, request, None).require_a_response()
         return system.kind, system.order
 
     with limited_threads(solver.threads):
+        if period := model.sampling_time:
+            request, sweep = for_the_twin(request, sweep, period)
+            model = twin_of(model, solver.backend)
+            with poles_in_z(period):
+                return by_pencil(True)
         return routed(model, request, by_modes, by_pencil, options.get("method") is not None)

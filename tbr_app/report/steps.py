@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbr_app.report.response import Channel
-from tbr_app.simulation.exact import Stepper
+from tbr_app.simulation.exact import stepper_for
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import explicit_matrices
 from tbr_app.validation import Validation
@@ -15,6 +15,7 @@ MOST_CURVES = 6  # in one plot, each with a colour and a dash of its own
 SETTLING = 5.0  # time constants, after which under 1% is left
 MOST_PERIODS = 30  # of the slowest mode; more would be one blur
 DECADES = 5  # of a logarithmic time axis, for a model that does not ring
+MOST_SAMPLES = 100_000  # of a model in discrete time, which take a third of a second
 SMOOTH_POINTS, RINGING_POINTS = 200, 3000
 
 
@@ -26,7 +27,7 @@ class StepResponses(NamedTuple):
 
 def step_responses(rom: Any, validation: Validation) -> StepResponses:
     """Of the reduced model, from rest, in the channels with the highest gains."""
-    poles = validation.poles[validation.poles != 0]
+    poles, period = validation.rates[validation.rates != 0], validation.sample_time
     slowest = poles[np.argmax(poles.real)] if len(poles) else -1.0  # or the fastest to grow
     end = SETTLING / max(abs(slowest.real), validation.offset) if slowest.real else np.inf
     if rings := abs(slowest.real) < OSCILLATING * abs(slowest) / 2:
@@ -34,14 +35,18 @@ def step_responses(rom: Any, validation: Validation) -> StepResponses:
     times = np.linspace(0, end, RINGING_POINTS)
     if not rings:
         times = np.r_[0, np.geomspace(end / 10**DECADES, end, SMOOTH_POINTS)]
+    if period:  # whole samples, as many as a model of pure delays can last
+        last = np.clip(np.ceil(end / period), len(validation.poles) + 2, MOST_SAMPLES)
+        times = period * np.unique(np.r_[0, np.ceil(times * (last / end)).clip(max=last)])
     model = DenseModel(**explicit_matrices(rom))
-    stepper, (n, m) = Stepper(model), model.B.shape
+    stepper, (n, m) = stepper_for(model, period), model.B.shape
     ranking = np.argsort(-validation.channel_gains, axis=None)
     channels = sorted(divmod(index, m) for index in ranking[:MOST_CURVES].tolist())
     by_input = {}
     for column in {column for _, column in channels}:
         step = np.tile(np.eye(m)[column], (len(times), 1))
         by_input[column], _ = stepper.run(times, step, np.zeros(n))
-    shown = slice(0 if rings else 1, None)
+    is_logarithmic = not rings and len(times) > SMOOTH_POINTS / 2
+    shown = slice(int(is_logarithmic), None)
     curves = {(row, column): by_input[column][shown, row] for row, column in channels}
-    return StepResponses(times[shown], curves, not rings)
+    return StepResponses(times[shown], curves, is_logarithmic)

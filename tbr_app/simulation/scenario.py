@@ -43,6 +43,11 @@ def scenario_for(
     """`names`, `decimal` and `numbering` say how to understand files."""
     if options.inputs is None or isinstance(options.inputs, Scenario):
         return options.inputs
+    if fom.sampling_time:
+        raise InputError(
+            "simulation.inputs cannot be combined with model.sample_time: the comparison in time "
+            "is for continuous time. Remove it; tbr simulate runs the reduced model."
+        )
     names = port_names(
         names or (metadata_of(fom) or Metadata()).input_names, fom.dim_input, "input"
     )

@@ -40,7 +40,7 @@ class Energy:
     def is_passive(self) -> bool:
         """Whether the power that enters that energy is also the inputs times the outputs."""
         model = self._model
-        if model.dim_input != model.dim_output or not is_matrix(model.E):
+        if model.dim_input != model.dim_output or model.sampling_time or not is_matrix(model.E):
             return False
         B, D = (port_vectors(operator, False).to_numpy() for operator in (model.B, model.D))
         if self._is_structure:

@@ -35,6 +35,10 @@ def realize(
             "The model has parameters. Fix their values first, or use "
             "BTReductor(tbr.with_tangential_adi(fom), mu=...)."
         )
+    if model.sampling_time:
+        raise InputError(
+            "The model is in discrete time. Its Gramians come from tbr.with_tangential_adi(fom)."
+        )
     structure: tuple[Operator, ...] = ()
     if isinstance(model, Structure):
         model = model.without_accelerations()

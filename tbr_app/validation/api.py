@@ -9,10 +9,13 @@ from tbr_app.errors import InputError
 from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import GROUPS, Request, Solver, Sweep
 from tbr_app.readers.objects import as_pymor_model
+from tbr_app.readers.sampling_time import is_same_period
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.systems import realize, require_damping
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.discrete import poles_in_z, twin_of
 from tbr_app.systems.preparation import prepared
+from tbr_app.validation.discrete import for_the_twin, on_the_circle
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import parted, with_kept, without_a_stable_part
 from tbr_app.validation.reference import Reference
@@ -50,6 +53,15 @@ def validate(
     sweep, solver = Sweep.pick(options, frequencies=frequencies), Solver.pick(options)
     request, cache = Request.pick(options), options.get("cache")
     fom, offset = as_pymor_model(fom), request.offset
+    rom, asked, period = as_pymor_model(rom), request, fom.sampling_time
+    if not is_same_period(period, rom.sampling_time):
+        raise InputError(
+            f"The models have different sampling times: {period:g} s and {rom.sampling_time:g} s, "
+            "where 0 is continuous time."
+        )
+    if period:
+        request, sweep = for_the_twin(request, sweep, period)
+        fom, rom = twin_of(fom, solver.backend), twin_of(rom.with_(sampling_time=period))
     if not offset:
         require_damping(fom)
 
@@ -67,16 +79,19 @@ def validate(
         return with_kept(validator.measure(stable), kept, own)
 
     with limited_threads(solver.threads):
-        small = _dense(rom, offset)
+        small = dense_model(rom, offset)
         if small.D.shape != (fom.dim_output, fom.dim_input):
             raise InputError(
                 f"The models have different ports: the full one has {fom.dim_output} outputs and "
                 f"{fom.dim_input} inputs, the reduced one {len(small.D)} and {small.D.shape[1]}."
             )
-        return routed(fom, request, by_modes, by_pencil)
+        if not period:
+            return routed(fom, request, by_modes, by_pencil)
+        with poles_in_z(period):
+            return on_the_circle(by_pencil(True), asked, period)
 
 
-def _dense(rom: Any, offset: float) -> DenseModel:
+def dense_model(rom: Any, offset: float) -> DenseModel:
     system = realize(rom).with_offset(offset)
     if system.order > LARGEST_REDUCED_ORDER:
         raise InputError(

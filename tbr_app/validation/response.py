@@ -95,7 +95,8 @@ class ExactResponse:
         except SingularShift as error:
             raise UnstableModelError(
                 f"The full model cannot be solved at {frequency:.4g} rad/s ({error}), as if it had "
-                "a pole there. If that pole is meant to be there, set reduction.unstable: keep.",
+                "a pole there. If that pole is meant to be there, "
+                "set reduction.unstable: keep, which carries it over.",
                 1j * frequency,
             ) from error
         self.values[frequency] = D - transfer

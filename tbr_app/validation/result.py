@@ -15,8 +15,15 @@ POOR_CHANNEL_ERROR, FAR_ABOVE = 1e-2, 100
 OSCILLATING = 0.7  # a mode with more damping has no peak
 
 
-def instability(poles: np.ndarray) -> str:
-    name = pole_text(poles[np.argmax(poles.real)])
+def as_rates(poles: np.ndarray, sample_time: float) -> np.ndarray:
+    """The poles in continuous time that move as these do."""
+    if not sample_time:
+        return poles
+    return np.log(np.where(np.abs(poles) > EPS, poles, EPS) + 0j) / sample_time
+
+
+def instability(poles: np.ndarray, sample_time: float = 0.0) -> str:
+    name = pole_text(poles[np.argmax(as_rates(poles, sample_time).real)])
     return f"The reduced model of order {len(poles)} is unstable: it has a pole at {name}."
 
 
@@ -77,6 +84,7 @@ class Validation:
     # The full model's poles on and beyond the axis that no input reaches or no output sees.
     dropped_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
     reference: ModalReference | None = None  # what stood in for the full model, if anything
+    sample_time: float = 0.0  # if positive, responses are on the unit circle and poles in z
     remainder: float = 0.0  # how far `full` can be off, where a bound stood in for exact peaks
 
     @property
@@ -98,7 +106,12 @@ class Validation:
     @property
     def modes(self) -> list[Mode]:
         """Of the reduced model."""
-        return modes_of(self.poles)
+        return modes_of(self.rates)
+
+    @property
+    def rates(self) -> np.ndarray:
+        """The poles, in 1/s in discrete time too."""
+        return as_rates(self.poles, self.sample_time)
 
     @property
     def channel_relative_errors(self) -> np.ndarray:
@@ -117,9 +130,9 @@ class Validation:
         return sorted(pairs, key=lambda pair: -relative[pair])
 
     def failures(self) -> list[str]:
-        beyond = np.count_nonzero(~(self.poles.real < self.offset))
-        is_as_kept = 0 < beyond <= len(self.kept_poles)
-        return [] if self.stable or is_as_kept else [instability(self.poles)]
+        beyond, kept = self.poles[~(self.rates.real < self.offset)], self.kept_poles
+        is_as_kept = len(kept) >= max(len(beyond), 1) and np.isin(beyond, kept).all()
+        return [] if self.stable or is_as_kept else [instability(self.poles, self.sample_time)]
 
     def warnings(self, has_scaled_ports: bool = False, rtol: float = 0.0) -> list[str]:
         warnings = list(self.axis_warnings)

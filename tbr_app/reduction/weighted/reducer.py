@@ -112,7 +112,7 @@ class WeightedReducer:
         orders, outcome = self._orders, None
         with self._watch.timing("reduction"):
             passing = orders.passing(self._rtol / (1 + MEASURING_ERROR), self._highest)
-        for order in islice(passing, MOST_MEASURED):
+        for order in islice(passing, MOST_MEASURED if self._source.uncertainty < self._rtol else 1):
             if (outcome := self._judged(order)).verdict.met:
                 return outcome
         return outcome or self._judged(orders.best(self._highest) or self._given_order())

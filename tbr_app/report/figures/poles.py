@@ -1,8 +1,9 @@
-"""The poles of the reduced model, on axes that are logarithmic on both sides of zero."""
+"""The poles of the reduced model. In continuous time, the axes are logarithmic about zero."""
 
 import math
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
@@ -12,33 +13,45 @@ from tbr_app.wording import number
 
 
 def pole_figure(validation: Validation) -> Figure:
+    return _in_the_z_plane(validation) if validation.sample_time else _in_the_s_plane(validation)
+
+
+def _in_the_s_plane(validation: Validation) -> Figure:
     offset = validation.offset
     real_part = f"Real part minus the offset {number(offset)}" if offset else "Real part"
     figure, axes = look.single_plot(f"{real_part} (1/s)", "Imaginary part (rad/s)")
     poles = validation.poles[np.isfinite(validation.poles)] - offset
-    kept = np.isin(poles, validation.kept_poles)
     x = _signed_log(axes.xaxis, poles.real)
     y = _signed_log(axes.yaxis, poles.imag)
     left, right = min(x.min(initial=0), -1), max(x.max(initial=0), 0)
     margin, height = 0.07 * (right - left), 1.12 * np.abs(y).max(initial=1)
     axes.set(xlim=(left - margin, right + margin), ylim=(-height, height))
-
-    for label, part, style in (
-        ("Pole", poles.real < 0, {"marker": "x", "color": look.BLUE, "markersize": 5}),
-        ("Kept pole", kept, {"color": look.INK, "markersize": 6}),
-        (
-            "Pole on or past the limit",
-            (poles.real >= 0) & ~kept,
-            {"color": look.RED, "markersize": 6},
-        ),
-    ):
-        if part.any():
-            look.dots(axes, x[part], y[part], label, **style)
+    _mark(axes, x + 1j * y, poles.real < 0, np.isin(poles, validation.kept_poles))
     limit = f"Line Re s = {number(offset)}" if offset else "Stability limit"
     axes.axvline(0, label=limit, **look.CUT)
     axes.axvspan(0, right + margin, color="#fbeeed", linewidth=0, zorder=0)
     look.legend_above(axes)
     return figure
+
+
+def _in_the_z_plane(validation: Validation) -> Figure:
+    figure, axes = look.single_plot("Real part", "Imaginary part")
+    poles, circle = validation.poles, np.exp(2j * np.pi * np.linspace(0, 1, 181))
+    _mark(axes, poles, np.abs(poles) < 1, np.isin(poles, validation.kept_poles))
+    axes.plot(circle.real, circle.imag, label="Stability limit", **look.CUT)
+    axes.set_aspect("equal", adjustable="datalim")
+    look.legend_above(axes)
+    return figure
+
+
+def _mark(axes: Axes, places: np.ndarray, is_stable: np.ndarray, is_kept: np.ndarray) -> None:
+    for label, part, style in (
+        ("Pole", is_stable & ~is_kept, {"marker": "x", "color": look.BLUE, "markersize": 5}),
+        ("Kept pole", is_kept, {"color": look.INK, "markersize": 6}),
+        ("Pole on or past the limit", ~is_stable & ~is_kept, {"color": look.RED, "markersize": 6}),
+    ):
+        if part.any():
+            look.dots(axes, places[part].real, places[part].imag, label, **style)
 
 
 def _signed_log(axis: Axis, values: np.ndarray) -> np.ndarray:

@@ -144,17 +144,18 @@ def compared_orders(findings: Findings) -> list[OrderRow]:
 
 def rightmost_poles(response: Response) -> list[PoleRow]:
     validation = response.validation
-    upper = [complex(pole) for pole in validation.poles if pole.imag >= 0]
+    pairs = zip(validation.poles.tolist(), validation.rates.tolist(), strict=True)
+    upper = [(pole, rate) for pole, rate in pairs if pole.imag >= 0]
     return [
         PoleRow(
             pole.real,
             pole.imag,
-            response.in_unit(abs(pole)),
-            -pole.real / abs(pole) if pole else math.nan,
-            pole.real >= validation.offset,
+            response.in_unit(abs(rate)),
+            -rate.real / abs(rate) if rate else math.nan,
+            rate.real >= validation.offset,
             pole in validation.kept_poles,
         )
-        for pole in sorted(upper, key=lambda pole: -pole.real)[:LISTED_POLES]
+        for pole, rate in sorted(upper, key=lambda pair: -pair[1].real)[:LISTED_POLES]
     ]
 
 

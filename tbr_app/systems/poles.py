@@ -73,10 +73,16 @@ def backward_error(pencil: Pencil, point: complex, factors: Factorization | None
     try:
         solve = (factors or pencil.factor(point)).solve
         for _ in range(INVERSE_ITERATIONS):
+            if not (loads.norm()[0] and dual_loads.norm()[0]):
+                break
             x, y = solve(loads, False), _unit(solve(dual_loads, True))
             of_A, of_E = (float(size[0, 0]) for size in pencil.magnitudes(y, _unit(x)))
             product = abs(y.conj().inner(loads)[0, 0]) / x.norm()[0]
-            errors.append(product / max(of_A + abs(point) * of_E, TINY))
+            if (
+                errors and not product
+            ):  # all poles are infinite, and E has led to the end of a chain
+                break
+            errors.append(float(product) / max(of_A + abs(point) * of_E, TINY**0.5))
             if errors[-1] < SINGULAR:
                 break
             loads, dual_loads = pencil.apply_E(_unit(x)), pencil.apply_E(y, True)

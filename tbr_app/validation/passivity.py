@@ -98,7 +98,7 @@ def _crossings(model: DenseModel, level: float) -> np.ndarray:
     B, C = model.B / scale[:, None], model.C * scale
     ratio = np.sqrt((np.linalg.norm(C) or 1) / (np.linalg.norm(B) or 1))
     B, C, D = B * ratio, C / ratio, model.D + model.D.T + 2 * level * np.eye(len(C))
-    even = np.block([[A, 0 * A, B], [0 * A, -A.T, C.T], [-C, B.T, D]])
+    even = np.block([[A, 0 * A, B], [0 * A, -A.T, C.T], [C, -B.T, D]])
     sizes, found = np.abs(model.poles), []
     span = np.log(sizes.max() / sizes.min())
     count = 1 + int(span / np.log(SHIFT_SPACING))

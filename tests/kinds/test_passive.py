@@ -98,7 +98,7 @@ def test_a_model_that_is_not_passive_cannot_be_made_so():
         with pytest.raises(RequirementNotMet, match="Nor is the full model"):
             tbr.balanced_truncation(lti(**m), passive=True, **options)
     assert tbr.balanced_truncation(lti(**m)).passive is False
-    with pytest.raises(InputError, match="reduction.passive needs one output for each input"):
+    with pytest.raises(InputError, match="passive needs one output for each input"):
         tbr.balanced_truncation(lti(**m | {"C": m["C"][:1]}), passive=True)
 
 

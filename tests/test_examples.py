@@ -23,6 +23,7 @@ CONFIGS = {
     "steady_state": (1600, 1e-3),
     "insulated": (1600, 1e-4),
 }
+OTHER_KINDS = ("flow", "unstable", "discrete", "circuit")
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ def example(tmp_path, monkeypatch):
 
 def test_every_config_is_covered():
     # These run with the tests of the command line, of MPI and of bands.
-    others = {"from_file", "cluster", "band", "free_plate"}
+    others = {"from_file", "cluster", "band", "free_plate", *OTHER_KINDS}
     assert {path.stem for path in (ROOT / "configs").glob("*.yaml")} == CONFIGS.keys() | others
 
 
@@ -50,6 +51,22 @@ def test_config(name, tmp_path):
     error = max(np.linalg.norm(G - rom.at(s), 2) for G, s in zip(full, points, strict=True))
     assert error <= tolerance * max(np.linalg.norm(G, 2) for G in full)
     assert summary["error"]["max"] == pytest.approx(error, rel=0.01)
+
+
+@pytest.mark.parametrize("name", OTHER_KINDS)
+def test_config_of_another_kind(name, tmp_path):
+    result = tbr.run(ROOT / "configs" / f"{name}.yaml", [f"output.directory={tmp_path}"])
+    check, period, reduced = result.validation, result.fom.sampling_time, result.summary["reduced"]
+    w = np.r_[check.frequencies[::20], min(check.at_frequency, 1e6 / (period or 1e-9))]
+    w = w[w <= (check.band or (0, np.inf))[1]]
+    rom, points = truth.dense(result.rom), np.exp(1j * w * period) if period else 1j * w
+    error = max(np.linalg.norm(truth.response(result.fom, s) - rom.at(s), 2) for s in points)
+    assert error <= 1e-4 * check.peak_gain and error == pytest.approx(check.max_error, rel=0.01)
+    assert (bool(reduced["unstable_poles"]), bool(period)) == (
+        name == "unstable",
+        name == "discrete",
+    )
+    assert bool(reduced["passive"]) == (name == "circuit")
 
 
 def test_reduce_and_plot(example):

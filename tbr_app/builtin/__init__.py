@@ -7,7 +7,8 @@ from typing import Any
 
 from tbr_app.builtin.chip import chip
 from tbr_app.builtin.circuit import circuit
-from tbr_app.builtin.diffusion import diffusion
+from tbr_app.builtin.diffusion import diffusion, stepped_heat
+from tbr_app.builtin.flow import flow
 from tbr_app.builtin.penzl import penzl
 from tbr_app.builtin.structures import chain, plate
 from tbr_app.errors import InputError
@@ -23,6 +24,8 @@ GENERATORS: dict[str, Callable[..., dict[str, Any]]] = {
     "plate": plate,
     "chain": chain,
     "circuit": circuit,
+    "flow": flow,
+    "stepped_heat": stepped_heat,
 }
 
 

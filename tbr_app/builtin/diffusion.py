@@ -54,3 +54,9 @@ def diffusion(
         return E @ np.array([box(c) for c in rng.uniform(0.15, 0.85, (count, dim))], float).T
 
     return {"A": sp.csc_array(A), "E": E, "B": ports(inputs), "C": ports(outputs).T}
+
+
+def stepped_heat(step: float, **parameters: Any) -> dict[str, Any]:
+    """Heat in the unit square, by the implicit Euler method."""
+    A, E, B, C = diffusion(2, **parameters).values()
+    return {"A": E, "E": E - step * A, "B": step * B, "C": C, "Ts": step}

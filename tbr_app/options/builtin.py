@@ -59,6 +59,18 @@ class Circuit(Options):
     points: int = option(30, "Nodes along each edge.")
 
 
+@dataclass(frozen=True)
+class Flow(Options):
+    cells: int = option(20, "Along each edge.", least=2)
+    wind: float = option(10.0, "Along the first axis.", least=-math.inf)
+    growth: float = option(0.0, "Moves all poles to the right by this much.", least=0)
+
+
+@dataclass(frozen=True)
+class SteppedHeat(Heat2d):
+    step: float = option(1e-3, "The sampling time, in seconds.")
+
+
 PARAMETERS: dict[str, type[Options]] = {
     "heat2d": Heat2d,
     "heat3d": Heat3d,
@@ -68,4 +80,6 @@ PARAMETERS: dict[str, type[Options]] = {
     "plate": Plate,
     "chain": Chain,
     "circuit": Circuit,
+    "flow": Flow,
+    "stepped_heat": SteppedHeat,
 }

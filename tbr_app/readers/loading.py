@@ -17,7 +17,7 @@ from tbr_app.linalg.matrices import numeric_matrix
 from tbr_app.readers.assembly import complete, pymor_model
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
-from tbr_app.readers.formats.stored import UNNAMED
+from tbr_app.readers.formats.stored import UNNAMED, SamplingTime
 from tbr_app.readers.metadata import Metadata, attach, stored_metadata
 from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.objects import Model, as_pymor_model
@@ -138,7 +138,7 @@ def read_model(
     if sample_time and (is_circuit or builtin is not None):
         source = "model.file is a netlist, which" if is_circuit else "model.builtin"
         raise InputError(
-            f"model.sample_time is set, but {source} is in continuous time. Remove sample_time. "
+            f"model.sample_time is set, but {source} has its own kind of time. Remove sample_time. "
             "For the step of the C code, set output.step."
         )
     try:
@@ -227,7 +227,10 @@ def _read_matrices(
 def _generate(draft: Draft, builtin: Any, keep_damping: bool) -> str:
     parameters = dict(builtin) if isinstance(builtin, Mapping) else {"name": builtin}
     name = str(parameters.pop("name", "without a name")).lower()
-    for role, matrix in builtin_matrices(name, parameters).items():
+    matrices = builtin_matrices(name, parameters)
+    if period := matrices.pop("Ts", 0.0):
+        draft.sampling_time = SamplingTime("Ts", period, in_object=True, is_certain=True)
+    for role, matrix in matrices.items():
         if keep_damping or role != "damping":
             draft.put(role, matrix, f"built-in {name}")
     return name

@@ -15,7 +15,8 @@ from tbr_app.proof.enclosure import Enclosure
 from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
 from tbr_app.systems import System, discrete, realize
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, examine_mass
+from tbr_app.systems.forms.constrained import KIND as ANY_INDEX
+from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER
 from tbr_app.validation import Validation
 
 # Up to this order, the proof adds a quarter to a run at most. So it does up to DENSE_ORDER, if that
@@ -41,7 +42,7 @@ class DenseProver:
     @classmethod
     def of_model(cls, model: Any, request: Request) -> "DenseProver":
         order = int(model.order) * (2 if isinstance(model, SecondOrderModel) else 1)
-        return cls(order, lambda: _regular(model).with_offset(request.offset), request)
+        return cls(order, lambda: realize(model).with_offset(request.offset), request)
 
     def prove(self, model: DenseModel, validation: Validation, obstacle: str) -> Proof:
         """`obstacle` is why no other proof has served."""
@@ -54,6 +55,8 @@ class DenseProver:
 
     def against(self, model: Callable[[], Entries], validation: Validation) -> Proof:
         cheap = min(max(ALWAYS_CHEAP, OF_THE_REDUCED_ORDER * validation.reduced_order), DENSE_ORDER)
+        if validation.full_kind == ANY_INDEX:
+            return Proof(obstacle=constrained.NO_PROOF)
         if self._order > LARGEST_DENSE_ORDER:
             limit = f"{LARGEST_DENSE_ORDER:,} states"
             return Proof(obstacle=f"the model is too large for dense matrices, at over {limit}")
@@ -67,21 +70,13 @@ class DenseProver:
         if self._full is None:
             try:
                 system = self._system()
-            except InputError:
+            except InputError:  # a structure that only its modes can handle
                 raise NoProof("the model has no first-order form with a regular E") from None
             if not system.pencil.has_entries or system.pencil.backend == "petsc":
                 raise NoProof(NOT_AT_HAND)
-            if system.pencil.fastest is not None:
-                raise NoProof(constrained.NO_PROOF)
             band = band_of(self._request)
             self._full = enclosed(Entries.of_system(system), band, negligible)
         return self._full
-
-
-def _regular(model: Any) -> System:
-    """Raises InputError if it has no working form with a regular E."""
-    examine_mass((system := realize(model)).pencil)
-    return system
 
 
 def proof_of_comparison(

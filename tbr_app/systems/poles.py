@@ -69,7 +69,7 @@ def backward_error(pencil: Pencil, point: complex, factors: Factorization | None
     D. J. Higham and N. J. Higham, "Structured backward error and condition of generalized
     eigenvalue problems", SIAM J. Matrix Anal. Appl. 20 (1998). It does not depend on units.
     """
-    loads, dual_loads, errors = pencil.random(1, seed=1), pencil.random(1, seed=2), []
+    loads, dual_loads, errors = pencil.random(1, seed=1), pencil.random(1, seed=2), list[float]()
     try:
         solve = (factors or pencil.factor(point)).solve
         for _ in range(INVERSE_ITERATIONS):

@@ -68,7 +68,7 @@ def examine(pencil: Pencil, suspects: Sequence[complex] = (), offset: float = 0.
 
 def search(pencil: Pencil, suspects: Sequence[complex] = ()) -> tuple[complex | None, Spectrum]:
     """A pole on or beyond the axis, if one is found."""
-    fastest, definite_mass = examine_mass(pencil)
+    fastest, definite_mass = _examine_mass(pencil)
     try:
         at_zero = pencil.factor(0j)
         if backward_error(pencil, 0, at_zero) < SINGULAR:
@@ -103,7 +103,7 @@ def near_the_axis(poles: np.ndarray) -> list[complex]:
     return sorted(close, key=lambda pole: -pole.real)[:MAX_SUSPECTS]
 
 
-def examine_mass(pencil: Pencil) -> tuple[float, bool]:
+def _examine_mass(pencil: Pencil) -> tuple[float, bool]:
     """The size of the fastest pole, and whether the pencil is symmetric with E definite."""
     if pencil.fastest is not None:
         return pencil.fastest, False

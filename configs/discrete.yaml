@@ -1,0 +1,7 @@
+# A model in discrete time. For your own, set model.sample_time, or store Ts in its file.
+model:
+  builtin: {name: stepped_heat, points: 40, step: 1e-3}
+reduction:
+  rtol: 1e-4
+output:
+  formats: [mat, c]

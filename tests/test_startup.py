@@ -54,7 +54,7 @@ print(json.dumps(seen))
 def model(tmp_path_factory):
     path = tmp_path_factory.mktemp("startup") / "model.mat"
     A, E, B = truth.random_pencil(0, n=60, ports=2)
-    scipy.io.savemat(path, {"A": A, "E": E, "B": B, "C": B.T})
+    scipy.io.savemat(path, {"A": A, "E": E, "B": B, "C": B.T[::-1]})
     return path
 
 

@@ -134,5 +134,7 @@ def _conjugate_gradients(apply: Apply, load: VectorArray, steps: int) -> tuple[V
         before, square = square, r.norm2()[0]
         if square <= enough:
             break
+        if square > 1 / TINY**0.25:  # along a null vector
+            return x, np.inf
         p = r + p * (square / before)
     return x, float(square**0.5)

@@ -86,7 +86,7 @@ def test_the_config_of_a_free_plate(tmp_path):
     result = tbr.run(ROOT / "configs" / "free_plate.yaml", [f"output.directory={tmp_path}"])
     assert as_frame(result.fom, rigid=6).error(result.rom, (0, 1e7)) <= 1e-4
     assert result.summary["reduced"]["unstable_poles"] == [[0, 0]] * 2
-    assert "but for its rigid-body modes" in result.summary["verdict"]
+    assert "but for the poles that it keeps" in result.summary["verdict"]
 
 
 def test_the_flags_of_reduce_and_compare(tmp_path, monkeypatch):

@@ -245,13 +245,15 @@ def test_a_rigid_coordinate_without_any_stiffness(damping, band):
     )
 
 
-def test_a_free_body_with_a_dashpot_gets_an_offset_that_works():
+@pytest.mark.parametrize("is_kept", [False, True])
+def test_a_free_body_with_a_dashpot_is_kept_or_gets_an_offset(is_kept):
     frame = free_beam((0, 1e-4), TIP[:1])
     frame.damping[4, 4] += 0.1
-    with pytest.raises(tbr.UnstableModelError, match="damping couples the rigid") as caught:
-        tbr.balanced_truncation(frame.model, band=(5, 400), unstable="keep")
-    rom = tbr.balanced_truncation(frame.model, band=(5, 400), offset=caught.value.offset).rom
-    s = caught.value.offset + 22j
+    with pytest.raises(tbr.UnstableModelError) as caught:
+        tbr.balanced_truncation(frame.model, band=(5, 400))
+    options = {"unstable": "keep"} if is_kept else {"offset": caught.value.offset}
+    rom = tbr.balanced_truncation(frame.model, band=(5, 400), **options).rom
+    s = options.get("offset", 0) + 22j
     expected = frame.C[0] @ np.linalg.solve(frame.K + s * frame.damping + s * s * frame.M, frame.B)
     np.testing.assert_allclose(truth.dense(rom).at(s), expected, rtol=1e-3)
 

@@ -120,13 +120,10 @@ def test_under_max_order_a_sampled_error_must_pass_by_a_margin():
     assert tbr.balanced_truncation(fom, atol=1.01 * error, max_order=4, proof="off").order == 4
 
 
-def test_the_advice_on_a_singular_e_leads_to_a_result():
+def test_a_singular_e_without_a_zero_row_needs_no_advice():
     A, E, B = -np.eye(3), np.array([[1.0, 1, 0], [1, 1, 0], [0, 0, 1]]), unit(3, 0)
     sample = Sample({"A": A, "E": E, "B": B, "C": B.T}, lambda s: np.linalg.solve(s * E - A, B)[0])
-    refusal(sample.model, "combine its equations")
-    T = np.array([[1.0, 0, 0], [1, -1, 0], [0, 0, 1]])
-    combined = tbr.load_model(matrices={"A": T @ A, "E": T @ E, "B": T @ B, "C": B.T})
-    assert sample.error(tbr.balanced_truncation(combined).rom) <= 1e-4
+    assert sample.error(tbr.balanced_truncation(sample.model).rom) <= 1e-4
 
 
 def test_the_advice_on_a_velocity_without_mass_leads_to_a_result():

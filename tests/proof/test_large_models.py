@@ -101,5 +101,10 @@ def test_one_bad_direction_in_the_mass_is_found(coupling):
     A, _, B, C = network(1)
     E = sp.identity(700, format="lil")
     E[3, 400] = E[400, 3] = coupling
-    with pytest.raises(tbr.InputError, match="unstable" if coupling > 1 else "singular"):
-        tbr.balanced_truncation(LTIModel.from_matrices(A, B, C, E=E.tocsc()))
+    model = LTIModel.from_matrices(A, B, C, E=E.tocsc())
+    if coupling == 1:  # singular, so it is reduced, but not proven
+        result = tbr.balanced_truncation(model)
+        assert (result.validation.full_kind, result.verdict.proven) == ("descriptor system", None)
+        return
+    with pytest.raises(tbr.InputError, match="unstable"):
+        tbr.balanced_truncation(model)

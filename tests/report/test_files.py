@@ -63,7 +63,12 @@ def test_the_summary_holds_the_figures_of_the_reduction(written):
     validation = reduction.validation
     assert (summary["format_version"], summary["status"]) == (1, "ok")
     assert summary["model"].items() >= {"order": 144, "inputs": 3, "outputs": 3}.items()
-    assert summary["reduced"] == {"order": reduction.order, "stable": True, "unstable_poles": None}
+    assert summary["reduced"] == {
+        "order": reduction.order,
+        "stable": True,
+        "unstable_poles": None,
+        "passive": False,
+    }
     assert summary["hsv"] == reduction.hsv.tolist()
     expected = {
         "bound": reduction.error_bound,

@@ -150,13 +150,12 @@ def test_the_power_grid(public_model, shuffle):
     assert error <= 1e-4 * gain
 
 
-def test_a_higher_index_is_refused(public_model):
+def test_a_higher_index_has_no_gramians(public_model):
     fom = tbr.load_model(public_model("mna1.mat"), C="B'")
     with pytest.raises(tbr.InputError, match="higher index"):
-        tbr.balanced_truncation(fom)
+        tbr.gramians(fom)
 
 
-@pytest.mark.parametrize("job", [tbr.balanced_truncation, tbr.gramians])
 @pytest.mark.parametrize(
     ("E", "A", "message"),
     [
@@ -166,11 +165,11 @@ def test_a_higher_index_is_refused(public_model):
         ([[0.1, 0.2, 0.3], [0.4, 0.5, 0.6], [0.7, 0.8, 0.9]], -np.eye(3), "E is singular"),
     ],
 )
-def test_other_singular_e_are_refused_by_kind(job, E, A, message):
+def test_the_gramians_refuse_other_singular_e_by_kind(E, A, message):
     A, E = (sp.csr_matrix(np.array(M, float)) for M in (A, E))
     fom = LTIModel.from_matrices(A, np.array([[1.0], [2], [5]]), np.ones((1, 3)), E=E)
     with pytest.raises(tbr.InputError, match=message):
-        job(fom)
+        tbr.gramians(fom)
 
 
 @pytest.mark.parametrize("name", ["heat2d", "convection2d", "chain"])

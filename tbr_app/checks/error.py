@@ -2,11 +2,16 @@
 
 import math
 
+import numpy as np
+
 from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.linalg.matrices import gains
+from tbr_app.validation.goal import Goal
 from tbr_app.wording import LOWER_THE_PENALTIES, MEASURES, number, told_apart
 
 # Where only the measurement vouches for a tolerance, it has to pass by more than its own error.
 MEASURING_ERROR = 2e-3
+USELESS = 0.1  # of the gain at the same frequency: such an error shows in any waveform
 
 
 def tolerance(evidence: Evidence) -> Check:
@@ -14,6 +19,7 @@ def tolerance(evidence: Evidence) -> Check:
     warnings = (
         tuple(validation.warnings(request.scale_ports, request.rtol or 0.0)) if validation else ()
     )
+    warnings += _swamped(evidence)
     if limit is None:
         text = "None was set. Judge whether the error is small enough."
         return Check("Tolerance", None, text, warnings=warnings)
@@ -61,6 +67,22 @@ def bound(evidence: Evidence) -> Check:
     failure = f"The measured error {error:.3g} is above the bound {limit:.3g}: {cause}"
     holds, text = bool(error <= limit < math.inf), _against("bound", error, limit)
     return Check("Bound", holds, text, failure, needs_exact_gramians=True)
+
+
+def _swamped(evidence: Evidence) -> tuple[str, ...]:
+    """A circuit is used under loads, where its gain counts at each frequency."""
+    measured, limit = evidence.validation, evidence.tolerance
+    if not (evidence.is_circuit and measured and limit) or measured.relative_to != "peak":
+        return ()
+    inside = Goal(measured.band).covers(measured.frequencies)
+    heights, errors = gains(measured.full[inside]), measured.errors[inside]
+    if not (errors > USELESS * heights).any() or np.median(heights) * USELESS > limit:
+        return ()
+    return (
+        f"The peak gain {number(measured.peak_gain)} is far above the gain at most frequencies, as "
+        "a leak to ground makes it. So the tolerance allows errors as large as the gain there, and "
+        "the subcircuit may be useless. Set reduction.relative_to: frequency, with a band.",
+    )
 
 
 def _against(name: str, error: float, limit: float, origin: str = "") -> str:

@@ -3,6 +3,7 @@
 from tbr_app.checks.verdict import Check, Evidence
 
 DC_TOLERANCE = 1e-9  # leaves seven digits for the condition of the reduced A
+SMALL = 1e-3  # of the peak gain: below it, the terms of a steady state cancel by many digits
 ZERO_GAIN = 1e-13  # of the peak gain: a steady state of zero can be matched only against that
 
 
@@ -13,4 +14,6 @@ def check(evidence: Evidence) -> Check | None:
     is_rounding = evidence.steady_gain * min(error, 1) <= ZERO_GAIN * evidence.peak_gain
     text = f"The steady-state gain is off by {error:.1e} of its size"
     failure = f"{text}, and match_dc promises {DC_TOLERANCE:g}."
+    if evidence.steady_gain < SMALL * evidence.peak_gain:
+        failure += " That is rounding, since this gain is far below the peak. Remove match_dc."
     return Check("Steady state", error <= DC_TOLERANCE or is_rounding, f"{text}.", failure)

@@ -40,9 +40,10 @@ def _check(
     text, warnings = what.format(f"up to {shown}"), []
     if doubt > max(DOUBTFUL * error, ROUNDING * size):
         warnings.append(
-            f"{text}, but the full model's own response is uncertain by {number(doubt, 2)}. It "
-            "has more fast oscillations than can be followed. Jumps and kinks in the inputs excite "
-            "those, and so does a start that is bent or struck at single points."
+            f"{text}, but the full model's own response is uncertain by {number(doubt, 2)}. Its "
+            "simulation did not settle any further. That comes from states that grow, or from more "
+            "fast oscillations than can be followed. Jumps and kinks in the inputs excite those, "
+            "and so does a start that is bent or struck at single points."
         )
     if limit is None:
         if error > VISIBLE * size > 0:

@@ -53,6 +53,7 @@ class Evidence:
     gramians: Gramians | None = None
     is_ours: bool = False  # whether it was reduced here
     has_penalties: bool = False
+    is_circuit: bool = False
     proof: Proof = field(default_factory=Proof)
     is_capped: bool = False  # whether max_order stood in the way
     simulation: Comparison | None = None

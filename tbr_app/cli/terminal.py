@@ -124,13 +124,15 @@ def _figures(summary: dict[str, Any]) -> str:
     figures = {key: math.nan if error[key] is None else error[key] for key in ("max", "relative")}
     bound = "" if error["bound"] is None else f", bound {error['bound']:.3g}"
     state = "stable" if reduced["stable"] else "UNSTABLE"
+    measure = MEASURES[error["relative_to"]]
     if kept := reduced["unstable_poles"]:
+        measure += " of the stable part" * (reduced["order"] > len(kept))
         places = poles_text(complex(*pole) for pole in kept)
         state = f"with {count(len(kept), 'pole')} kept at {places}"
     return (
         f"Order {summary['model']['order']} -> {reduced['order']}, {state}. Largest error "
         f"{'in the band ' * bool(error['band'])}{figures['max']:.3g} "
-        f"({figures['relative']:.2g} of {MEASURES[error['relative_to']]}){bound}."
+        f"({figures['relative']:.2g} of {measure}){bound}."
     )
 
 

@@ -111,3 +111,9 @@ def share_of(
     T, U, k = sorted_schur(A, has)
     X = la.solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:]) if 0 < k < len(T) else T[:k, k:]
     return T[:k, :k], np.hstack([np.eye(k), X]) @ U.T @ B, C @ U[:, :k]
+
+
+def schur_poles(T: np.ndarray) -> np.ndarray:
+    """Of a real Schur form, read off so that a real part of zero stays zero."""
+    turning = np.sqrt(np.abs(T.diagonal(1) * T.diagonal(-1)))
+    return T.diagonal() + 1j * (np.append(turning, 0) - np.append(0, turning))[: len(T)]

@@ -80,6 +80,7 @@ class Pencil(ABC):
     known_diagonal: Diagonal | None = None  # once `diagonal` has found it
     element_rates: np.ndarray | None = None  # the pole that each unknown would have by itself
     fastest: float | None = None  # the size of the largest finite pole, if E is singular
+    undamped_above = np.inf  # beyond this size, a pole on the axis does the job no harm
 
     @property
     @abstractmethod

@@ -42,6 +42,7 @@ class MirroredPencil(Pencil):
         )
         self.is_symmetric, self.element_rates = pencil.is_symmetric, pencil.element_rates
         self.fastest, self.rate = pencil.fastest, max(pencil.rate, rate)
+        self.undamped_above = pencil.undamped_above
         V, W = pencil.space.empty(), pencil.space.empty()
         for subspace in subspaces:
             V.append(subspace.V)

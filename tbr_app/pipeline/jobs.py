@@ -161,7 +161,7 @@ def compare(
         findings = Findings(
             validation,
             verdict,
-            notes=[*loaded.notes, *small.notes],
+            notes=list(dict.fromkeys([*loaded.notes, *small.notes])),
             warnings=[*loaded.warnings, *small.warnings, *unchecked, *verdict.warnings],
             timings=timings,
             **_labels(settings, loaded.model),

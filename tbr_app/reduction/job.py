@@ -23,7 +23,7 @@ from tbr_app.reduction.weighted.reducer import WeightedReducer
 from tbr_app.reduction.weighted.sources import FromGramians, FromModes, FromSolves, Source
 from tbr_app.systems import Spectrum, System
 from tbr_app.systems.forms.given import FULL_DIGITS
-from tbr_app.systems.preparation import Prepared, may_keep, prepared
+from tbr_app.systems.preparation import Prepared, is_for_solves, may_keep, prepared
 from tbr_app.validation import Validator
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import without_a_stable_part
@@ -54,15 +54,20 @@ class Job:
     moves: list[str] = field(default_factory=list)  # why the order is not the one asked for
     watch: Stopwatch = field(default_factory=Stopwatch)
 
+    @property
+    def _is_named(self) -> bool:
+        """Whether the caller has asked for Gramians."""
+        return bool(self.settings.method or self.gramians)
+
     def run(self) -> Reduction:
-        is_named = bool(self.settings.method or self.gramians)
-        result = routed(self.fom, self.request, self._by_modes, self._by_pencil, is_named)
+        result = routed(self.fom, self.request, self._by_modes, self._by_pencil, self._is_named)
         return self._examined(result)
 
     def _examined(self, result: Reduction) -> Reduction:
         assert result.evidence is not None
         with self.watch.timing("validation"):
             evidence = self.ports.examined(result.rom, result.evidence)
+        evidence = replace(evidence, is_circuit=(metadata_of(self.fom) or Metadata()).is_circuit)
         return replace(result.with_evidence(evidence), timings=dict(self.watch.seconds))
 
     def _by_modes(self) -> Reduction:
@@ -97,6 +102,7 @@ class Job:
                     precise,
                     digits,
                     suspects,
+                    self._is_named,
                 )
             try:
                 return self._of_both_parts(found, precise)
@@ -152,9 +158,8 @@ class Job:
         return replace(result, notes=notes + result.notes)
 
     def _is_for_solves(self, system: System, request: Request) -> bool:
-        """Gramians take all frequencies, and a circuit's many resonances beyond the band."""
         if system.needs_a_band:
-            if self.settings.method or self.gramians:
+            if self._is_named:
                 raise InputError(
                     f"gramians.method cannot be combined with this model. {system.needs_a_band}, "
                     "so it has no Gramians. Remove it."
@@ -163,10 +168,8 @@ class Job:
         if not (system.pencil.has_entries and self.check) or system.pencil.backend == "petsc":
             return False
         if request.passive and (request.band or request.match_dc) and self.ports.energy.is_passive:
-            return not (self.settings.method or self.gramians)
-        is_circuit = (metadata_of(self.fom) or Metadata()).is_circuit
-        is_named = self.settings.method or self.gramians or request.proof == "required"
-        return bool(request.band and is_circuit and not is_named)
+            return not self._is_named
+        return is_for_solves(self.fom, self.request) and not self._is_named
 
     def _lacks_passivity(self, candidate: Candidate) -> bool:
         """Where the full model does not seem to."""

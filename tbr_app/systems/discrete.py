@@ -18,8 +18,8 @@ from tbr_app.linalg.scaling import scaled, unit_maxima
 from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.forms.constrained import SINGULAR_PENCIL
+from tbr_app.systems.infinity import is_singular_at
 from tbr_app.systems.operators import entries, is_matrix
-from tbr_app.systems.poles import SINGULAR, backward_error
 from tbr_app.systems.realization import port_vectors
 from tbr_app.wording import pole_text
 
@@ -64,8 +64,8 @@ def _at_nyquist(A: sp.csr_matrix, E: sp.csr_matrix, B: np.ndarray, backend: str)
     rows, columns = unit_maxima(abs(A) + abs(E))
     A, E = (scaled(M, rows, columns) for M in (A, E))
     pencil = MatrixPencil(A, E, backend, refine=True)
-    if backward_error(pencil, -1.0) < SINGULAR:
-        if backward_error(pencil, np.e) < SINGULAR:
+    if is_singular_at(pencil, -1.0):
+        if is_singular_at(pencil, np.e):
             raise InputError(SINGULAR_PENCIL.format(""))
         raise InputError(
             "The model has a pole at z = -1, on the unit circle at the Nyquist frequency. That is "

@@ -11,6 +11,7 @@ import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.pencils import Factorization, Pencil, SingularShift
+from tbr_app.systems.poles import SINGULAR, backward_error
 
 # Shifts this far apart leave no pole unseen: from the nearest, `T (1 - T)` is above NEAR. Rounding
 # gives it the third root of the roundoff at index 3, and the sixth at the highest.
@@ -21,6 +22,7 @@ FARTHEST = 1e19  # times the typical rate: there A has drowned in the rounding o
 # Solves that are this far off feel the poles that rounding has made of infinite ones. Up to index
 # 3, those are still too far away to be NEAR.
 BY_ROUNDING = 3e-7
+NO_DIGITS = 1e-3  # a singular matrix gives an error near 1, and by chance somewhat less
 FLATNESS = 9  # at 1; it leaves a hundredth to this power of a finite pole
 # Of its terms: a smaller slope at infinity is the rounding of the projector, or of their sum.
 NO_SLOPE, CANCELLING_SLOPE = 1e-9, 1e-13
@@ -43,6 +45,16 @@ def fastest_pole(pencil: Pencil) -> tuple[float, bool]:
         else:
             fastest, shift = fastest or max(nearness, NEAR / SPACING) * shift, shift * SPACING
     return (last, False) if fastest is None else (fastest, True)
+
+
+def is_singular_at(pencil: Pencil, shift: float) -> bool:
+    """The backward error misses null vectors whose entries meet only in a block of zeros."""
+    try:
+        factors = pencil.factor(shift)
+        is_noise = not _forward_error(pencil, shift, factors) < NO_DIGITS
+        return is_noise or backward_error(pencil, shift, factors) < SINGULAR
+    except SingularShift:
+        return True
 
 
 def _forward_error(pencil: Pencil, shift: float, factors: Factorization) -> float:

@@ -8,6 +8,7 @@ import scipy.linalg as la
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.blocks import schur_poles
 from tbr_app.linalg.matrices import EPS, TINY, gains
 from tbr_app.linalg.vectors import thin_svd
 from tbr_app.pencils.mirrored import MirroredPencil, Subspace
@@ -75,7 +76,7 @@ def split(system: System, pole: complex, suspects: list[complex]) -> tuple[Syste
     B, C, _ = stable(Ports(system.B, system.C, system.D))
     given = system.given_ports and stable(system.given_ports)
     rest = replace(system, pencil=pencil, B=B, C=C, given_ports=given)
-    kept = _seen(system, rest, found)
+    kept = replace(_seen(system.as_given(), rest.as_given(), found), whole=system)
     return rest, spectrum, replace(kept, is_all=_is_nil(rest, spectrum, kept.model))
 
 
@@ -115,23 +116,22 @@ def _couplings(
 
     That is judged entry by entry: a pole that is dropped by mistake hides an instability.
     """
-    V, W, _, centre, radius = subspace
-    solve, magnitudes = rest.pencil.factor(centre + radius).solve, system.pencil.magnitudes
-    of_B, of_C = magnitudes(W, solve(rest.B, False)), magnitudes(solve(rest.C, True), V)
-    for X, ports, (of_A, of_E), axis in ((W, system.B, of_B, 0), (V, system.C, of_C, 1)):
-        noise = EPS * np.linalg.norm(of_A + abs(centre) * of_E, axis=axis)
-        noise += accuracy * np.linalg.norm(X.norm()) * ports.norm()
+    (V, W, block, centre, radius), pencil = subspace, system.pencil
+    solve = rest.pencil.factor(centre + radius).solve
+    for X, T, ports, stable, trans in (
+        (W, block.T, system.B, rest.B, True),
+        (V, block, system.C, rest.C, False),
+    ):
+        Y = solve(stable, not trans)  # how an error in X's equations reaches the ports
+        of_A, of_E = (M.T for M in pencil.magnitudes(X, Y)) if trans else pencil.magnitudes(Y, X)
+        residual = pencil.apply_A(X, trans) - pencil.apply_E(X.lincomb(T), trans)
+        noise = np.abs(Y.conj().inner(residual)) + EPS * (of_A + abs(centre) * of_E)
+        noise = np.linalg.norm(noise, axis=1) + accuracy * np.linalg.norm(X.norm()) * ports.norm()
         yield X.inner(ports) / np.where(noise > 0, noise, 1)
 
 
 def _poles(blocks: list[np.ndarray]) -> np.ndarray:
     return np.array([pole for T in blocks for pole in schur_poles(T)], complex)
-
-
-def schur_poles(T: np.ndarray) -> np.ndarray:
-    """Of a real Schur form, read off so that a real part of zero stays zero."""
-    turning = np.sqrt(np.abs(T.diagonal(1) * T.diagonal(-1)))
-    return T.diagonal() + 1j * (np.append(turning, 0) - np.append(0, turning))[: len(T)]
 
 
 def _reached(A: np.ndarray, B: np.ndarray, of_B: float, of_A: float) -> np.ndarray:

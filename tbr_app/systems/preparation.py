@@ -17,6 +17,8 @@ from tbr_app.systems.system import System
 
 Result = TypeVar("Result")
 
+BEYOND_THE_BAND = 2.0  # times its top: a resonance there is smooth in the band, even without loss
+
 
 class Prepared(NamedTuple):
     system: System  # without the poles that are kept
@@ -38,6 +40,12 @@ def may_keep(model: Any, request: Request) -> bool:
     return request.unstable == "keep" or (is_circuit and not request.offset)
 
 
+def is_for_solves(model: Any, request: Request) -> bool:
+    """Gramians take all frequencies, and so a circuit's many resonances beyond the band."""
+    is_circuit = (metadata_of(model) or Metadata()).is_circuit
+    return bool(is_circuit and request.band and request.proof != "required")
+
+
 def prepared(
     model: Any,
     request: Request,
@@ -46,6 +54,7 @@ def prepared(
     precise: bool = False,
     digits: float = FULL_DIGITS,
     suspects: Sequence[complex] = (),
+    needs_gramians: bool = False,
 ) -> Prepared:
     """Unless it `is_last_resort`, it leaves a singular E and unstable poles to a structure's modes.
 
@@ -54,6 +63,10 @@ def prepared(
 
     def work(any_index: bool) -> Prepared:
         system = realize(model, backend, precise, digits, any_index).with_offset(request.offset)
+        if request.band and is_for_solves(model, request) and not needs_gramians:
+            if "descriptor" in system.kind and not any_index and backend != "petsc":
+                return work(True)  # eliminating a node with only a leak to ground would cancel
+            system.pencil.undamped_above = BEYOND_THE_BAND * float(request.band[1])
         if system.needs_a_band and request.band is None:
             raise InputError(
                 f"This model needs a band. {system.needs_a_band}, so no error can hold at all "

@@ -89,7 +89,7 @@ def search(pencil: Pencil, suspects: Sequence[complex] = ()) -> tuple[complex | 
     if every is not None:
         known, sizes = every, np.abs(every)
         slowest, fastest = float(sizes.min()) or slowest, float(sizes.max())
-        candidates += near_the_axis(every[np.abs(every) < pencil.penalties_above])
+        candidates += near_the_axis(every[np.abs(every) < _harmless_above(pencil)])
         candidates += [pole for pole in near_the_axis(every) if pole.real > 0]
     complete = proven or every is not None
     spectrum = Spectrum(slowest, max(fastest, slowest), known, complete, pencil.penalties_above)
@@ -166,9 +166,14 @@ def _first_unstable(pencil: Pencil, candidates: Sequence[complex]) -> complex | 
     for guess in candidates:
         pole = unstable_pole_near(pencil, guess)
         is_finite = pole is not None and abs(pole) < pencil.infinite_above
-        if pole is not None and is_finite and (pole.real or abs(pole) < pencil.penalties_above):
+        if pole is not None and is_finite and (pole.real or abs(pole) < _harmless_above(pencil)):
             return pole
     return None
+
+
+def _harmless_above(pencil: Pencil) -> float:
+    """The size from which on a pole may lie on the axis."""
+    return min(pencil.penalties_above, pencil.undamped_above)
 
 
 def _slowest_moving_pole(pencil: Pencil, fastest: float) -> float:

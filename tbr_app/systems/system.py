@@ -42,6 +42,10 @@ class System:
     def order(self) -> int:
         return int(self.pencil.space.dim)
 
+    def as_given(self) -> "System":
+        """With the same response, and ports that are free of the rounding of a projector."""
+        return replace(self, **self.given_ports._asdict()) if self.given_ports else self
+
     def with_offset(self, offset: float) -> "System":
         if not offset:
             return self

@@ -13,7 +13,7 @@ from tbr_app.options.reduction import Sweep
 from tbr_app.systems import Spectrum
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.kept import Kept
-from tbr_app.validation.goal import Goal
+from tbr_app.validation.goal import ZERO_CHANNEL, Goal
 from tbr_app.validation.grid import reported_frequencies, resolving
 from tbr_app.validation.response import ExactResponse
 from tbr_app.validation.result import Validation
@@ -30,6 +30,8 @@ def with_kept(stable: Validation, kept: Kept, own: DenseModel | None = None) -> 
     Solves with the whole model are the witness that the two parts add up to it.
     """
     w, poles = stable.frequencies, kept.poles if own is None else own.poles
+    poles = np.where(np.abs(poles) < TINY**0.25, 0, poles)
+    is_zero = stable.channel_gains < ZERO_CHANNEL * stable.peak_gain  # the split leaves rounding
     full, reduced = stable.full + kept.model.response(w), stable.reduced + kept.model.response(w)
     error = max(stable.max_error, _witnessed(kept, w, reduced, Goal(stable.band)))
     if own is not None:
@@ -42,6 +44,7 @@ def with_kept(stable: Validation, kept: Kept, own: DenseModel | None = None) -> 
         reduced=reduced,
         errors=stable.errors if own is None else gains(full - reduced),
         max_error=error,
+        channel_gains=np.where(is_zero, 0, stable.channel_gains),
         weighted_error=weighted and weighted * error / max(stable.max_error, TINY),
         poles=np.r_[poles, stable.poles],
         stable=stable.stable and bool((poles.real < 0).all()),

@@ -81,8 +81,8 @@ class ExactResponse:
             )
 
     def _solve(self, frequency: float, with_slope: bool) -> None:
-        system, pencil = self.system, self.system.pencil
-        B, C, D = system.given_ports or (system.B, system.C, system.D)
+        system, pencil = self.system.as_given(), self.system.pencil
+        B, C, D = system.B, system.C, system.D
         try:
             solve = pencil.factor(1j * frequency).solve
             if with_slope or len(B) <= 2 * len(C):

@@ -143,6 +143,25 @@ def test_a_singular_pencil_is_refused_by_name(fault, change):
         tbr.balanced_truncation(lti(**change(m)))
 
 
+def test_a_pressure_that_is_fixed_nowhere_is_a_singular_pencil():
+    model = tbr.builtin_model("flow", cells=12)
+    A, n = model.A.matrix.toarray(), 2 * 12 * 11
+    first = -A[n:].sum(axis=0, keepdims=True)  # the one cell that the model leaves out
+    A = np.block([[A, first.T], [first, np.zeros((1, 1))]])
+    E, B = np.diag(np.arange(len(A)) < n) * 1.0, np.eye(len(A), 1, -30)
+    with pytest.raises(InputError, match="singular pencil"):
+        tbr.balanced_truncation(lti(A * 0.37, B, B.T[:, ::-1], E=E), band=(0, 10), order=5)
+
+
+@pytest.mark.parametrize("index", [2, 3, 4])
+def test_a_chain_of_infinite_poles_that_the_inputs_enter_at_its_end(index):
+    A, E = (M.toarray() for M in rod(30))
+    m = {"A": la.block_diag(A, np.eye(index)), "E": la.block_diag(E, np.eye(index, k=1))}
+    m["A"][3, 30:], m["B"], m["C"] = 1, np.eye(30 + index, 1, -30), np.ones((1, 30 + index))
+    result = tbr.balanced_truncation(lti(**m))
+    assert peak(response(AXIS, **m) - reduced_response(AXIS, result.rom)) <= result.tolerance
+
+
 @pytest.mark.parametrize(
     ("name", "keywords", "options"),
     [

@@ -139,6 +139,62 @@ def test_circuits_stay_passive_without_being_asked(name, tmp_path):
         assert least_margin(result.rom) >= -1e-10
 
 
+def random_circuit(seed):
+    """A tree with further branches, whose values span many decades."""
+    rng, lines = np.random.default_rng(seed), [".subckt d n1 n2"]
+    n = int(rng.integers(6, 40))
+    branches = [(k, rng.integers(k)) for k in range(1, n)]
+    branches += [rng.choice(n, 2, replace=False) for _ in range(n)]
+    for k, ends in enumerate(branches):
+        parts = rng.permutation(list(rng.choice(["R", "C", "RL", "RL", "RC", "RLC"])))
+        nodes = [f"n{ends[0]}", *(f"m{k}_{j}" for j in range(len(parts) - 1)), f"n{ends[1]}"]
+        for j, kind in enumerate(parts):
+            value = 10 ** rng.uniform(*{"R": (-2, 2), "L": (-11, -8), "C": (-12, -6)}[kind])
+            a, b = (node if node != "n0" else "0" for node in nodes[j : j + 2])
+            lines.append(f"{kind}{k} {a} {b} {value:.4g}")
+    return "\n".join([*lines, ".ends"])
+
+
+def line(cells, loss, leak=""):
+    lines = [f"C{k} n{k} 0 0.1p ; L{k} n{k} m{k} 0.25n" for k in range(cells)]
+    lines += [f"{'R' if loss else 'V'}{k} m{k} n{k + 1} {loss}" for k in range(cells)]
+    return " ; ".join([f".subckt d n0 n{cells}", *lines, leak, ".ends"])
+
+
+BOARD = plane(10).replace("25m", "2m").replace("Cd n1_0 d1 47n", "Cd n1_0 d1 10u")
+HARD = {
+    "a large capacitor that floats on small ones": (BOARD, {"band": (0, "2 GHz")}),
+    "a leak behind an inductor": (
+        line(40, 0.05, "Rleak n40 0 1G"),
+        {"band": (0, "5 GHz"), "relative_to": "frequency"},
+    ),
+    "a line without loss": (line(100, 0), {"band": TO_1_GHZ}),
+} | {f"random {seed}": (random_circuit(seed), {"band": TO_1_GHZ}) for seed in range(6)}
+
+
+@pytest.mark.parametrize("name", HARD)
+@pytest.mark.filterwarnings("ignore:The peak gain")
+def test_circuits_with_wide_ranges_of_values(name, tmp_path):
+    text, options = HARD[name]
+    model = tbr.load_model(written(tmp_path, text))
+    result = tbr.balanced_truncation(model, **options)
+    hertz = np.geomspace(1e5, result.validation.band[1] / (2 * np.pi), 100)
+    exact = bench.response(model, hertz)
+    errors, gains = (
+        np.linalg.norm(X, 2, axis=(1, 2))
+        for X in (exact - reduced_response(2j * np.pi * hertz, result.rom), exact)
+    )
+    assert (errors <= (result.tolerance or 1e-4 * gains) + 1e-8 * gains).all()
+    assert result.passive and result.order <= 60
+
+
+def test_a_leak_that_swamps_the_tolerance_is_pointed_out(tmp_path):
+    for leak in ("Rleak n20 0 1G", "Rload n20 0 50"):
+        model = tbr.load_model(written(tmp_path, line(20, 0.05, leak)))
+        result = tbr.balanced_truncation(model, band=(0, "5 GHz"))
+        assert ("relative_to: frequency" in " ".join(result.warnings)) == ("leak" in leak)
+
+
 def test_the_power_plane_is_stable_under_any_capacitive_load(public_model, peer_program, tmp_path):
     peer_program("ngspice")
     path = public_model("../jobs/plane.sp")

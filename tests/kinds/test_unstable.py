@@ -86,6 +86,13 @@ def test_one_input_reaches_only_one_of_two_equal_poles():
     assert error <= result.tolerance
 
 
+def test_separate_bodies_have_no_weak_channel():
+    A, E = (sp.block_diag([X, 2 * X]) for X in rod(40, insulated=True))
+    B = np.eye(80)[:, [0, 40]]
+    result = tbr.balanced_truncation(lti(A, B, B.T, E=E), unstable="keep")
+    assert result.validation.kept_poles.tolist() == [0, 0] and not result.warnings
+
+
 def test_a_double_integrator_alone_comes_back(tmp_path):
     matrices = {"A": np.eye(2, k=1), "B": np.eye(2)[:, 1:], "C": np.eye(2)[:1]}
     result = tbr.balanced_truncation(lti(**matrices), unstable="keep")

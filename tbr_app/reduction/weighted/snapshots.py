@@ -7,12 +7,11 @@ L. Pileggi, "PRIMA", IEEE Trans. Comput.-Aided Des. 17 (1998).
 """
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 
 from tbr_app.linalg.matrices import TINY, gains
-from tbr_app.linalg.vectors import thin_svd
 from tbr_app.reduction.weighted.inverted import Inverted
+from tbr_app.reduction.weighted.stored_part import StoredPart
 from tbr_app.runtime.memory import require_memory
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.systems import Spectrum, System
@@ -21,10 +20,11 @@ from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import MARGIN_DECADES, resolving
 from tbr_app.validation.interpolation import start_frequencies
 
-WIDEST = 1e7  # of the top against the slowest pole: seen from 0, the top then keeps nine digits
+# Of the top against the slowest pole: seen from 0, the top then keeps nine digits. Without an
+# energy to work in, the loss can be the square of that ratio.
+WIDEST = 1e7
 # Of a solve, what lies beside the basis joins it: down to rounding, or to this share of its most.
 DEPENDENT, WEAKEST = 1e-13, 1e-3
-NO_ENERGY = 1e-10  # of a state of unit length: the rounding of its energy leaves six digits
 FEWEST_POINTS, GROWTH = 3, 0.3  # of a round, and against those before it
 MOST_VECTORS = 2500  # whose eigenvectors take a minute
 NOISY_BELOW, PATIENCE = 1e-7, 3  # such an error is rounding after so many rounds without gain
@@ -47,14 +47,15 @@ class Snapshots:
         self._system, self._goal, self._energy = system, goal, energy
         self._top = goal.high if goal.band else 10**MARGIN_DECADES * spectrum.fastest
         self.centre, pencil = 0.0, system.pencil
-        if not match_dc and self._top > WIDEST * spectrum.slowest:
+        widest = WIDEST if energy is not None else WIDEST**0.5
+        if not match_dc and self._top > widest * spectrum.slowest:
             self.centre = float(np.sqrt(max(goal.low, spectrum.slowest) * self._top))
-        self._B, C, self._D = system.given_ports or (system.B, system.C, system.D)
-        self._C, self._at_centre = C.to_numpy().T, pencil.factor(self.centre).solve
+        self._B, self._D = (given := system.as_given()).B, given.D
+        self._C, self._at_centre = given.C.to_numpy().T, pencil.factor(self.centre).solve
         self._X = -self._at_centre(self._B, False).to_numpy().real
-        # States that E does not touch are given by the others, and need no room in the basis.
-        self._is_dynamic = pencil.apply_E(pencil.random(1), True).to_numpy() != 0
+        self._stored_part = StoredPart(system, energy)
         self._Q = self._TQ = self._X[:, :0]
+        self._tests = self._lifted(self._X)[:, :0]  # the basis, times the inner product's matrix
         self._add(self._X)
         self._next, self._points = start_frequencies(spectrum, goal), np.zeros(0)
         self.uncertainty, self._best, self._waited = np.inf, np.inf, 0
@@ -89,38 +90,46 @@ class Snapshots:
         return values
 
     def _add(self, X: np.ndarray) -> None:
-        X, Q, pencil = X * self._is_dynamic, self._Q, self._system.pencil
-        size = 8 * 6 * len(Q) * (Q.shape[1] + 2 * X.shape[1])
+        """T meets the vectors only once they are orthonormal, since combining images cancels."""
+        pencil, size = self._system.pencil, 8 * 6 * len(X) * (self._Q.shape[1] + 2 * X.shape[1])
         require_memory("The basis of the band", size, "Choose a narrower band, or fewer ports")
-        X = X / np.maximum(np.linalg.norm(X, axis=0), TINY)
-        X = np.hstack([X.real, X.imag])
-        for _ in range(2):
-            X = X - Q @ (Q.T @ X)
-        U, sizes, _ = thin_svd(X)
-        if (new := U[:, sizes > max(DEPENDENT, WEAKEST * sizes[0])]).size:
-            new = la.qr(new - Q @ (Q.T @ new), mode="economic")[0]
-            images = -self._at_centre(pencil.apply_E(pencil.space.from_numpy(new)), False)
-            self._Q, self._TQ = np.hstack([Q, new]), np.hstack([self._TQ, images.to_numpy().real])
-
-    def _compressed(self, least_time: float) -> Inverted:
-        tests, turn = self._Q, np.eye(self._Q.shape[1])
-        images = np.hstack([self._X, self._TQ])
-        with parallel_blas(images.size * len(turn)):
-            if self._energy is not None:
-                states, images = self._lifted(self._Q), self._lifted(images)
-                tests = self._energy @ states
-                lengths = np.sqrt(np.abs(self._energy.diagonal()) @ states**2)
-                energies, turn = np.linalg.eigh(states.T @ tests / np.outer(lengths, lengths))
-                has_any = energies > NO_ENERGY
-                turn = turn[:, has_any] / np.sqrt(energies[has_any]) / lengths[:, None]
-            X, T = np.hsplit(turn.T @ (tests.T @ images), [self._X.shape[1]])
-        self._turn, D = turn, self._C @ self._X + self._D
-        model = DenseModel(-T @ turn, X, -self._C @ self._TQ @ turn, D)
-        return Inverted(model, self.centre, least_time, self._energy is not None)
+        X = self._stored_part(np.hstack([X.real, X.imag]))
+        squares = np.abs(self._gram(X).diagonal()).reshape(2, -1).sum(axis=0)
+        X = X / np.tile(np.sqrt(np.maximum(squares, TINY)), 2)
+        for least in (DEPENDENT, WEAKEST):  # the second pass removes the rounding of the first
+            for _ in range(2):
+                X = X - self._Q @ (self._tests.T @ self._lifted(X))
+            squares, turn = np.linalg.eigh(self._gram(X))
+            is_new = squares > max(least**2, WEAKEST**2 * squares[-1])
+            if not is_new.any():
+                return
+            X = X @ (turn[:, is_new] / np.sqrt(squares[is_new]))
+            X = self._stored_part(X) if least == DEPENDENT else X
+        images = -self._at_centre(pencil.apply_E(pencil.space.from_numpy(X)), False).to_numpy()
+        self._Q, self._TQ = np.hstack([self._Q, X]), np.hstack([self._TQ, images.real])
+        self._tests = np.hstack([self._tests, self._weighted(self._lifted(X))])
 
     def _lifted(self, X: np.ndarray) -> np.ndarray:
+        """To the states in which the inner product is given."""
+        if self._energy is None:
+            return X
         system = self._system
         return system.coordinates.lift(system.pencil.space.from_numpy(X), False).to_numpy()
+
+    def _weighted(self, states: np.ndarray) -> np.ndarray:
+        return states if self._energy is None else self._energy @ states
+
+    def _gram(self, X: np.ndarray) -> np.ndarray:
+        with parallel_blas(X.size * X.shape[1]):
+            return (states := self._lifted(X)).T @ self._weighted(states)
+
+    def _compressed(self, least_time: float) -> Inverted:
+        shapes, m = self.shapes(), self._X.shape[1]
+        with parallel_blas(shapes.size * shapes.shape[1]):
+            B, A = np.hsplit(self._tests.T @ self._lifted(shapes), [m])
+        D, C = np.hsplit(self._C @ shapes, [m])
+        model = DenseModel(A, B, C, D + self._D)
+        return Inverted(model, self.centre, least_time, self._top, self._energy is not None)
 
     def _worst_frequencies(self, found: Inverted) -> np.ndarray:
         """The peaks of the residual times the response of the outputs to it."""
@@ -129,10 +138,10 @@ class Snapshots:
         if not model.order:
             return grid[:: 1 + len(grid) // FEWEST_POINTS]
         t = found.arguments(grid)
-        beside = self.shapes() * self._is_dynamic
-        with parallel_blas(beside.size * model.order):
-            beside -= self._Q @ (self._turn @ np.hstack([model.B, model.A]))
-            root = la.qr(beside, mode="r")[0][: beside.shape[1]]
+        with parallel_blas(self._Q.size * model.order):
+            beside = self._stored_part(self.shapes()) - self._Q @ np.hstack([model.B, model.A])
+        squares, turn = np.linalg.eigh(self._gram(beside))
+        root = (turn * np.sqrt(np.abs(squares))).T
         m = model.B.shape[1]
         residuals = DenseModel(model.A, model.B, root[:, m:], root[:, :m]).response(t)
         duals = model.transposed().states(t)
@@ -146,4 +155,4 @@ class Snapshots:
 
     def shapes(self) -> np.ndarray:
         """The working states are these times the inputs and the states of the last model."""
-        return np.hstack([self._X, -self._TQ @ self._turn])
+        return np.hstack([self._X, -self._TQ])

@@ -17,8 +17,7 @@ from tbr_app.systems.coordinates import MatrixCoordinates
 from tbr_app.systems.equilibration import typical
 from tbr_app.systems.forms.first_order import entered
 from tbr_app.systems.forms.given import GivenModel
-from tbr_app.systems.infinity import Splitting, direct_states, fastest_pole
-from tbr_app.systems.poles import SINGULAR, backward_error
+from tbr_app.systems.infinity import Splitting, direct_states, fastest_pole, is_singular_at
 from tbr_app.systems.structure import NO_DYNAMICS
 from tbr_app.systems.system import Ports, System
 
@@ -43,7 +42,7 @@ def realize(model: GivenModel) -> System:
     rows, columns, rate = _scales(A, E)
     A, E = (scaled(M, rows, columns) for M in (A, E))
     pencil = ConstrainedPencil(A, E, model.backend, model.precise, rate)
-    if all(backward_error(pencil, probe * rate) < SINGULAR for probe in PROBES):
+    if all(is_singular_at(pencil, probe * rate) for probe in PROBES):
         raise InputError(SINGULAR_PENCIL.format(""))
     pencil.fastest, has_a_gap = fastest_pole(pencil)
     pencil.typical_rate = min(rate, pencil.fastest)

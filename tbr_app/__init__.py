@@ -13,6 +13,7 @@ keep_ranks_from_pymor()
 _EXPORTS = {
     "errors": ["InputError", "RequirementNotMet", "RequirementWarning", "UnstableModelError"],
     "readers.loading": ["builtin_model", "load_model"],
+    "readers.affine": ["model_at"],
     "exports.saving": ["save_model"],
     "exports.objects": ["to_control", "to_scipy"],
     "distributed": ["load_petsc_model", "petsc_model"],

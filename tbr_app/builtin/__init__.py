@@ -15,6 +15,7 @@ from tbr_app.errors import InputError
 from tbr_app.options.builtin import PARAMETERS
 from tbr_app.wording import nearest
 
+TERMS = ("H", "Bh", "W")  # what a model may have beside its matrices, for `model.parameters`
 GENERATORS: dict[str, Callable[..., dict[str, Any]]] = {
     "heat2d": partial(diffusion, 2),
     "heat3d": partial(diffusion, 3),

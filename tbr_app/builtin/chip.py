@@ -24,6 +24,7 @@ def chip(refine: int, film: float) -> dict[str, Any]:
     """The inputs are four powers and the ambient temperature.
 
     The outputs are the temperatures of the dies, of a corner of the board and of a fin's tip.
+    The film coefficient enters as `A - film H` and `B + film Bh`.
     """
     from skfem import Basis, BilinearForm, ElementHex1, FacetBasis, MeshHex
     from skfem.helpers import dot, grad
@@ -37,14 +38,16 @@ def chip(refine: int, film: float) -> dict[str, Any]:
     K = BilinearForm(lambda u, v, _: CONDUCTIVITIES[kinds] * dot(grad(u), grad(v))).assemble(inside)
     E = BilinearForm(lambda u, v, _: CAPACITIES[kinds] * u * v).assemble(inside)
     surface = FacetBasis(mesh, ElementHex1(), intorder=2)
-    cooling = BilinearForm(lambda u, v, _: film * u * v).assemble(surface)
+    H = sp.csc_array(BilinearForm(lambda u, v, _: u * v).assemble(surface))
     nodes = 1e3 * mesh.p.T
     heated = np.array([(np.abs(nodes - die) < HALF_A_DIE).all(axis=1) for die in DIES], float).T
-    B = np.column_stack([heated / heated.sum(axis=0), cooling @ np.ones(len(nodes))])
+    B = np.column_stack([heated / heated.sum(axis=0), np.zeros(len(nodes))])
+    Bh = np.column_stack([0 * heated, H @ np.ones(len(nodes))])
     C = np.zeros((len(SENSORS), len(nodes)))
     for row, place in zip(C, SENSORS, strict=True):
         row[np.linalg.norm(nodes - place, axis=1).argmin()] = 1
-    return {"A": sp.csc_array(-K - cooling), "E": sp.csc_array(E), "B": B, "C": C}
+    A, E = sp.csc_array(-K - film * H), sp.csc_array(E)
+    return {"A": A, "E": E, "B": B + film * Bh, "C": C, "H": H, "Bh": Bh}
 
 
 def _materials(mesh: Any) -> np.ndarray:

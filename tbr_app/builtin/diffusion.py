@@ -15,7 +15,7 @@ def diffusion(
     inputs: int,
     outputs: int,
     seed: int,
-    wind: float = 0.0,
+    wind: float | None = None,
     insulated: bool = False,
 ) -> dict[str, Any]:
     """`points` unknowns along each edge; each port acts on a small box placed at random."""
@@ -39,8 +39,9 @@ def diffusion(
 
     E = along(0, mass).tocsc()
     A = -sum(along(axis, stiffness) for axis in range(dim))
+    terms = {} if wind is None else {"W": sp.csc_array(along(0, gradient))}
     if wind:
-        A = A - wind * along(0, gradient)
+        A = A - wind * terms["W"]
     nodes = np.stack(np.meshgrid(*[coordinates] * dim, indexing="ij"), -1).reshape(-1, dim)
     rng = np.random.default_rng(seed)
 
@@ -53,7 +54,7 @@ def diffusion(
     def ports(count: int) -> np.ndarray:
         return E @ np.array([box(c) for c in rng.uniform(0.15, 0.85, (count, dim))], float).T
 
-    return {"A": sp.csc_array(A), "E": E, "B": ports(inputs), "C": ports(outputs).T}
+    return {"A": sp.csc_array(A), "E": E, "B": ports(inputs), "C": ports(outputs).T} | terms
 
 
 def stepped_heat(step: float, **parameters: Any) -> dict[str, Any]:

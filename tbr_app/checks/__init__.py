@@ -4,6 +4,7 @@ from tbr_app.checks import (
     convergence,
     error,
     modes,
+    parameters,
     passivity,
     proof,
     stability,
@@ -15,6 +16,7 @@ from tbr_app.checks.verdict import Check, Evidence, Verdict
 # From effects to their causes. Each gives None where it does not apply.
 CHECKS = (
     error.tolerance,
+    parameters.check,
     time.outputs,
     time.fields,
     proof.check,
@@ -38,5 +40,6 @@ def judge(evidence: Evidence) -> Verdict:
         proven=evidence.proof.error if evidence.is_proven else None,
         has_band=request.band is not None,
         has_kept_poles=evidence.kept_poles > 0,
+        values=len(evidence.parameters.checked) if evidence.parameters else 0,
         passive=evidence.passivity.reduced.holds if evidence.passivity else None,
     )

@@ -9,6 +9,7 @@ from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.validation import Validation
+from tbr_app.validation.parameters import Study
 from tbr_app.validation.passivity import Passivity
 
 
@@ -57,6 +58,7 @@ class Evidence:
     proof: Proof = field(default_factory=Proof)
     is_capped: bool = False  # whether max_order stood in the way
     simulation: Comparison | None = None
+    parameters: Study | None = None  # then all else refers to their worst values
     sample_time: float = 0.0  # if positive, the poles are in z
     passivity: OfPassivity | None = None  # None where it was not examined
     obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
@@ -103,6 +105,7 @@ class Verdict:
     proven: float | None = None  # an upper bound on the error at every frequency asked for
     has_band: bool = False
     has_kept_poles: bool = False
+    values: int = 0  # of the parameters, at which the error was measured
     passive: bool | None = None  # None where it was not examined
 
     @property
@@ -133,6 +136,7 @@ class Verdict:
         stable = "stable relative to the offset" if self.offset else "stable"
         stable += " but for the poles that it keeps" * self.has_kept_poles
         where = " in the band" * self.has_band
+        where += f" at {self.values} values of its parameters" * bool(self.values)
         how = "Its error was sampled, not proven." if self.is_sampled else "Nothing was measured."
         yours = f"Its sampled error{where} is yours to judge."
         if self.proven is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from tbr_app.config.model_section import SOURCES
+from tbr_app.config.model_section import SOURCES, term_from
 from tbr_app.config.problems import describe
 from tbr_app.config.schema import Config
 from tbr_app.config.values import is_meant_as_a_number, shown
@@ -95,6 +95,10 @@ def _read_file(path: Path) -> tuple[dict[str, Any], dict[Location, int]]:
     for section, key in places:
         if isinstance(section, dict) and _is_a_path(key, section.get(key)):
             section[key] = _relative_to(path.absolute().parent, section[key])
+    parameters = places[0][0].get("parameters") if isinstance(places[0][0], dict) else None
+    for terms in parameters.values() if isinstance(parameters, dict) else ():
+        for role, text in terms.items() if isinstance(terms, dict) else ():
+            terms[role] = term_from(path.absolute().parent, text) if isinstance(text, str) else text
     return settings, lines
 
 

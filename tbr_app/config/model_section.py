@@ -3,16 +3,19 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from tbr_app.config.declared import Builtin
 from tbr_app.config.values import (
+    AS_LIST_OF_NUMBERS,
     AbsolutePath,
     Counts,
     Names,
     NotNegative,
+    Number,
     Positive,
     Section,
     Text,
@@ -25,6 +28,7 @@ from tbr_app.config.values import (
 from tbr_app.errors import InputError
 from tbr_app.options import MAX_PORTS
 from tbr_app.options.declaration import OptionError
+from tbr_app.options.parameters import SIGNS, Parameter, together
 from tbr_app.options.roles import QUANTITIES, Role, spelled_as_roles
 from tbr_app.readers.netlist import netlist_name
 
@@ -73,6 +77,44 @@ class UnitPorts(Section):
         return self
 
 
+def _term(given: Any) -> str:
+    """A path becomes absolute, so that the config can be run from anywhere."""
+    if not isinstance(given, str | os.PathLike) or not str(given).strip():
+        raise ValueError(f"must be a name in the model's file, or a path, not {shown(given)}.")
+    return term_from(Path.cwd(), str(given))
+
+
+def term_from(folder: Path, text: str) -> str:
+    name = text.strip().lstrip(SIGNS)
+    is_file = bool(re.search(r"[./\\]", name)) and os.path.isfile(folder / os.path.expanduser(name))
+    return text.replace(name, str(folder / os.path.expanduser(name))) if is_file else text
+
+
+Term = Annotated[str, BeforeValidator(_term)] | None
+
+
+class ParameterSection(Section):
+    """Each matrix gets the parameter times its term."""
+
+    range: Annotated[list[Number], Field(min_length=2, max_length=2), AS_LIST_OF_NUMBERS]
+    nominal: Number | None = None
+    A: Term = None
+    E: Term = None
+    B: Term = None
+    C: Term = None
+    D: Term = None
+    M: Term = None
+    K: Term = None
+    damping: Term = None
+    Cv: Term = None
+    Ca: Term = None
+
+    @property
+    def files(self) -> list[str]:
+        names = (x.lstrip(SIGNS) for x in self.model_dump().values() if isinstance(x, str))
+        return [name for name in names if os.path.isabs(name)]
+
+
 class ModelSection(Section):
     file: AbsolutePath | None = Field(
         None, description="A file, a netlist, a folder, or the stem of stem.A, stem.B, ..."
@@ -113,6 +155,20 @@ class ModelSection(Section):
     sample_time: NotNegative | None = Field(
         None, description="Discrete time, in seconds; 0 is continuous. Default: the file's Ts."
     )
+
+    parameters: dict[Text, ParameterSection] | None = Field(
+        None, description="For one reduced model over their ranges."
+    )
+
+    @field_validator("parameters")
+    @classmethod
+    def _sound(cls, given: dict[str, ParameterSection] | None) -> Any:
+        if given is not None:
+            try:
+                together(Parameter.checked(k, own.range, own.nominal) for k, own in given.items())
+            except InputError as error:
+                raise ValueError(f"is not sound. {error}") from None
+        return given
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

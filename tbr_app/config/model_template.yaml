@@ -1,7 +1,7 @@
 # A config for `tbr run`. Only `model` is required; the other values shown are the defaults.
 # Paths are relative to this file.
 model:
-  builtin: {name: heat2d, points: 40}   # or heat3d, convection2d, chip, penzl, plate, chain, circuit
+  builtin: {name: heat2d, points: 40}   # or heat3d, convection2d, chip, plate, flow, ...
   # In place of builtin, your own model:
   # file: model.mat            # a file, a netlist, a folder, or the stem of stem.A, stem.B, ...
   # matrices: {A: a.mtx, E: e.mtx, B: b.mtx, C: c.mtx}    # or one file for each matrix
@@ -16,3 +16,5 @@ model:
   # sample_time: 0.01          # discrete time, in seconds; by default the file's Ts
   # modal_damping: 0.02                 # this ratio for every mode; it needs reduction.band
   # rayleigh: {alpha: 0, beta: 1e-7}    # damping alpha M + beta K for a second-order model
+  # parameters:                # one reduced model for A + h (-H) and B + h Bh over a range of h
+  #   h: {range: [5, 500], nominal: 50, A: -H, B: Bh}     # a term is a name in the file, or a path

@@ -182,6 +182,7 @@ AS_WHOLE_NUMBER = BeforeValidator(whole_number)
 AS_LIST = BeforeValidator(as_list)
 AS_LIST_OF_NUMBERS = BeforeValidator(_as_list_of_numbers)
 
+Number = Annotated[float, AS_NUMBER]
 Positive = Annotated[float, Field(gt=0), AS_NUMBER]
 NotNegative = Annotated[float, Field(ge=0), AS_NUMBER]
 Whole = Annotated[int, AS_WHOLE_NUMBER]

@@ -66,6 +66,8 @@ def _read_outline(held: dict[str, Any], file: Any, options: dict[str, Any]) -> O
     loaded = read_model(file, **options, leave_on_disk=True)
     if not isinstance(loaded.model, LTIModel):
         raise InputError(SECOND_ORDER)
+    if loaded.model.parametric:
+        raise InputError("model.parameters cannot be combined with solver.backend: petsc.")
     if loaded.model.sampling_time:
         raise InputError(
             "The backend petsc does not support discrete time, and so not model.sample_time or a "

@@ -43,7 +43,7 @@ class Rom:
         """What is not `given` of its `Metadata` is the model's own."""
         dense, own = DenseModel(**explicit_matrices(model)), metadata_of(model) or Metadata()
         given = {key: value for key, value in given.items() if value is not None}
-        inputs, outputs, x0, pins, circuit = own._replace(**given).checked(dense.order)
+        inputs, outputs, x0, pins, circuit, _ = own._replace(**given).checked(dense.order)
         period = float(as_pymor_model(model).sampling_time)
         if pins:
             require_fitting(pins, dense.B.shape[1], len(dense.C))

@@ -33,7 +33,7 @@ class Convection2d(Diffusion):
 @dataclass(frozen=True)
 class Chip(Options):
     refine: int = option(1, "Divides each element's edges; 1 gives 4,213 states.")
-    film: float = option(50.0, "The film coefficient of all surfaces, in W / (m^2 K).")
+    film: float = option(50.0, "The film coefficient of all surfaces, in W / (m^2 K).", least=0)
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
             "damping", sp.csc_array(K.shape), f"modal: {100 * float(ratio):g}% for every mode"
         )
     elif rayleigh is not None:
-        alpha, beta = _coefficients(rayleigh)
+        alpha, beta = rayleigh_coefficients(rayleigh)
         if sp.issparse(M) != sp.issparse(K):
             M, K = sp.csc_array(M), sp.csc_array(K)
         draft.put("damping", alpha * M + beta * K, f"Rayleigh: {alpha:g} M + {beta:g} K")
@@ -84,7 +84,7 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
         draft.put("damping", sp.csc_array(K.shape), "none given")
 
 
-def _coefficients(rayleigh: Any) -> tuple[float, float]:
+def rayleigh_coefficients(rayleigh: Any) -> tuple[float, float]:
     if isinstance(rayleigh, tuple | list) and len(rayleigh) == 2:
         rayleigh = dict(zip(("alpha", "beta"), rayleigh, strict=True))
     if not isinstance(rayleigh, Mapping) or not set(rayleigh) <= {"alpha", "beta"}:

@@ -11,20 +11,22 @@ from pymor.models.iosys import LTIModel
 from pymor.operators.constructions import IdentityOperator, ZeroOperator
 from pymor.operators.numpy import NumpyMatrixOperator
 
-from tbr_app.builtin import builtin_matrices
+from tbr_app.builtin import TERMS, builtin_matrices
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import numeric_matrix
+from tbr_app.options.parameters import PARAMETERS_IN_DISCRETE_TIME
 from tbr_app.readers.assembly import complete, pymor_model
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
-from tbr_app.readers.formats.stored import UNNAMED, SamplingTime
+from tbr_app.readers.formats.stored import UNNAMED, SamplingTime, StoredMatrix, held
 from tbr_app.readers.metadata import Metadata, attach, stored_metadata
 from tbr_app.readers.netlist import is_netlist, netlist_name
-from tbr_app.readers.objects import Model, as_pymor_model
+from tbr_app.readers.objects import Model, as_pymor_model, operator_names
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
 from tbr_app.readers.sampling_time import checked_sample_time, settled_period
 from tbr_app.readers.sources import model_name, stem_of, variables_at, variables_of_matrices
+from tbr_app.readers.terms import Declaration
 from tbr_app.wording import listed
 
 
@@ -57,9 +59,10 @@ def load_model(file: Any = None, **options: Any) -> Model:
 
 
 def builtin_model(name: str, **parameters: Any) -> Model:
-    """One of heat2d, heat3d, convection2d, chip, penzl, plate, chain and circuit."""
-    name = str(name).lower()
-    return pymor_model(builtin_matrices(name, parameters), name)
+    """One of the generated models, such as heat2d, chip or plate."""
+    matrices = builtin_matrices(name := str(name).lower(), parameters)
+    period = matrices.pop("Ts", 0.0)
+    return pymor_model({k: X for k, X in matrices.items() if k not in TERMS}, name, None, period)
 
 
 def read_model(
@@ -82,6 +85,7 @@ def read_model(
     ports: Sequence[str] | None = None,
     probes: Sequence[str] | None = None,
     sample_time: float | None = None,
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> LoadedModel:
     """Read a model from exactly one of `file`, `matrices` and `builtin`.
 
@@ -117,6 +121,9 @@ def read_model(
         The outputs of a netlist, as in `["out", "V(a,b)", "I(V1)"]`.
     sample_time
         In seconds, for `E x[k+1] = A x[k] + B u[k]`; 0 for continuous time. Default: its Ts.
+    parameters
+        As in `{"h": {"range": (5, 500), "nominal": 50, "A": "-H", "B": "Bh"}}`. A term is a name
+        in the file, a path, or a matrix.
     leave_on_disk
         For reading in parallel: PETSc's binary matrices get stand-ins, listed in `draft.on_disk`.
     """
@@ -141,6 +148,9 @@ def read_model(
             f"model.sample_time is set, but {source} has its own kind of time. Remove sample_time. "
             "For the step of the C code, set output.step."
         )
+    declared = None if parameters is None else Declaration(parameters)
+    if declared and is_circuit:
+        raise InputError("model.parameters are terms of matrices, and model.file is a netlist.")
     try:
         if path is not None and is_circuit:
             name = netlist_name(path.name) or path.stem
@@ -153,21 +163,34 @@ def read_model(
                 "ports of matrices with inputs and outputs."
             )
         elif path is not None:
-            name, metadata = _read_path(draft, path, names, settings, has_its_ports)
+            name = model_name(path)
+            metadata, declared = _read_path(draft, path, names, settings, declared)
+            metadata = metadata if has_its_ports else None
         elif matrices is not None:
+            if declared:
+                declared.take({}, decimal)
             name = _read_matrices(draft, by_role("matrices", matrices), names, settings)
         elif builtin is not None:
-            name = _generate(draft, builtin, keep_damping=not damping.given)
+            name = _generate(draft, builtin, not damping.given, declared)
         else:
             model = as_pymor_model(file, sample_time)
-            if has_its_ports and not damping.given:
+            if declared:
+                declared.take({}, decimal)
+            elif has_its_ports and not damping.given:
                 return LoadedModel(model, model.name, draft)
             name, sample_time = _take_apart(draft, model), model.sampling_time
             if not damping.given:
                 damping = Damping(modal_damping=getattr(model, "modal_damping", None))
+        if declared:
+            declared.stand_in_for_ports(draft, settings)
         complete(draft, settings, inputs, outputs, damping)
         period = settled_period(draft, sample_time)
-        model = pymor_model(draft.matrices, name, damping.modal_damping, period)
+        if declared:
+            _require_affine(period, damping)
+            model = declared.affine(draft, name, settings, (inputs, outputs), damping).model()
+            metadata = (metadata or Metadata())._replace(parameters=declared.parameters)
+        else:
+            model = pymor_model(draft.matrices, name, damping.modal_damping, period)
         if metadata and is_circuit:
             metadata = metadata.selected(inputs, outputs)
         if metadata:
@@ -179,9 +202,23 @@ def read_model(
         raise
 
 
+def _require_affine(period: float, damping: Damping) -> None:
+    if period:
+        raise InputError(PARAMETERS_IN_DISCRETE_TIME)
+    if damping.modal_damping:
+        raise InputError(
+            "model.parameters cannot be combined with model.modal_damping, whose matrix is not "
+            "affine in them. Use model.rayleigh."
+        )
+
+
 def _read_path(
-    draft: Draft, path: Path, keys: dict[str, Any], settings: dict[str, Any], has_its_ports: bool
-) -> tuple[str, Metadata | None]:
+    draft: Draft,
+    path: Path,
+    keys: dict[str, Any],
+    settings: dict[str, Any],
+    declared: Declaration | None,
+) -> tuple[Metadata | None, Declaration | None]:
     """The file's variables end here, so that their memory is free for the assembly."""
     variables = variables_at(path)
     if UNNAMED in variables:
@@ -193,8 +230,10 @@ def _read_path(
             f"{stem or 'their folder'} in its place, or each file in model.matrices.",
             draft,
         )
+    if declared := declared or Declaration.stored_in(path, variables):
+        variables = declared.take(variables, draft.decimal)
     recognise(draft, variables, keys, settings)
-    return model_name(path), stored_metadata(path, variables) if has_its_ports else None
+    return stored_metadata(path, variables), declared
 
 
 def _read_circuit(draft: Draft, path: Path, ports: Any, probes: Any, others: list[str]) -> Metadata:
@@ -224,12 +263,15 @@ def _read_matrices(
     return (Path(files[0]).absolute().parent.name if files else "") or "model"
 
 
-def _generate(draft: Draft, builtin: Any, keep_damping: bool) -> str:
+def _generate(draft: Draft, builtin: Any, keep_damping: bool, declared: Declaration | None) -> str:
     parameters = dict(builtin) if isinstance(builtin, Mapping) else {"name": builtin}
     name = str(parameters.pop("name", "without a name")).lower()
     matrices = builtin_matrices(name, parameters)
     if period := matrices.pop("Ts", 0.0):
         draft.sampling_time = SamplingTime("Ts", period, in_object=True, is_certain=True)
+    terms = {key: matrices.pop(key) for key in TERMS if key in matrices}
+    if declared:
+        declared.take({key: held(StoredMatrix(X)) for key, X in terms.items()}, None)
     for role, matrix in matrices.items():
         if keep_damping or role != "damping":
             draft.put(role, matrix, f"built-in {name}")
@@ -237,11 +279,8 @@ def _generate(draft: Draft, builtin: Any, keep_damping: bool) -> str:
 
 
 def _take_apart(draft: Draft, model: Model) -> str:
-    roles = {role: role for role in "AEBCD"}
-    if not isinstance(model, LTIModel):
-        roles = {"M": "M", "damping": "E", "K": "K", "B": "B", "C": "Cp", "Cv": "Cv"}
-        roles |= {"feedthrough": "D"} | ({"Ca": "Ca"} if getattr(model, "Ca", None) else {})
-    for role, attribute in roles.items():
+    for role, attribute in operator_names(model).items():
+        role = "feedthrough" if role == "D" and not isinstance(model, LTIModel) else role
         operator = getattr(model, attribute)
         if isinstance(operator, NumpyMatrixOperator):
             draft.put(role, operator.matrix, "the model given")

@@ -12,11 +12,14 @@ import scipy.io
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.options.parameters import Parameter
 from tbr_app.readers.formats.stored import Variables
 from tbr_app.readers.pins import REDUCED, Pin, selected_pins, stored_pins
 
 NAME_VARIABLES = ("input_names", "output_names")
-TEXT_VARIABLES = (*NAME_VARIABLES, "pins", "circuit")
+TEXT_VARIABLES = (*NAME_VARIABLES, "pins", "circuit", "parameter_names")
+# The second has a row for each name: the two ends of its range, and its nominal value.
+PARAMETER_VARIABLES = ("parameter_names", "parameter_ranges")
 NAMES_IN_A_COMMENT = re.compile(rf"(?m)^% ({'|'.join(TEXT_VARIABLES)}) (\[.*\])\s*$".encode())
 
 
@@ -26,6 +29,7 @@ class Metadata(NamedTuple):
     x0: np.ndarray | None = None  # in first-order states
     pins: tuple[Pin, ...] | None = None  # of a circuit, only where its outputs are its ports
     circuit: str | None = None  # the subcircuit whose place it can take; REDUCED for any other
+    parameters: tuple[Parameter, ...] | None = None
 
     @property
     def is_circuit(self) -> bool:
@@ -73,7 +77,7 @@ def port_names(names: Sequence[str] | None, ports: int, kind: str) -> list[str]:
 def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     """From a file, or the files of a stem, that `save_model` wrote."""
     if "format_version" in variables:
-        names = _names_in_a_file(path) if path.is_file() else {}
+        names = texts_in_a_file(path) if path.is_file() else {}
     elif not (names := _names_in_comments(path)):
         return None
     key, x0 = next((key for key in ("x0", f"{path.name}_x0") if key in variables), None), None
@@ -81,10 +85,11 @@ def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
         x0 = dense(checked_matrix("x0", variables[key].read().values)).ravel()
     pins = stored_pins(names.pop("pins")) if "pins" in names else None
     circuit = next(iter(names.pop("circuit", ())), None)
-    return Metadata(**names, x0=x0, pins=pins, circuit=circuit)
+    inputs, outputs = map(names.get, NAME_VARIABLES)
+    return Metadata(inputs, outputs, x0, pins, circuit)
 
 
-def _names_in_a_file(path: Path) -> dict[str, list[str]]:
+def texts_in_a_file(path: Path) -> dict[str, list[str]]:
     """Empty if another program has saved the file again in a form of its own."""
     with suppress(ValueError, TypeError, NotImplementedError), path.open("rb") as file:
         is_archive = file.read(2) == b"PK"

@@ -55,12 +55,19 @@ def _period(obj: Any, given: float | None) -> float:
 
 
 def _with_checked_matrices(model: Model) -> Model:
-    names = "ABCDE" if isinstance(model, LTIModel) else ("M", "E", "K", "B", "Cp", "Cv", "Ca", "D")
     converted = {}
-    for name in names:
+    for name in operator_names(model).values():
         operator = getattr(model, name, None)
         if isinstance(operator, NumpyMatrixOperator):
             matrix = checked_matrix(name, operator.matrix)
             if operator.matrix.dtype != np.float64:  # integers wrap around, singles lose digits
                 converted[name] = operator.with_(matrix=matrix)
     return model.with_(**converted) if converted else model
+
+
+def operator_names(model: Model) -> dict[str, str]:
+    """What pyMOR calls each matrix, by its role."""
+    if isinstance(model, LTIModel):
+        return {role: role for role in "AEBCD"}
+    names = {"M": "M", "damping": "E", "K": "K", "B": "B", "C": "Cp", "Cv": "Cv", "D": "D"}
+    return names | ({"Ca": "Ca"} if getattr(model, "Ca", None) else {})

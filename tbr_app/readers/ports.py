@@ -85,7 +85,7 @@ def fit_feedthrough(draft: Draft) -> None:
 
 def select_ports(draft: Draft, inputs: Any, outputs: Any) -> None:
     """Keep the chosen ports, counted from 1, and make B, C and D dense."""
-    p, m = port_counts(draft)
+    p, m = draft.ports_read = port_counts(draft)
     columns = None if inputs is None else _positions("inputs", inputs, m, distinct=True)
     rows = None if outputs is None else _positions("outputs", outputs, p, distinct=True)
     for setting, kept, count in (("inputs", columns, m), ("outputs", rows, p)):

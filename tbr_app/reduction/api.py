@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 from tbr_app.errors import InputError, enforce
@@ -9,11 +10,13 @@ from tbr_app.lyapunov import Callback, Gramians, ShiftStrategy
 from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import GROUPS, Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import NOT_UNDER_MPI, Simulation
+from tbr_app.readers.affine import affine_of
 from tbr_app.readers.metadata import Metadata, attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.reduction.discrete import reduced_in_discrete_time
 from tbr_app.reduction.in_time import InTime
 from tbr_app.reduction.job import Job
+from tbr_app.reduction.parametric.job import ParametricJob, require_suitable
 from tbr_app.reduction.passive import Ports, settled
 from tbr_app.reduction.result import Reduction
 from tbr_app.runtime.threads import limited_threads
@@ -34,6 +37,7 @@ def balanced_truncation(
     callback: Callback | None = None,
     on_solve: Callable[[int], None] | None = None,
     on_simulate: Callable[[str], None] | None = None,
+    parameters: Any = None,
     **options: Any,
 ) -> Reduction:
     """Reduce a model by square-root balanced truncation, and check the result.
@@ -56,6 +60,10 @@ def balanced_truncation(
         As in `validate`.
     on_simulate
         Gets a few words on how far a simulation has come.
+    parameters
+        For a pyMOR model that is affine in its parameters: a `ParameterSpace`, or their ranges, as
+        in `{"h": (5, 500)}` or `{"h": {"range": (5, 500), "nominal": 50}}`. The result has them
+        too. A model from `load_model` brings its own.
     """
     request = Request.pick(options, order=order)
     solver, sweep = Solver.pick(options), Sweep.pick(options)
@@ -73,19 +81,30 @@ def balanced_truncation(
             "only measuring finds the order."
         )
     request = settled(request, fom := as_pymor_model(fom))
-    if not request.offset:
+    metadata, affine = metadata_of(fom) or Metadata(), None
+    if fom.parametric or parameters is not None:
+        if gramians or not check:
+            raise InputError("parameters cannot be combined with gramians or check=False.")
+        require_suitable(fom, affine := affine_of(fom, parameters), request, solver)
+        attach(fom := affine.at(affine.nominal), metadata._replace(parameters=None))
+    elif not request.offset:
         require_damping(fom)
     simulation = Simulation.pick(options)
     if simulation.inputs is not None and (not check or solver.backend == "petsc"):
         raise InputError(NOT_UNDER_MPI if check else "A simulation needs check=True.")
     scenario = scenario_for(fom, simulation)
     job = Job(fom, request, settings, solver, sweep, gramians, check, on_solve, Ports(fom))
+    job = ParametricJob.of(affine, job) if affine else job
     with limited_threads(solver.threads):
         if scenario:
             result = InTime(job, scenario, on_simulate or (lambda _: None)).run()
         else:
             result = reduced_in_discrete_time(job) if fom.sampling_time else job.run()
-    attach(result.rom, (metadata_of(fom) or Metadata())._replace(x0=result.x0))
+    result = replace(result, rom=result.parametric or result.rom)
+    attach(
+        result.rom,
+        metadata._replace(x0=result.x0, parameters=affine.parameters if affine else None),
+    )
     on_the_axis = result.validation.axis_warnings if result.validation else ()
     active = [
         text for c in result.verdict.checks if c.subject == "Passivity" for text in c.warnings

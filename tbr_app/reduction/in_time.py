@@ -134,7 +134,8 @@ class InTime:
         evidence, validation, job = inner.evidence, inner.validation, self._job
         assert evidence is not None and validation is not None and first.evidence is not None
         earlier = {*inner.verdict.warnings}
-        if rom is not inner.rom or plan.request.band != request.band:
+        is_of_own_ports = rom is inner.rom and plan.request.band == request.band
+        if not (is_of_own_ports or inner.parametric):
             keywords = {key: getattr(request, key) for key in OF_A_MEASUREMENT}
             keywords |= vars(job.sweep) | vars(job.solver) | {"cache": job.settings.cache}
             with job.watch.timing("validation"):

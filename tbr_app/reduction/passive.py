@@ -43,7 +43,8 @@ class Ports:
     """The inputs and outputs whose product is power. A simulation may add others after them."""
 
     def __init__(self, model: Any) -> None:
-        self.count = int(model.dim_input) * (model.dim_input == model.dim_output)
+        """With None there are none, and nothing is examined."""
+        self.count = int(model.dim_input) if model and model.dim_input == model.dim_output else 0
         self.energy = Energy(model)
 
     def examined(self, rom: Any, evidence: Evidence) -> Evidence:

@@ -12,6 +12,7 @@ from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.systems.dense import DenseModel
 from tbr_app.validation import Validation
+from tbr_app.validation.parameters import Study
 from tbr_app.validation.result import Mode, as_rates, modes_of
 
 
@@ -40,10 +41,15 @@ class Reduction:
     timings: dict[str, float]  # seconds in gramians, reduction and validation
     evidence: Evidence | None = None  # what the verdict rests on
     x0: np.ndarray | None = None  # the reduced initial state, if a simulation has one
+    parametric: LTIModel | SecondOrderModel | None = None  # with parameters, `rom` is this one
 
     @property
     def simulation(self) -> Comparison | None:
         return self.evidence.simulation if self.evidence else None
+
+    @property
+    def parameters(self) -> Study | None:
+        return self.evidence.parameters if self.evidence else None
 
     @property
     def passive(self) -> bool | None:

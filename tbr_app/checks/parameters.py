@@ -1,0 +1,36 @@
+"""The error and the stability over the ranges of the parameters."""
+
+import math
+
+from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.wording import count, number
+
+
+def check(evidence: Evidence) -> Check | None:
+    if (study := evidence.parameters) is None:
+        return None
+    worst, corners = study.worst, 2 ** len(study.parameters)
+    text = (
+        f"The error was measured at {len(study.checked)} values: among them the {corners} corners, "
+        f"and {count(study.fresh, 'fresh value')} that took no part in the basis. It is largest at "
+        f"{study.text(worst.values)}. Nothing is proven between them."
+    )
+    if math.isinf(study.stable_at):
+        text += " Stability holds for all values, by the structure of the reduced model."
+    elif study.stable_at:
+        text += f" Stability was checked at {study.stable_at:.0f} values."
+    if math.isinf(worst.error):
+        failure = f"The reduced model is not stable at {study.text(worst.values)}."
+        return Check(
+            "Parameters", False, failure, failure + " Allow a higher order." * evidence.is_ours
+        )
+    if worst.limit is None:
+        return Check("Parameters", None, text)
+    failure = (
+        f"At {study.text(worst.values)}, the error may be {number(worst.error)} of the gain there, "
+        f"and {number(worst.limit)} is allowed."
+    )
+    if evidence.is_ours:
+        failure += " Raise max_order, or" if evidence.is_capped else " Loosen the tolerance, or"
+        failure += " narrow the ranges."
+    return Check("Parameters", worst.error <= worst.limit, text, failure)

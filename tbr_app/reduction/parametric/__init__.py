@@ -1,0 +1,1 @@
+"""One reduced model for whole ranges of parameters."""

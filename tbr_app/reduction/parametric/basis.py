@@ -1,0 +1,154 @@
+"""One basis for all values: the states of exact solves, where the error was worst.
+
+A projection on the states of a model and of its dual matches the response there, and its
+derivatives in the frequency and in the parameters. U. Baur, C. Beattie, P. Benner and S. Gugercin,
+"Interpolatory projection methods for parameterized model reduction", SIAM J. Sci. Comput. 33
+(2011).
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from tbr_app.linalg.matrices import TINY, dense
+from tbr_app.linalg.scaling import power_of_two
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.pencils.combinations import Combinations
+from tbr_app.readers.affine import Affine
+from tbr_app.readers.draft import SQUARE_ROLES
+from tbr_app.reduction.parametric.local import FURTHER, OUTPUTS, Local, Sample, powers
+from tbr_app.reduction.parametric.projection import projected
+from tbr_app.runtime.memory import require_memory
+
+DEPENDENT = 1e-11  # of a solve's length: what is left beside the basis is then its rounding
+WEAKEST_DIRECTION = 0.05  # of the error at one frequency; weaker ones wait for their turn
+MOST_VECTORS = 800  # each set of values then takes seconds
+PORTS = ("B", *OUTPUTS, "D")
+
+
+class Basis:
+    """`small` is the intermediate model: the projection on all of `Q`, in scaled states."""
+
+    def __init__(self, affine: Affine, backend: str, offset: float, rate: float) -> None:
+        """`rate` is the size of a slow pole."""
+        self.offset, self._powers = offset, powers(affine)
+        size = sum(
+            abs(affine.matrix(r, affine.nominal)) * rate**k for r, (_, k) in self._powers.items()
+        )
+        size = sp.csr_matrix(size)
+        self.scale = power_of_two(
+            np.where(size.diagonal() > 0, size.diagonal(), np.inf) ** -0.5 + TINY
+        )
+        if (is_open := size.diagonal() == 0).any():  # as a multiplier, whose scale is its partners'
+            couplings = size.maximum(size.T)[is_open] @ sp.diags(self.scale * ~is_open)
+            self.scale[is_open] = power_of_two(
+                1 / np.maximum(couplings.max(axis=1).toarray()[:, 0], TINY**0.25)
+            )
+        self.full = self._scaled(affine)
+        self._terms = [(role, key) for role in self._powers for key in affine.matrices[role]]
+        matrices = [sp.csr_matrix(self.full.matrices[role][key]) for role, key in self._terms]
+        self._pencil = Combinations(matrices, "auto" if backend == "amg" else backend, refine=True)
+        self.Q = np.zeros((len(self.scale), 0))
+        self.small = projected(self.full, self.Q, self.Q)
+
+    def _scaled(self, affine: Affine) -> Affine:
+        scale = sp.diags(self.scale, format="csr")
+        sparse = {
+            r: {k: sp.csr_matrix(X) for k, X in terms.items()} if r in SQUARE_ROLES else terms
+            for r, terms in affine.matrices.items()
+        }
+        return projected(replace(affine, matrices=sparse), scale, scale)
+
+    def set_further_ports(self, ports: dict[str, Any]) -> None:
+        marked = {role + FURTHER: {None: dense(X)} for role, X in ports.items() if role in PORTS}
+        further = self._scaled(replace(self.full, matrices=marked))  # type: ignore[arg-type]
+        self.full = replace(self.full, matrices=self.full.matrices | further.matrices)
+        small = projected(further, self.Q, self.Q).matrices
+        self.small = replace(self.small, matrices=self.small.matrices | small)
+
+    def local(self, sample: Sample) -> Local:
+        return Local(self.small, sample.values, self.offset, sample.mark)
+
+    def sharpen(self, samples: list[Sample], accuracies: list[float]) -> None:
+        """Until it is this accurate at each, as far as their own uncertainty can tell."""
+        for _ in range(MOST_VECTORS):
+            before = self.Q.shape[1]
+            for sample, accuracy in zip(samples, accuracies, strict=True):
+                error, frequency = self._worst(sample)
+                if error > accuracy + sample.uncertainty and self.Q.shape[1] < MOST_VECTORS:
+                    self._solve(sample, frequency)
+            if self.Q.shape[1] == before:
+                return
+
+    def _worst(self, sample: Sample) -> tuple[float, float]:
+        try:
+            if self.Q.size:
+                return sample.worst(self.local(sample))
+        except np.linalg.LinAlgError:  # the projection is singular, until it has the steady state
+            return np.inf, 0.0
+        return np.inf, float(sample.frequencies[np.argmax(sample.goal.size(sample.responses))])
+
+    def _solve(self, sample: Sample, frequency: float) -> None:
+        """In the directions of the error."""
+        full, s, mark = self.full, self.offset + 1j * frequency, sample.mark
+        values = {None: 1.0} | {
+            p.name: x for p, x in zip(full.parameters, sample.values, strict=True)
+        }
+        weights = (
+            values[key] * self._powers[role][0] * s ** self._powers[role][1]
+            for role, key in self._terms
+        )
+        solve, at = self._pencil.factor(*weights).solve, np.array([frequency])
+        B = full.matrix("B" + mark, sample.values)
+        C: Any = sum(
+            s**k * full.matrix(r + mark, sample.values)
+            for k, r in enumerate(OUTPUTS)
+            if r + mark in full.matrices
+        )
+        miss = response = sample.source.response(at)
+        if self.Q.size:
+            with suppress(np.linalg.LinAlgError):
+                miss = response - self.local(sample).response(at)
+        scales = np.broadcast_to(sample.goal.weights(response), miss.shape)[0]
+        rows = np.sqrt(scales.min(axis=1, keepdims=True))
+        columns = (scales / rows).min(axis=0)
+        U, sizes, Vt = thin_svd(rows * miss[0] * columns)
+        k = int(np.count_nonzero(sizes >= WEAKEST_DIRECTION * sizes[0]))
+        loads = [B @ (Vt[:k] * columns).conj().T, C.T @ (rows * U[:, :k]).conj()]
+        if not frequency:
+            loads = [np.hstack([X.real, X.imag]) for X in loads]
+        self.add(
+            np.hstack([solve(X, trans) for X, trans in zip(loads, (False, True), strict=True)])
+        )
+
+    def add(self, X: np.ndarray) -> None:
+        Q, advice = self.Q, "Loosen the tolerance, or narrow the ranges"
+        require_memory(
+            "The basis of the parameters", 24 * len(Q) * (Q.shape[1] + 2 * X.shape[1]), advice
+        )
+        X = X / np.maximum(np.linalg.norm(X, axis=0), TINY)
+        X = np.hstack([X.real, X.imag])
+        for _ in range(2):
+            X = X - Q @ (Q.T @ X)
+        U, sizes, _ = thin_svd(X)
+        if not (new := U[:, sizes > DEPENDENT]).size:
+            return
+        new = np.linalg.qr(new - Q @ (Q.T @ new))[0]
+        self.Q = both = np.hstack([Q, new])
+
+        def bordered(role: str, key: str | None, old: np.ndarray) -> np.ndarray:
+            X = self.full.matrices[role][key]
+            if role in SQUARE_ROLES:
+                return np.hstack([np.vstack([old, (X.T @ new).T @ Q]), both.T @ (X @ new)])
+            if role[0] == "D":
+                return old
+            return np.vstack([old, new.T @ X]) if role[0] == "B" else np.hstack([old, X @ new])
+
+        matrices = {
+            r: {k: bordered(r, k, X) for k, X in terms.items()}
+            for r, terms in self.small.matrices.items()
+        }
+        self.small = replace(self.small, matrices=matrices)

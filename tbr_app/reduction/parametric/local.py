@@ -1,0 +1,124 @@
+"""A small model with parameters at one set of values, and its error there."""
+
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from tbr_app.linalg.matrices import EPS
+from tbr_app.options.parameters import Values
+from tbr_app.readers.affine import Affine
+from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.grid import resolving, resonances, with_dips
+
+# A role with this mark has the further ports of a simulation too.
+FURTHER = "+"
+OUTPUTS = ("C", "Cv", "Ca")  # by the power of s that goes with each
+
+
+def powers(affine: Affine) -> dict[str, tuple[float, int]]:
+    """The sign and the power of s with which each square matrix enters the equations."""
+    if affine.is_second_order:
+        return {"K": (1.0, 0), "damping": (1.0, 1), "M": (1.0, 2)}
+    return {"A": (-1.0, 0), "E": (1.0, 1)}
+
+
+class Local:
+    """It works in `t = 1 / (s - offset)`, where a singular E or M does no harm."""
+
+    def __init__(self, small: Affine, values: Values, offset: float, mark: str = "") -> None:
+        def port(role: str) -> Any:
+            return small.matrix(role + mark, values) if role + mark in small.matrices else None
+
+        self._offset, self._B, self._D = offset, port("B"), port("D")
+        self._outputs = {k: C for k, role in enumerate(OUTPUTS) if (C := port(role)) is not None}
+        P = [sign * small.matrix(role, values) for role, (sign, _) in powers(small).items()]
+        if len(P) == 3:
+            P[1] = P[1] + 2 * offset * P[2]
+            P[0] = P[0] - offset**2 * P[2]
+        self._P = [P[0] + offset * P[1], *P[1:]]
+
+    def _inverted(self, loads: np.ndarray, trans: bool) -> DenseModel:
+        """Its first states, times t, are those of the model."""
+        first, *others = (X.T if trans else X for X in self._P)
+        n, solved = len(first), np.linalg.solve(first, np.hstack([*others, loads]))
+        A, B = -solved[:, : n * len(others)], solved[:, n * len(others) :]
+        if len(others) == 2:
+            A, B = np.vstack([A, np.eye(n, 2 * n)]), np.vstack([B, 0 * B])
+        return DenseModel(A, B, np.eye(n, len(A)), 0 * B[:n])
+
+    @cached_property
+    def _primal(self) -> DenseModel:
+        return self._inverted(self._B, False)
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """Less the offset. Infinite ones are left out."""
+        t = self._primal.poles
+        return 1 / t[np.abs(t) > len(t) * EPS * np.abs(t).max(initial=0)]
+
+    @property
+    def is_stable(self) -> bool:
+        return bool((self.poles.real < 0).all())
+
+    @property
+    def is_regular(self) -> bool:
+        return len(self.poles) == self._primal.order
+
+    def states(self, frequencies: np.ndarray, dual: bool = False) -> np.ndarray:
+        """With the shape (frequencies, states, ports)."""
+        model = self._primal
+        if dual:
+            model = self._inverted(np.hstack([C.T for C in self._outputs.values()]), True)
+        w = np.maximum(frequencies, NEARLY_ZERO**0.5)
+        X = model.states(-1 / w)[:, : len(self._B)] / (1j * w[:, None, None])
+        if not dual:
+            return X
+        s, parts = self._points(frequencies), np.split(X, len(self._outputs), axis=2)
+        return np.sum([s**k * part for k, part in zip(self._outputs, parts, strict=True)], axis=0)
+
+    def response(self, frequencies: np.ndarray) -> np.ndarray:
+        X, s = self.states(frequencies), self._points(frequencies)
+        return sum((s**k * (C @ X) for k, C in self._outputs.items()), self._D)
+
+    def _points(self, frequencies: np.ndarray) -> np.ndarray:
+        return self._offset + 1j * frequencies[:, None, None]
+
+
+class Responding(Protocol):
+    @property
+    def poles(self) -> np.ndarray: ...
+
+    def response(self, frequencies: np.ndarray) -> np.ndarray: ...
+
+
+class Sample:
+    """The response at one set of values, on a grid that resolves it."""
+
+    def __init__(
+        self,
+        values: Values,
+        source: Responding,
+        goal: Goal,
+        tolerances: tuple[float | None, float | None],
+        uncertainty: float = 0.0,
+        mark: str = "",
+    ) -> None:
+        """`tolerances` are rtol and atol. Errors, the limit and the uncertainty are relative."""
+        self.values, self.source, self.uncertainty, self.mark = values, source, uncertainty, mark
+        poles = -np.abs(source.poles.real) + 1j * source.poles.imag
+        self.frequencies = with_dips(resolving(poles, goal), source.response, goal)
+        self.responses = source.response(self.frequencies)
+        self.goal = goal.scaled_by(self.frequencies, self.responses)
+        self.gain = self.goal.gain or 1.0
+        self.limit = tolerances[0] or (tolerances[1] and tolerances[1] / self.gain)
+
+    def worst(self, model: Responding) -> tuple[float, float]:
+        """The largest error on the grid and on the model's own resonances, and its frequency."""
+        own = resonances(model.poles).imag
+        w, full = self.frequencies, self.responses
+        if len(own := own[self.goal.covers(own)]):
+            w, full = np.r_[w, own], np.concatenate([full, self.source.response(own)])
+        errors = np.nan_to_num(self.goal.errors(full, model.response(w)), nan=np.inf)
+        return float(errors.max()) / self.gain, float(w[np.argmax(errors)])

@@ -1,0 +1,82 @@
+"""The full model at single values: each is reduced by itself, far within the tolerance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tbr_app.errors import InputError
+from tbr_app.options.parameters import Values
+from tbr_app.options.reduction import DEFAULT_RTOL, Request
+from tbr_app.readers.affine import Affine
+from tbr_app.reduction.job import Job
+from tbr_app.reduction.parametric.local import Sample
+from tbr_app.reduction.passive import Ports
+from tbr_app.reduction.result import Reduction
+from tbr_app.systems import require_damping
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.parameters import at_values
+
+SHARE = 0.05  # of the tolerance. What is measured of it is added to each error.
+
+
+class Truths:
+    def __init__(self, affine: Affine, job: Job) -> None:
+        self._affine, self._job, self._known = affine, job, dict[Values, Sample]()
+        self.nominal: Reduction | None = None
+
+    def __call__(self, values: Values) -> Sample:
+        if values not in self._known:
+            try:
+                self._known[values] = self.sample(
+                    self._affine.at(values), values, self._job.request
+                )
+            except InputError as error:
+                raise at_values(error, self._affine.parameters, values) from None
+        return self._known[values]
+
+    def sample(self, model: object, values: Values, request: Request, mark: str = "") -> Sample:
+        if not request.offset:
+            require_damping(model)
+        finer = replace(
+            request,
+            order=None,
+            max_order=None,
+            rtol=None if request.atol else SHARE * (request.rtol or DEFAULT_RTOL),
+            atol=request.atol and SHARE * request.atol,
+            order_by="bound",
+            compare_orders=(),
+            form="first_order",
+            passive=False,
+        )
+        job = self._job
+        result = Job(
+            model,
+            finer,
+            job.settings,
+            job.solver,
+            job.sweep,
+            None,
+            True,
+            job.on_solve,
+            Ports(None),
+            watch=job.watch,
+        ).run()
+        assert result.validation is not None
+        if values == self._affine.nominal and not mark:
+            self.nominal = result
+        small = DenseModel(**explicit_matrices(result.rom)).shifted(request.offset)
+        uncertainty = result.validation.relative_error
+        uncertainty += result.validation.remainder / result.validation.peak_gain
+        sample = Sample(
+            values, small, Goal.of(request), (request.rtol, request.atol), uncertainty, mark
+        )
+        if request.is_plain and "descriptor" in result.validation.full_kind and not mark:
+            own = self._affine.matrix("D", values) if "D" in self._affine.matrices else 0
+            if np.abs(small.D - own).max() > SHARE * (sample.limit or DEFAULT_RTOL) * sample.gain:
+                raise InputError(
+                    "The algebraic states add to the feedthrough, which no term of a reduced model "
+                    "can follow at all frequencies. Set reduction.band."
+                )
+        return sample

@@ -1,0 +1,79 @@
+"""At which values of its parameters a model is checked, and what is found there."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tbr_app.errors import InputError, UnstableModelError
+from tbr_app.options.parameters import Parameter, Values, values_text
+
+FEWEST_FRESH, FRESH_FOR_EACH = 6, 2  # each value takes a reduction of the full model
+DECADES_TOWARDS_ZERO = 3  # a range that includes 0 may have its action that near to it
+
+
+class Checked(NamedTuple):
+    values: Values
+    error: float  # relative to the gain at these values, and from above as far as that was sampled
+    limit: float | None  # likewise
+    is_fresh: bool  # whether they took no part in the basis
+
+    @property
+    def excess(self) -> float:
+        return self.error / (self.limit or 1.0)
+
+
+class Study(NamedTuple):
+    """`curves` gives for each parameter its values and the estimated errors, through the worst."""
+
+    parameters: tuple[Parameter, ...]
+    checked: tuple[Checked, ...]
+    stable_at: float  # at so many values; infinite if its structure shows it for all
+    curves: Callable[[], list[tuple[np.ndarray, np.ndarray]]] | None = None
+
+    @property
+    def worst(self) -> Checked:
+        return max(self.checked, key=lambda each: each.excess)
+
+    @property
+    def fresh(self) -> int:
+        return sum(each.is_fresh for each in self.checked)
+
+    def text(self, values: Values) -> str:
+        return values_text(self.parameters, values)
+
+
+def corners(parameters: Sequence[Parameter]) -> list[Values]:
+    return list(product(*((each.low, each.high) for each in parameters)))
+
+
+def fresh_count(parameters: Sequence[Parameter]) -> int:
+    return max(FEWEST_FRESH, FRESH_FOR_EACH * len(parameters))
+
+
+def spread(parameters: Sequence[Parameter], first: int, count: int) -> list[Values]:
+    """A stretch of Kronecker's sequence, of which every stretch fills the ranges evenly."""
+    ratio = 1.0
+    for _ in range(50):  # the generalised golden ratio, to rounding
+        ratio = (1 + ratio) ** (1 / (len(parameters) + 1))
+    steps, found = ratio ** -np.arange(1.0, len(parameters) + 1), []
+    for k in range(first + 1, first + count + 1):
+        nearer = 10.0 ** -(DECADES_TOWARDS_ZERO * (k * np.e % 1)) if k % 3 == 0 else 1.0
+        pairs = zip(parameters, ((0.5 + k * steps) % 1).tolist(), strict=True)
+        found.append(tuple(p.at(x) * (nearer if p.low <= 0 <= p.high else 1) for p, x in pairs))
+    return found
+
+
+def at_values(error: InputError, parameters: Sequence[Parameter], values: Values) -> InputError:
+    """The refusal of the model at these values, with advice that suits a whole range."""
+    text = str(error)
+    if isinstance(error, UnstableModelError):
+        text = text.partition(" If the pole is meant")[0].removesuffix(" Check the sign of A.")
+        text += " Check the signs of the terms, or narrow the range."
+        if error.offset and not error.pole.real:
+            text += (
+                f" For a pole that is meant to be there, set reduction.offset: {error.offset:g}."
+            )
+    error.args = (f"At {values_text(parameters, values)}: {text}",)
+    return error

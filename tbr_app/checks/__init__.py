@@ -40,6 +40,6 @@ def judge(evidence: Evidence) -> Verdict:
         proven=evidence.proof.error if evidence.is_proven else None,
         has_band=request.band is not None,
         has_kept_poles=evidence.kept_poles > 0,
-        values=len(evidence.parameters.checked) if evidence.parameters else 0,
+        parameters=evidence.parameters,
         passive=evidence.passivity.reduced.holds if evidence.passivity else None,
     )

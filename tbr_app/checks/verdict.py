@@ -105,7 +105,7 @@ class Verdict:
     proven: float | None = None  # an upper bound on the error at every frequency asked for
     has_band: bool = False
     has_kept_poles: bool = False
-    values: int = 0  # of the parameters, at which the error was measured
+    parameters: Study | None = None
     passive: bool | None = None  # None where it was not examined
 
     @property
@@ -136,7 +136,8 @@ class Verdict:
         stable = "stable relative to the offset" if self.offset else "stable"
         stable += " but for the poles that it keeps" * self.has_kept_poles
         where = " in the band" * self.has_band
-        where += f" at {self.values} values of its parameters" * bool(self.values)
+        if self.parameters:
+            where += f" at {len(self.parameters.checked)} values of its parameters"
         how = "Its error was sampled, not proven." if self.is_sampled else "Nothing was measured."
         yours = f"Its sampled error{where} is yours to judge."
         if self.proven is not None:

@@ -143,6 +143,7 @@ def simulate(
     inputs: str,
     duration: float | None = None,
     initial_state: str | None = None,
+    parameter: Overrides = (),
     decimal: Literal["point", "comma"] | None = None,
     output: str | None = None,
     quiet: bool = False,
@@ -159,6 +160,8 @@ def simulate(
         In seconds. Default: that of the table.
     initial_state
         0, steady, or a file of reduced states. Default: the one it was reduced with.
+    parameter
+        The value of one, as in h=20. May be repeated. Default: the nominal values.
     decimal
         For a table in which a number has two readings.
     output
@@ -169,7 +172,8 @@ def simulate(
     options = Simulation(inputs, duration, initial_state)
     with _on_a_stored_model(quiet) as (stored, terminal):
         progress = partial(terminal.simulated, "")
-        terminal.list_files(stored.simulate_to_file(rom, options, output, decimal, progress))
+        written = stored.simulate_to_file(rom, options, output, decimal, progress, parameter)
+        terminal.list_files(written)
 
 
 @app.command(sort_key=5)

@@ -1,15 +1,18 @@
 """A reduced model as simulators get it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbr_app.linalg.blocks import in_blocks, pole_of
+from tbr_app.linalg.matrices import dense
+from tbr_app.readers.affine import Affine, affine_of, first_order
 from tbr_app.readers.metadata import Metadata, metadata_of, port_names
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.pins import Pin, require_fitting
+from tbr_app.runtime.memory import require_memory
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import explicit_matrices
 
@@ -25,6 +28,8 @@ class Sparse(NamedTuple):
     B: np.ndarray
     C: np.ndarray
     x0: np.ndarray
+    left: np.ndarray  # to these states, and back
+    right: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +42,29 @@ class Rom:
     pins: tuple[Pin, ...] | None = None
     circuit: str | None = None  # as in `Metadata`
     period: float = 0.0  # in discrete time, where `model` is x[k+1] = A x[k] + B u[k]
+    affine: Affine | None = None  # with parameters, of which `model` has the nominal values
 
     @classmethod
     def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
         """What is not `given` of its `Metadata` is the model's own."""
-        dense, own = DenseModel(**explicit_matrices(model)), metadata_of(model) or Metadata()
+        affine = small_affine(model) if as_pymor_model(model).parametric else None
+        small = DenseModel(**explicit_matrices(affine.at(affine.nominal) if affine else model))
+        own = metadata_of(model) or Metadata()
         given = {key: value for key, value in given.items() if value is not None}
-        inputs, outputs, x0, pins, circuit, _ = own._replace(**given).checked(dense.order)
+        inputs, outputs, x0, pins, circuit, _ = own._replace(**given).checked(small.order)
         period = float(as_pymor_model(model).sampling_time)
         if pins:
-            require_fitting(pins, dense.B.shape[1], len(dense.C))
+            require_fitting(pins, small.B.shape[1], len(small.C))
         return cls(
-            dense,
-            port_names(inputs, dense.B.shape[1], "input"),
-            port_names(outputs, len(dense.C), "output"),
+            small,
+            port_names(inputs, small.B.shape[1], "input"),
+            port_names(outputs, len(small.C), "output"),
             None if x0 is None else np.ravel(x0).astype(float),
             period or step,
             pins,
             circuit,
             period,
+            affine,
         )
 
     @property
@@ -73,7 +82,28 @@ class Rom:
         for own in form.slices:
             sizes[own] = sizes[own].max() or np.abs(x0[own]).max() or 1.0
         C = self.model.C @ form.right * sizes
-        return Sparse(form.blocks, form.slices, rates, B / sizes[:, None], C, x0 / sizes)
+        left, right = form.left / sizes[:, None], form.right * sizes
+        return Sparse(
+            form.blocks, form.slices, rates, B / sizes[:, None], C, x0 / sizes, left, right
+        )
+
+    def terms(self, in_sparse_states: bool) -> Affine:
+        """Its E is the identity at the nominal values."""
+        assert self.affine is not None
+        left = right = np.eye(self.model.order)
+        if in_sparse_states:
+            left, right = self.sparse.left, self.sparse.right
+        left = left @ np.linalg.inv(self.affine.matrix("E", self.affine.nominal))
+        return self.affine.projected(right, left.T)
+
+
+def small_affine(model: Any) -> Affine:
+    """In first-order form, with dense E, A, B, C and D."""
+    require_memory(f"A dense model of order {model.order}", 128 * model.order**2)
+    affine = affine_of(model)
+    matrices = {r: {k: dense(X) for k, X in terms.items()} for r, terms in affine.matrices.items()}
+    matrices.setdefault("D", {None: np.zeros((model.dim_output, model.dim_input))})
+    return first_order(replace(affine, matrices=matrices))
 
 
 def _rate(block: np.ndarray) -> float:

@@ -10,11 +10,12 @@ import numpy as np
 from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
-from tbr_app.exports.file_names import SECOND_ORDER
+from tbr_app.exports.file_names import PARAMETRIC, SECOND_ORDER
 from tbr_app.exports.formats import c_code, fmu, matlab, matrix_market, numpy_archive, spice
 from tbr_app.exports.objects import second_order_matrices
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.readers.affine import Affine, model_at
 from tbr_app.readers.metadata import NAME_VARIABLES
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.sampling_time import is_same_period
@@ -45,6 +46,7 @@ def save_model(
     The formats mat, npz and mtx hold dense A, B, C and D; a second-order model is also written as
     it is, to rom_second_order. fmu, spice and c are for simulators, and c needs a `step`.
     A discrete model is stored with its Ts, which is also its step; spice cannot hold one.
+    One with parameters is stored at their nominal values, and with its terms in rom_parametric.
     By default, the names and `x0` are those that the model was reduced or stored with.
     """
     formats = checked_formats(formats, step, as_pymor_model(rom).sampling_time)
@@ -56,7 +58,7 @@ def save_model(
     if whole.period:
         contents["rom"]["Ts"] = np.array([[whole.period]])
     if isinstance(rom, SecondOrderModel):
-        contents[SECOND_ORDER] = second_order_matrices(rom) | start
+        contents[SECOND_ORDER] = second_order_matrices(model_at(rom)) | start
     given = {name: basis for name, basis in (("V", V), ("W", W)) if basis is not None}
     if given:
         contents["bases"] = {name: _basis(name, X, whole.model.order) for name, X in given.items()}
@@ -73,11 +75,27 @@ def save_model(
                 paths += FORMATS[kind].write(
                     folder / stem, matrices, {} if stem == "bases" else names
                 )
+        kinds = {"npz" if kind == "npz" else "mat" for kind in formats if kind in MATRIX_FORMATS}
+        for kind in sorted(kinds) if whole.affine else ():
+            assert whole.affine is not None
+            own = {"parameter_names": [each.name for each in whole.affine.parameters]}
+            paths += FORMATS[kind].write(
+                folder / PARAMETRIC, _terms(whole.affine) | start, names | own
+            )
     except OSError as error:
         raise InputError(
             f"{folder} cannot be written: {error.strerror or error}. Choose another folder."
         ) from None
     return paths
+
+
+def _terms(affine: Affine) -> dict[str, np.ndarray]:
+    ranges = [(each.low, each.high, each.nominal) for each in affine.parameters]
+    return {
+        f"{role}_{name}" if name else role: X
+        for role, terms in affine.matrices.items()
+        for name, X in terms.items()
+    } | {"parameter_ranges": np.array(ranges)}
 
 
 def checked_formats(formats: Iterable[str], step: float | None, period: float = 0) -> list[str]:
@@ -107,9 +125,12 @@ def checked_formats(formats: Iterable[str], step: float | None, period: float = 
     return formats
 
 
-def files_of(formats: Iterable[str], is_second_order: bool, bases: bool = False) -> list[str]:
+def files_of(
+    formats: Iterable[str], is_second_order: bool, bases: bool = False, is_parametric: bool = True
+) -> list[str]:
     """The names that `save_model` may write."""
     unused = (SECOND_ORDER,) * (not is_second_order) + ("bases",) * (not bases)
+    unused += (PARAMETRIC,) * (not is_parametric)
     return [name for kind in formats for name in FORMATS[kind].FILES if not name.startswith(unused)]
 
 

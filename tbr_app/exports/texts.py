@@ -10,8 +10,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 from tbr_app import __version__
+from tbr_app.readers.affine import Affine
 
 NUMBERS_PER_LINE = 4
+LONGEST_PIN = 32  # characters that every SPICE keeps
 
 
 def filled(template: str, **values: Any) -> str:
@@ -30,6 +32,12 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     return names
 
 
+def spice_pins(kind: str, names: list[str]) -> list[str]:
+    """The prefix keeps a name apart from ground, from keywords, and from the inner nodes."""
+    words = ("_".join(re.findall("[a-z0-9]+", name.lower())) for name in names)
+    return distinct(f"{kind}_{word or k}"[:LONGEST_PIN] for k, word in enumerate(words, 1))
+
+
 def _c_string(text: str) -> str:
     """Octal escapes end after three digits, and keep trigraphs and comment marks out."""
     data = text.encode(errors="replace")
@@ -43,6 +51,16 @@ def _c_numbers(values: Any) -> str:
     return "{\n    " + ",\n    ".join(map(", ".join, lines)) + "\n}"
 
 
+def _stacked(affine: Affine) -> dict[str, tuple[list[int], np.ndarray]]:
+    """For each matrix the indices of its terms' parameters, and the terms, the constant first."""
+    indices: dict[str | None, int] = {each.name: k for k, each in enumerate(affine.parameters)}
+    return {
+        role: ([indices.get(name, 0) for name in terms], np.array(list(terms.values())))
+        for role, terms in affine.matrices.items()
+        if role != "E" or affine.varies(role)
+    }
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -53,5 +71,6 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    environment.globals.update(stacked=_stacked)
     environment.filters.update(c_string=_c_string, c_numbers=_c_numbers)
     return environment

@@ -30,7 +30,8 @@ def input_files(config: Config, *sources: Any) -> list[Path]:
 def output_files(config: Config) -> list[str]:
     """Those of the reduced model, and of a simulation."""
     output, simulation = config.output, config.simulation
-    names = files_of(output.formats, config.reduction.form == "second_order", output.bases)
+    is_second_order = config.reduction.form == "second_order"
+    names = files_of(output.formats, is_second_order, output.bases, bool(config.model.parameters))
     return names + [SIMULATION] * bool(simulation.inputs) + [FIELDS] * bool(simulation.fields)
 
 

@@ -6,11 +6,12 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from tbr_app.checks import Evidence, judge
+from tbr_app.checks import judge
 from tbr_app.config import Config, load_config
 from tbr_app.config.comparison import comparison_config
 from tbr_app.errors import enforce, gathered_warnings
@@ -28,8 +29,7 @@ from tbr_app.pipeline.team import team_for
 from tbr_app.readers.loading import read_model
 from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of, port_names
 from tbr_app.reduction import balanced_truncation
-from tbr_app.reduction.dense_prover import proof_of_comparison
-from tbr_app.reduction.passive import Ports, settled
+from tbr_app.reduction.comparison import NOMINAL_ONLY, compared
 from tbr_app.report import Findings, write_report
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.simulation.scenario import scenario_for
@@ -142,22 +142,19 @@ def compare(
         observer.stage("Reading the models")
         start = time.perf_counter()
         small, loaded = read_model(reduced), settings.model.read(team.read)
-        read, request = time.perf_counter(), settled(request, loaded.model)
+        read = time.perf_counter()
 
         observer.stage("Checking their poles")
         arguments = {key: options[key] for key in options.keys() & signature(validate).parameters}
-        validation = validate(loaded.model, small.model, **arguments, on_solve=observer.solved)
+        measure = partial(validate, **arguments, on_solve=observer.solved)
+        has_tolerance, backend = rtol is not None or atol is not None, settings.solver.backend
         with limited_threads(settings.solver.threads):
-            proof = proof_of_comparison(
-                loaded.model, small.model, request, validation, settings.solver.backend
-            )
+            evidence = compared(loaded.model, small.model, request, has_tolerance, measure, backend)
         timings = {"load": read - start, "validation": time.perf_counter() - read}
-        poles, stable, gain = validation.poles, not validation.failures(), validation.peak_gain
-        tolerance = None if rtol is None and atol is None else request.tolerance(gain)
-        evidence = Evidence(request, poles, stable, gain, tolerance, validation, proof=proof)
-        evidence = replace(evidence, sample_time=validation.sample_time)
-        verdict = judge(Ports(loaded.model).examined(small.model, evidence))
+        validation, verdict = evidence.validation, judge(evidence)
+        assert validation is not None
         unchecked = [NOT_IN_TIME] * (settings.simulation.inputs is not None)
+        unchecked += [NOMINAL_ONLY] * (loaded.model.parametric != small.model.parametric)
         findings = Findings(
             validation,
             verdict,

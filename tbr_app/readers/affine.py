@@ -60,6 +60,17 @@ class Affine:
     def at(self, values: Values) -> Model:
         return pymor_model({role: self.matrix(role, values) for role in self.matrices}, self.name)
 
+    def projected(self, V: Any, W: Any) -> "Affine":
+        def small(role: str, X: Any) -> Any:
+            if role in SQUARE_ROLES:
+                return W.T @ (X @ V)
+            return W.T @ X if role[0] == "B" else X @ V if role[0] == "C" else X
+
+        pairs = self.matrices.items()
+        return replace(
+            self, matrices={r: {k: small(r, X) for k, X in own.items()} for r, own in pairs}
+        )
+
     def model(self) -> Model:
         """It carries its ranges."""
         plain = pymor_model({role: terms[None] for role, terms in self.matrices.items()}, self.name)

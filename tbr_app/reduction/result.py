@@ -49,7 +49,7 @@ class Reduction:
 
     @property
     def parameters(self) -> Study | None:
-        return self.evidence.parameters if self.evidence else None
+        return self.verdict.parameters
 
     @property
     def passive(self) -> bool | None:

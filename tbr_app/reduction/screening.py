@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tbr_app.errors import InputError
 from tbr_app.options.reduction import Request, Solver, Sweep
+from tbr_app.readers.affine import affine_of
+from tbr_app.reduction.parametric.job import require_suitable
 from tbr_app.reduction.passive import settled
 from tbr_app.reduction.problem import Problem
 from tbr_app.runtime.threads import limited_threads
@@ -13,6 +16,7 @@ from tbr_app.systems.preparation import prepared
 from tbr_app.validation import Validator
 from tbr_app.validation.discrete import for_the_twin
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.parameters import at_values, corners
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.routes import routed
 
@@ -20,6 +24,8 @@ from tbr_app.validation.routes import routed
 def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
     """Its kind and dynamic states; or the InputError that `balanced_truncation` would raise."""
     request, solver = settled(Request.pick(options), model), Solver.pick(options)
+    if model.parametric:
+        return _at_the_corners(model, options)
     sweep = Sweep.pick(options)
     backend = "auto" if solver.backend == "petsc" else solver.backend  # one process inspects
     if not request.offset:
@@ -43,3 +49,13 @@ def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
             with poles_in_z(period):
                 return by_pencil(True)
         return routed(model, request, by_modes, by_pencil, options.get("method") is not None)
+
+
+def _at_the_corners(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
+    require_suitable(model, affine := affine_of(model), Request.pick(options), Solver.pick(options))
+    for values in [*corners(affine.parameters), affine.nominal]:
+        try:
+            found = screened(affine.at(values), options)
+        except InputError as error:
+            raise at_values(error, affine.parameters, values) from None
+    return found

@@ -17,6 +17,7 @@ from tbr_app.report.findings import Findings
 from tbr_app.report.response import Response
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.validation import Validation
+from tbr_app.validation.parameters import Study
 from tbr_app.validation.result import Mode
 
 FORMAT_VERSION = 1
@@ -88,6 +89,7 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
         "gramians": reduction and reduction.gramians and _gramians(reduction.gramians),
         "modes": _modes(validation),
         "simulation": reduction and reduction.simulation and _simulation(reduction.simulation),
+        "parameters": findings.verdict.parameters and _parameters(findings.verdict.parameters),
         "timings": stage_seconds(findings, report_seconds),
         "versions": versions(),
         "hsv_unresolved_level": reduction and reduction.unresolved_level,
@@ -121,6 +123,21 @@ def _reduced(validation: Validation) -> dict[str, Any]:
         "order": validation.reduced_order,
         "stable": validation.stable,
         "unstable_poles": kept or None,
+    }
+
+
+def _parameters(study: Study) -> dict[str, Any]:
+    names = [each.name for each in study.parameters]
+    return {
+        "worst": dict(zip(names, study.worst.values, strict=True)),
+        "checked": study.fresh,
+        "ranges": {each.name: [each.low, each.high] for each in study.parameters},
+        "nominal": {each.name: each.nominal for each in study.parameters},
+        "stable_by_structure": math.isinf(study.stable_at),
+        "points": [
+            {"values": dict(zip(names, values, strict=True)), "error": error, "fresh": is_fresh}
+            for values, error, _, is_fresh in study.checked
+        ],
     }
 
 

@@ -1,6 +1,7 @@
 """A stored reduced model, from its file or its result folder."""
 
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -8,16 +9,18 @@ from typing import Any, NamedTuple
 
 from tbr_app.config import load_config
 from tbr_app.errors import InputError
-from tbr_app.exports.file_names import CONFIG, SUMMARY
+from tbr_app.exports.file_names import CONFIG, PARAMETRIC, SUMMARY
 from tbr_app.exports.folder.manifest import checksum, read_manifest
 from tbr_app.exports.folder.result_folder import NOT_MET
+from tbr_app.readers.affine import model_at
 from tbr_app.readers.loading import read_model
 from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.validation.api import LARGEST_REDUCED_ORDER
 
 # By the file that shows it is there, what to read in a result folder.
-IN_A_FOLDER = {"rom.mat": "rom.mat", "rom.npz": "rom.npz", "rom_A.mtx": "rom"}
+IN_A_FOLDER = {f"{PARAMETRIC}.{kind}": f"{PARAMETRIC}.{kind}" for kind in ("mat", "npz")}
+IN_A_FOLDER |= {"rom.mat": "rom.mat", "rom.npz": "rom.npz", "rom_A.mtx": "rom"}
 
 
 class Found(NamedTuple):
@@ -41,6 +44,13 @@ def find_model(source: Any) -> Found:
             "full model, run a config with a simulation section."
         )
     return found
+
+
+def at_parameters(found: Found, values: Mapping[str, float] | None) -> Found:
+    beside = found.path and found.path.with_name(f"{PARAMETRIC}.mat")
+    if values and not found.model.parametric and beside and beside.exists():
+        raise InputError(f"{found.path} has the nominal values only. Name {beside} in its place.")
+    return found._replace(model=model_at(found.model, values))
 
 
 def _read(path: Path) -> Found:

@@ -11,11 +11,12 @@ from tbr_app.exports.file_names import SIMULATION, SUMMARY
 from tbr_app.exports.folder import ResultFolder
 from tbr_app.exports.saving import checked_formats, files_of, save_model
 from tbr_app.exports.time_series import write_outputs
+from tbr_app.options.parameters import values_from, values_text
 from tbr_app.options.simulation import STEADY, Simulation, is_word
 from tbr_app.readers.metadata import Metadata, metadata_of, port_names
 from tbr_app.readers.states import read_state
 from tbr_app.simulation.scenario import profile_for
-from tbr_app.stored.finding import Found, find_model, step_of_the_run
+from tbr_app.stored.finding import Found, at_parameters, find_model, step_of_the_run
 from tbr_app.stored.running import beyond_its_time, trajectory
 
 
@@ -31,12 +32,17 @@ def simulate_to_file(
     output: str | None,
     decimal: str | None,
     progress: Callable[[float], None],
+    parameters: Sequence[str] = (),
 ) -> Written:
-    found = find_model(rom)
+    """`parameters` are texts such as "h=20"."""
+    whole = find_model(rom)
+    found = at_parameters(whole, given := _values(parameters))
     stored = (metadata_of(found.model) or Metadata()).input_names
     profile, notes, warnings = profile_for(
         options, port_names(stored, found.model.dim_input, "input"), decimal
     )
+    if known := (metadata_of(whole.model) or Metadata()).parameters:
+        notes.append(f"It ran with {values_text(known, values_from(known, given))}.")
     default = Path("results", f"{_name(found)}_simulation")
     folder = _folder(output or default, [found.path, options.inputs], [SIMULATION])
     _require_no_check_of_a_run(folder.directory)
@@ -53,7 +59,7 @@ def export(rom: str, formats: Sequence[str], output: str | None, step: float | N
     assert found.path is not None
     step = step_of_the_run(found.path) if step is None else step
     formats = checked_formats(formats, step, found.model.sampling_time)
-    names = files_of(formats, is_second_order=hasattr(found.model, "K"))
+    names = files_of(formats, hasattr(found.model, "K"), is_parametric=found.model.parametric)
     default = (
         found.path.parent
         if found.is_in_a_result_folder
@@ -64,6 +70,21 @@ def export(rom: str, formats: Sequence[str], output: str | None, step: float | N
         written = [path.name for path in save_model(found.model, staging, formats, step=step)]
     files = [folder.destination(True) / name for name in written]
     return Written(files, folder.notes, found.warnings + raised + folder.warnings)
+
+
+def _values(texts: Sequence[str]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for text in texts:
+        name, _, typed = map(str.strip, text.partition("="))
+        try:
+            value = float(typed.replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            raise InputError(
+                f"--parameter {text}: Write a name and a number with a decimal point, as in h=2.5."
+            ) from None
+        if found.setdefault(name, value) is not value:
+            raise InputError(f"--parameter {name} is given twice. Remove one.")
+    return found
 
 
 def _require_no_check_of_a_run(folder: Path) -> None:

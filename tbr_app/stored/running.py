@@ -1,7 +1,7 @@
 """The public way to run a reduced model."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,7 +15,7 @@ from tbr_app.options.simulation import STEADY, is_word
 from tbr_app.readers.metadata import metadata_of
 from tbr_app.simulation.exact import stepper_for
 from tbr_app.simulation.profile import Profile
-from tbr_app.stored.finding import Found, find_model
+from tbr_app.stored.finding import Found, at_parameters, find_model
 
 NOT_OF_THE_FULL_MODEL = (
     "The states of a reduced model are not those of the full one. To start from those, set "
@@ -33,7 +33,13 @@ class Trajectory:
     final_state: np.ndarray  # to go on from
 
 
-def simulate(model: Any, times: Any, inputs: Any, initial_state: Any = None) -> Trajectory:
+def simulate(
+    model: Any,
+    times: Any,
+    inputs: Any,
+    initial_state: Any = None,
+    parameters: Mapping[str, float] | None = None,
+) -> Trajectory:
     """Run a reduced model exactly, on inputs that are linear between the given times.
 
     A model in discrete time samples them from the first time on, and holds its outputs.
@@ -49,8 +55,10 @@ def simulate(model: Any, times: Any, inputs: Any, initial_state: Any = None) -> 
     initial_state
         The model's first-order states, 0, or "steady" for the steady state of the first row.
         By default, the initial state that it was reduced with, or else 0.
+    parameters
+        Values within their ranges, as in `{"h": 20}`. Those that are not given are nominal.
     """
-    found = find_model(model)
+    found = at_parameters(find_model(model), parameters)
     result = trajectory(found, Profile.checked(times, inputs, found.model.dim_input), initial_state)
     for text in found.warnings + beyond_its_time(found, result):
         warnings.warn(text, stacklevel=2)

@@ -20,7 +20,7 @@ def explicit_matrices(model: Any) -> dict[str, np.ndarray]:
     if isinstance(model, SecondOrderModel):
         model = model.to_lti()
     if model.parametric:
-        raise InputError("The model has parameters. Give them values first.")
+        raise InputError("The model has parameters. Give them values first, with tbr.model_at.")
     require_memory(f"A dense model of order {model.order}", 32 * model.order**2)
     A, B, C, D = (np.array(to_matrix(getattr(model, name), "dense"), float) for name in "ABCD")
     if model.order and not isinstance(model.E, IdentityOperator):

@@ -32,7 +32,7 @@ def realize(
     model = as_pymor_model(model)
     if model.parametric:
         raise InputError(
-            "The model has parameters. Fix their values first, or use "
+            "The model has parameters. Fix their values first, with tbr.model_at, or use "
             "BTReductor(tbr.with_tangential_adi(fom), mu=...)."
         )
     if model.sampling_time:

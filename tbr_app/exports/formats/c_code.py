@@ -19,6 +19,9 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     if not (np.isfinite(A).all() and np.isfinite(B).all()):
         raise InputError(f"The model overflows within a step of {rom.step:g} s. Choose a shorter.")
     arrays = {"A": A, "B": B, "C": rom.model.C, "D": rom.model.D, "x0": rom.start}
+    affine = rom.terms(in_sparse_states=False) if rom.affine else None
+    arrays = {"x0": rom.start} if affine else arrays
     for name in FILES:
-        (folder / name).write_text(filled(name, rom=rom, arrays=arrays), encoding="ascii")
+        text = filled(name, rom=rom, arrays=arrays, affine=affine)
+        (folder / name).write_text(text, encoding="ascii")
     return [folder / name for name in FILES]

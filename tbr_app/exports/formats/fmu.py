@@ -31,31 +31,34 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     (p, m), n, period = rom.model.D.shape, rom.model.order, rom.period
     arrays, slices = _stepped(rom)
     sizes = [own.stop - own.start for own in slices]
-    data = filled("fmu_data.h", arrays=arrays, sizes=sizes, period=period, n=n, m=m, p=p)
+    affine = rom.terms(in_sparse_states=True) if rom.affine else None
+    parameters = affine.parameters if affine else ()
+    counts = {"n": n, "m": m, "p": p, "parameters": parameters}
+    data = filled("fmu_data.h", arrays=arrays, sizes=sizes, period=period, **counts)
+    code = filled("fmu.c", period=period, affine=affine, rom=rom)
     typed = rom.input_names + rom.output_names
-    guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + ascii(typed))}}}"
+    guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + code * bool(affine) + ascii(typed))}}}"
     states = [f"x[{k + 1}]" for k in range(n)]
     names = distinct(
         [printable(name).strip() or "port" for name in typed]
         + states
         + [f"der({x})" for x in states if not period],
-        taken=["time"],
+        taken=["time", *(own := distinct([each.name for each in parameters], ["time"]))],
     )
     files = {
         "modelDescription.xml": filled(
             "modelDescription.xml",
             rom=rom,
             guid=guid,
-            names=names,
+            names=names + own,
+            feedthrough=sum(map(abs, affine.matrices["D"].values())) if affine else rom.model.D,
             x0=arrays["x0"].tolist(),
             slices=slices,
-            n=n,
-            m=m,
-            p=p,
+            **counts,
         ),
         "sources/rom_data.h": f'{data}\n#define GUID "{guid}"\n',
         "sources/rom_fmi2.h": filled("fmu_types.h"),
-        "sources/rom.c": filled("fmu.c", period=period),
+        "sources/rom.c": code,
     }
     contents = {name: text.encode() for name, text in files.items()}
     with zipfile.ZipFile(path := folder / FILES[0], "w") as archive:
@@ -71,6 +74,8 @@ def _stepped(rom: Rom) -> tuple[dict[str, np.ndarray], list[slice]]:
     if rom.period:
         return {name: getattr(rom.model, name) for name in "ABCD"} | {"x0": rom.start}, []
     form = rom.sparse
+    if rom.affine:  # the code assembles the matrices, in which every state meets every other
+        return {"x0": form.x0}, [slice(0, rom.model.order)]
     arrays = {"A": np.concatenate([[], *form.blocks], axis=None), "B": form.B, "C": form.C}
     return arrays | {"D": rom.model.D, "x0": form.x0}, form.slices
 

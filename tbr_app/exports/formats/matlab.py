@@ -8,7 +8,7 @@ import scipy.io
 from tbr_app.errors import InputError
 from tbr_app.readers.recognition import FORMAT_VERSION
 
-FILES = ("rom.mat", "rom_second_order.mat", "bases.mat")
+FILES = ("rom.mat", "rom_second_order.mat", "rom_parametric.mat", "bases.mat")
 LARGEST_VARIABLE = 2**31 - 1024  # bytes; MATLAB reads no more from such a file
 
 

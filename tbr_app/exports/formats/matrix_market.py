@@ -12,6 +12,7 @@ _SECOND_ORDER = ("M", "damping", "K", "B", "Cp", "Cv", "Ca", "feedthrough", "x0"
 FILES = (
     *(f"rom_{name}.mtx" for name in (*"ABCD", "x0", "Ts")),
     *(f"rom_second_order_{name}.mtx" for name in _SECOND_ORDER),
+    "rom_parametric.mat",  # its terms have no fixed names to give files
     "bases_V.mtx",
     "bases_W.mtx",
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbr_app.readers.recognition import FORMAT_VERSION
 
-FILES = ("rom.npz", "rom_second_order.npz", "bases.npz")
+FILES = ("rom.npz", "rom_second_order.npz", "rom_parametric.npz", "bases.npz")
 
 
 def write(stem: Path, matrices: dict[str, np.ndarray], names: dict[str, list[str]]) -> list[Path]:

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app import __version__
+from tbr_app.exports.formats.spice_parameters import with_parameters
 from tbr_app.exports.rom import Rom
-from tbr_app.exports.texts import distinct
+from tbr_app.exports.texts import distinct, spice_pins
 from tbr_app.readers.pins import REDUCED, Pin
 
 FILES = ("rom.cir",)
-LONGEST_PIN = 32  # characters that every SPICE keeps
 # Without a path to ground, a state that only integrates has no operating point. This one is in
 # ohms; ngspice takes no smaller pivot.
 LEAK = 1e12
@@ -37,10 +37,13 @@ def export(folder: Path, rom: Rom) -> list[Path]:
 
 def _with_signals(rom: Rom) -> Iterator[str]:
     """Each state's equation is divided by the size of its pole, so conductances are near 1 S."""
-    inputs, outputs = _pins("in", rom.input_names), _pins("out", rom.output_names)
+    inputs, outputs = spice_pins("in", rom.input_names), spice_pins("out", rom.output_names)
     yield "* Each pin is a voltage against node 0. The inputs draw no current."
     for pin, name in zip(inputs + outputs, rom.input_names + rom.output_names, strict=True):
         yield f"* {pin}: {json.dumps(name)}"
+    if rom.affine:
+        yield from with_parameters(rom, inputs, outputs)
+        return
     yield f".subckt {REDUCED} {' '.join(inputs + outputs)}"
     form, controls = rom.sparse, [("G", f"{pin} 0") for pin in inputs]
     states = [f"x{k + 1}" for k in range(rom.model.order)]
@@ -137,15 +140,9 @@ def _currents(node: str, controls: list[Control], weights: np.ndarray) -> Iterat
             yield f"{kind}{node}_{k} 0 {node} {control} {weight!r}"
 
 
-def _pins(kind: str, names: list[str]) -> list[str]:
-    """The prefix keeps a name apart from ground, from keywords, and from the inner nodes."""
-    words = ("_".join(re.findall("[a-z0-9]+", name.lower())) for name in names)
-    return distinct(f"{kind}_{word or k}"[:LONGEST_PIN] for k, word in enumerate(words, 1))
-
-
 def _own_names(names: list[str]) -> list[str]:
     """As in the original where they are plain words. Pins go by position, so others can change."""
     plain = [re.fullmatch(r"\w+", name, re.ASCII) for name in names]
     taken = [match[0].lower() for match in plain if match]
-    others = distinct(_pins("pin", names), taken)
+    others = distinct(spice_pins("pin", names), taken)
     return [match[0] if match else other for match, other in zip(plain, others, strict=True)]

@@ -1,6 +1,7 @@
 /* A linear model behind FMI 2.0, written by tbr-app {{ version }}. Co-simulation steps it exactly.
  *
- * The value references are the inputs, the outputs, the states and any derivatives, in that order.
+ * The value references are the inputs, the outputs, the states, any derivatives and any
+ * parameters, in that order.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -11,7 +12,9 @@
 
 #define FIRST_STATE (INPUTS + OUTPUTS)
 #define FIRST_DERIVATIVE (FIRST_STATE + STATES)
-#define VARIABLES (FIRST_DERIVATIVE + CONTINUOUS_STATES)
+#define FIRST_PARAMETER (FIRST_DERIVATIVE + CONTINUOUS_STATES)
+#define VARIABLES (FIRST_PARAMETER + PARAMETERS)
+#define OWN(matrix) {{ "self->matrix" if affine else "matrix" }}
 
 static double dot(const double *row, const double *vector, int length)
 {
@@ -42,8 +45,18 @@ static fmi2Status refuse(fmi2Component c, fmi2String message)
     return fmi2Error;
 }
 
+static Work *work(fmi2Component c)
+{
+    Instance *instance = c;
+{% if affine %}
+    follow(&instance->work, &instance->now);
+{% endif %}
+    return &instance->work;
+}
+
 static fmi2Status get(fmi2Component c, const State *at, const fmi2ValueReference *which, size_t count, double *values)
 {
+    const Work *self = work(c);
     double rates[STATES + 1];
     int has_rates = 0;
     for (size_t k = 0; k < count; ++k) {
@@ -53,12 +66,16 @@ static fmi2Status get(fmi2Component c, const State *at, const fmi2ValueReference
             values[k] = at->u[which[k]];
         } else if (which[k] < FIRST_STATE) {
             const int row = (int)which[k] - INPUTS;
-            values[k] = dot(C + row * STATES, at->x, STATES) + dot(D + row * INPUTS, acting(at), INPUTS);
+            values[k] = dot(OWN(C) + row * STATES, at->x, STATES) + dot(OWN(D) + row * INPUTS, acting(at), INPUTS);
         } else if (which[k] < FIRST_DERIVATIVE) {
             values[k] = at->x[which[k] - FIRST_STATE];
+{% if affine %}
+        } else if (which[k] >= FIRST_PARAMETER) {
+            values[k] = at->p[which[k] - FIRST_PARAMETER];
+{% endif %}
         } else {
             if (!has_rates++) {
-                derivatives(at, rates);
+                derivatives(at, self, rates);
             }
             values[k] = rates[which[k] - FIRST_DERIVATIVE];
         }
@@ -73,6 +90,13 @@ static fmi2Status set(fmi2Component c, State *at, const fmi2ValueReference *whic
             at->u[which[k]] = values[k];
         } else if (which[k] >= FIRST_STATE && which[k] < FIRST_DERIVATIVE) {
             at->x[which[k] - FIRST_STATE] = values[k];
+{% for parameter in (affine.parameters if affine else ()) %}
+        } else if (which[k] == FIRST_PARAMETER + {{ loop.index0 }} && at == &((Instance *)c)->now) {
+            if (!is_in_range({{ loop.index0 }}, values[k])) {
+                return refuse(c, {{ ("The parameter %s is outside %s." % (parameter.name, parameter.range)) | c_string }});
+            }
+            at->p[{{ loop.index0 }}] = values[k];
+{% endfor %}
         } else {
             return refuse(c, "Only inputs and states can be set.");
         }
@@ -86,6 +110,9 @@ static void reset(State *state)
 {
     memset(state, 0, sizeof *state);
     memcpy(state->x, x0, STATES * sizeof x0[0]);
+{% if affine %}
+    memcpy(state->p, nominal, sizeof state->p);
+{% endif %}
 }
 
 /* Both interfaces */
@@ -259,7 +286,7 @@ FMI(SetTime)(fmi2Component c, double time)
 {% for name, parameter, action in (
     ("SetContinuousStates", "const double", "memcpy(now(c)->x, values, count * sizeof values[0]);"),
     ("GetContinuousStates", "double", "memcpy(values, now(c)->x, count * sizeof values[0]);"),
-    ("GetDerivatives", "double", "derivatives(now(c), values);"),
+    ("GetDerivatives", "double", "derivatives(now(c), work(c), values);"),
     ("GetNominalsOfContinuousStates", "double", "while (count) { values[--count] = 1.0; }"),
 ) %}
 FMI({{ name }})(fmi2Component c, {{ parameter }} values[], size_t count)
@@ -289,13 +316,12 @@ FMI(SetRealInputDerivatives)(fmi2Component c, const fmi2ValueReference which[], 
 
 FMI(DoStep)(fmi2Component c, double time, double h, int is_final)
 {
-    Instance *self = c;
-    State *at = &self->now;
+    State *at = now(c);
     (void)is_final;
     if (!(h >= 0 && isfinite(h))) {
         return refuse(c, "The step must be finite and not negative.");
     }
-    advance(at, &self->work, h);
+    advance(at, work(c), h);
     for (int k = 0; k < INPUTS; ++k) {
         at->u[k] += h * at->slopes[k];
     }

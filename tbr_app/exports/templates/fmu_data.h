@@ -7,6 +7,7 @@
 #define STATES {{ n }}
 #define INPUTS {{ m }}
 #define OUTPUTS {{ p }}
+#define PARAMETERS {{ parameters | length }}
 {% if not period %}
 #define BLOCKS {{ sizes | length }}
 #define LARGEST_BLOCK {{ (sizes + [1]) | max }}

@@ -50,4 +50,4 @@ static void enter_event(State *at, fmi2EventInfo *events)
     events->nextEventTime = next_sample(at);
 }
 
-static void derivatives(const State *at, double *rates) { (void)at, (void)rates; }
+static void derivatives(const State *at, const Work *work, double *rates) { (void)at, (void)work, (void)rates; }

@@ -38,21 +38,24 @@
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="output" variability="{{ variability }}" initial="calculated"><Real/></ScalarVariable>
 {% elif k < m + p + n %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="{{ variability }}" initial="exact"><Real start="{{ x0[k - m - p] }}"/></ScalarVariable>
+{% elif k >= m + p + 2 * n %}
+{% set own = parameters[k - m - p - 2 * n] %}
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="parameter" variability="tunable" initial="exact"><Real start="{{ own.nominal }}" min="{{ own.low }}" max="{{ own.high }}"/></ScalarVariable>
 {% else %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="continuous" initial="calculated"><Real derivative="{{ k - n + 1 }}"/></ScalarVariable>
 {% endif %}
 {% endfor %}
   </ModelVariables>
   <ModelStructure>
-{% macro outputs() %}
-{% for row in rom.model.D %}
-      <Unknown index="{{ m + loop.index }}" dependencies="{{ ((row.nonzero()[0] + 1).tolist() + range(m + p + 1, m + p + n + 1) | list) | join(' ') }}"/>
+{% macro outputs(more=[]) %}
+{% for row in feedthrough %}
+      <Unknown index="{{ m + loop.index }}" dependencies="{{ ((row.nonzero()[0] + 1).tolist() + range(m + p + 1, m + p + n + 1) | list + more) | join(' ') }}"/>
 {% endfor %}
 {% endmacro %}
-{% macro derivatives() %}
+{% macro derivatives(more=[]) %}
 {% for own in slices %}
 {% for k in range(own.start, own.stop) %}
-      <Unknown index="{{ m + p + n + k + 1 }}" dependencies="{{ (range(1, m + 1) | list + range(m + p + own.start + 1, m + p + own.stop + 1) | list) | join(' ') }}"/>
+      <Unknown index="{{ m + p + n + k + 1 }}" dependencies="{{ (range(1, m + 1) | list + range(m + p + own.start + 1, m + p + own.stop + 1) | list + more) | join(' ') }}"/>
 {% endfor %}
 {% endfor %}
 {% endmacro %}
@@ -63,6 +66,7 @@
 {{ derivatives() }}    </Derivatives>
 {% endif %}
     <InitialUnknowns>
-{{ outputs() }}{{ derivatives() }}    </InitialUnknowns>
+{% set tunable = range(m + p + 2 * n + 1, names | length + 1) | list if parameters else [] %}
+{{ outputs(tunable) }}{{ derivatives(tunable) }}    </InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

@@ -1,6 +1,8 @@
 /* y = C x + D u, then x <- A x + B u. Written by tbr-app {{ version }}. */
 #include "rom.h"
 
+#define OWN(matrix) {{ "state->matrix" if affine else "matrix" }}
+
 {% for kind in ("input", "output") %}
 const char *const rom_{{ kind }}_names[ROM_{{ kind | upper }}S] = {
 {% for name in rom[kind ~ "_names"] %}
@@ -23,8 +25,42 @@ static double dot(const double *row, const double *vector, int length)
     return sum;
 }
 
+{% if affine %}
+/* So that no library is needed. */
+#define fabs(x) ((x) < 0 ? -(x) : (x))
+
+{% include "exponentials.c" %}
+
+{% include "parameters.c" %}
+
+int rom_set_parameters(rom_state *state, const double p[ROM_PARAMETERS])
+{
+    double *A = state->room[0], *integral = state->room[1];
+    for (int k = 0; k < ROM_PARAMETERS; ++k) {
+        if (!is_in_range(k, p[k])) {
+            return k + 1;
+        }
+    }
+    assemble(p, A, state->loads, state->C, state->D, state->room[2]);
+    exponentials(ROM_STATES, A, ROM_STEP, state->A, integral, state->room[2], state->room[3], state->room[4]);
+    for (int i = 0; i < ROM_STATES; ++i) {
+        state->A[i * ROM_STATES + i] += 1.0;
+        for (int j = 0; j < ROM_INPUTS; ++j) {
+            state->B[i * ROM_INPUTS + j] = 0.0;
+            for (int k = 0; k < ROM_STATES; ++k) {
+                state->B[i * ROM_INPUTS + j] += integral[i * ROM_STATES + k] * state->loads[k * ROM_INPUTS + j];
+            }
+        }
+    }
+    return 0;
+}
+
+{% endif %}
 void rom_init(rom_state *state)
 {
+{% if affine %}
+    rom_set_parameters(state, nominal);
+{% endif %}
     for (int i = 0; i < ROM_STATES; ++i) {
         state->x[i] = x0[i];
     }
@@ -32,12 +68,15 @@ void rom_init(rom_state *state)
 
 void rom_step(rom_state *state, const double u[ROM_INPUTS], double y[ROM_OUTPUTS])
 {
-    const rom_state now = *state;
+    double x[ROM_STATES + 1];
+    for (int i = 0; i < ROM_STATES; ++i) {
+        x[i] = state->x[i];
+    }
     for (int i = 0; i < ROM_OUTPUTS; ++i) {
-        y[i] = dot(C + i * ROM_STATES, now.x, ROM_STATES) + dot(D + i * ROM_INPUTS, u, ROM_INPUTS);
+        y[i] = dot(OWN(C) + i * ROM_STATES, x, ROM_STATES) + dot(OWN(D) + i * ROM_INPUTS, u, ROM_INPUTS);
     }
     for (int i = 0; i < ROM_STATES; ++i) {
         state->x[i] =
-            dot(A + i * ROM_STATES, now.x, ROM_STATES) + dot(B + i * ROM_INPUTS, u, ROM_INPUTS);
+            dot(OWN(A) + i * ROM_STATES, x, ROM_STATES) + dot(OWN(B) + i * ROM_INPUTS, u, ROM_INPUTS);
     }
 }

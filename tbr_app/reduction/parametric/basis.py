@@ -20,7 +20,6 @@ from tbr_app.pencils.combinations import Combinations
 from tbr_app.readers.affine import Affine
 from tbr_app.readers.draft import SQUARE_ROLES
 from tbr_app.reduction.parametric.local import FURTHER, OUTPUTS, Local, Sample, powers
-from tbr_app.reduction.parametric.projection import projected
 from tbr_app.runtime.memory import require_memory
 
 DEPENDENT = 1e-11  # of a solve's length: what is left beside the basis is then its rounding
@@ -52,7 +51,7 @@ class Basis:
         matrices = [sp.csr_matrix(self.full.matrices[role][key]) for role, key in self._terms]
         self._pencil = Combinations(matrices, "auto" if backend == "amg" else backend, refine=True)
         self.Q = np.zeros((len(self.scale), 0))
-        self.small = projected(self.full, self.Q, self.Q)
+        self.small = self.full.projected(self.Q, self.Q)
 
     def _scaled(self, affine: Affine) -> Affine:
         scale = sp.diags(self.scale, format="csr")
@@ -60,13 +59,13 @@ class Basis:
             r: {k: sp.csr_matrix(X) for k, X in terms.items()} if r in SQUARE_ROLES else terms
             for r, terms in affine.matrices.items()
         }
-        return projected(replace(affine, matrices=sparse), scale, scale)
+        return replace(affine, matrices=sparse).projected(scale, scale)
 
     def set_further_ports(self, ports: dict[str, Any]) -> None:
         marked = {role + FURTHER: {None: dense(X)} for role, X in ports.items() if role in PORTS}
         further = self._scaled(replace(self.full, matrices=marked))  # type: ignore[arg-type]
         self.full = replace(self.full, matrices=self.full.matrices | further.matrices)
-        small = projected(further, self.Q, self.Q).matrices
+        small = further.projected(self.Q, self.Q).matrices
         self.small = replace(self.small, matrices=self.small.matrices | small)
 
     def local(self, sample: Sample) -> Local:

@@ -19,7 +19,7 @@ from tbr_app.readers.affine import Affine, first_order, plain_matrices
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.parametric.basis import PORTS, Basis
 from tbr_app.reduction.parametric.local import FURTHER
-from tbr_app.reduction.parametric.projection import projected, tidied, with_a_unit_mass
+from tbr_app.reduction.parametric.projection import tidied, with_a_unit_mass
 from tbr_app.reduction.parametric.search import Found, Search
 from tbr_app.reduction.parametric.truth import Truths
 from tbr_app.reduction.result import Reduction
@@ -123,7 +123,7 @@ class ParametricJob(Job):
     def _result(self, family: Family, found: Found, has_further: bool) -> Reduction:
         request, nominal, study = family.job.request, family.affine.nominal, found.study
         turns = with_a_unit_mass(found.small, nominal)
-        both = tidied(projected(found.small, *turns))
+        both = tidied(found.small.projected(*turns))
         small = replace(
             both, name="rom", matrices={r: X for r, X in both.matrices.items() if FURTHER not in r}
         )

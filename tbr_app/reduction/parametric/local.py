@@ -1,11 +1,14 @@
 """A small model with parameters at one set of values, and its error there."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+import scipy.linalg as la
 
-from tbr_app.linalg.matrices import EPS
+from tbr_app.linalg.matrices import EPS, multiply
+from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
 from tbr_app.options.parameters import Values
 from tbr_app.readers.affine import Affine
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
@@ -14,7 +17,19 @@ from tbr_app.validation.grid import resolving, resonances, with_dips
 
 # A role with this mark has the further ports of a simulation too.
 FURTHER = "+"
+# Of a projected matrix with a unit diagonal: a long sum has rounded each entry.
+ROUNDING = 1e3 * ASSEMBLY_ROUNDING
 OUTPUTS = ("C", "Cv", "Ca")  # by the power of s that goes with each
+
+
+def with_a_unit_diagonal(X: np.ndarray) -> np.ndarray:
+    """But for entries there that are only rounding."""
+    sizes = np.sqrt(np.maximum(np.abs(X.diagonal()), ROUNDING * (np.abs(X).max() or 1.0)))
+    return X / np.outer(sizes, sizes)
+
+
+def is_symmetric(X: np.ndarray) -> bool:
+    return bool(np.abs((unit := with_a_unit_diagonal(X)) - unit.T).max() <= ROUNDING)
 
 
 def powers(affine: Affine) -> dict[str, tuple[float, int]]:
@@ -53,9 +68,17 @@ class Local:
         return self._inverted(self._B, False)
 
     @cached_property
+    def _modes(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The time constants and their shapes, if it is of first order, symmetric and stable."""
+        if len(self._P) == 2 and all(map(is_symmetric, self._P)):
+            with suppress(la.LinAlgError):
+                return la.eigh(self._P[1], self._P[0])
+        return None
+
+    @cached_property
     def poles(self) -> np.ndarray:
         """Less the offset. Infinite ones are left out."""
-        t = self._primal.poles
+        t = -self._modes[0] + 0j if self._modes else self._primal.poles
         return 1 / t[np.abs(t) > len(t) * EPS * np.abs(t).max(initial=0)]
 
     @property
@@ -64,15 +87,20 @@ class Local:
 
     @property
     def is_regular(self) -> bool:
-        return len(self.poles) == self._primal.order
+        return len(self.poles) == len(self._B) * (len(self._P) - 1)
 
     def states(self, frequencies: np.ndarray, dual: bool = False) -> np.ndarray:
         """With the shape (frequencies, states, ports)."""
-        model = self._primal
-        if dual:
-            model = self._inverted(np.hstack([C.T for C in self._outputs.values()]), True)
+        loads = np.hstack([C.T for C in self._outputs.values()]) if dual else self._B
         w = np.maximum(frequencies, NEARLY_ZERO**0.5)
-        X = model.states(-1 / w)[:, : len(self._B)] / (1j * w[:, None, None])
+        if self._modes:
+            times, shapes = self._modes
+            modal = (shapes.T @ loads)[:, None] / (1 + 1j * np.outer(times, w))[:, :, None]
+            X = multiply(shapes, modal.reshape(len(times), -1)).reshape(modal.shape)
+            X = X.transpose(1, 0, 2)
+        else:
+            model = self._inverted(loads, True) if dual else self._primal
+            X = model.states(-1 / w)[:, : len(self._B)] / (1j * w[:, None, None])
         if not dual:
             return X
         s, parts = self._points(frequencies), np.split(X, len(self._outputs), axis=2)

@@ -13,7 +13,7 @@ from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.basis import Basis
 from tbr_app.reduction.parametric.local import Local, Sample
-from tbr_app.reduction.parametric.projection import dissipates, projected
+from tbr_app.reduction.parametric.projection import dissipates
 from tbr_app.reduction.parametric.shapes import Shapes, shapes
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.validation.goal import Goal
@@ -93,7 +93,7 @@ class Search:
                     "No reduced model was found that is stable at all the values that were tried. "
                     "Allow a higher order, or narrow the ranges."
                 )
-            small = projected(self._basis.small, *chosen)
+            small = self._basis.small.projected(*chosen)
             study, failing = self._studied(small, scan)
             is_unstable = np.isinf(study.worst.error)
             if not failing or not rounds_left or ((is_final or excess > 1) and not is_unstable):
@@ -153,7 +153,7 @@ class Search:
 
     def _excess(self, own: Shapes, samples: list[Sample], may_stop: bool) -> float:
         """Of the error over what it may use. The sample that has failed last is tried first."""
-        small, worst, relative = projected(self._basis.small, *own), 0.0, 0.0
+        small, worst, relative = self._basis.small.projected(*own), 0.0, 0.0
         is_by_tolerance = may_stop and not (self._request.order or self._request.max_order)
         for sample in list(samples):
             local = Local(small, sample.values, self._request.offset, sample.mark)

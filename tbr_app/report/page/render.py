@@ -13,12 +13,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from tbr_app import wording
+from tbr_app.readers.affine import affine_of
 from tbr_app.report.figures import time
 from tbr_app.report.figures.axes import legend_above, single_plot
 from tbr_app.report.figures.export import as_svg
 from tbr_app.report.figures.frequency import draw_errors, draw_gains, frequency_label
 from tbr_app.report.figures.iteration import convergence_figure, shift_figure
 from tbr_app.report.figures.orders import error_by_order_figure, hankel_figure, values_shown
+from tbr_app.report.figures.parameters import parameter_figures
 from tbr_app.report.figures.poles import pole_figure
 from tbr_app.report.findings import Findings
 from tbr_app.report.page import listings
@@ -48,6 +50,7 @@ def page_content(
         "validation": findings.validation,
         "reduction": findings.reduction,
         "response": response,
+        "study": findings.verdict.parameters,
         "verdict": findings.verdict,
         "place_of_peak": listings.place_of_peak(response),
         "levels": listings.levels(findings),
@@ -81,9 +84,12 @@ def _figures(findings: Findings, response: Response) -> dict[str, Figure]:
         "error": _error_figure(findings, response),
         "poles": pole_figure(findings.validation),
     }
+    if study := findings.verdict.parameters:
+        figures |= {f"parameter {k}": each for k, each in enumerate(parameter_figures(study))}
     if reduction:
+        rom = affine_of(reduction.rom).at(study.worst.values) if study else reduction.rom
         figures["steps"] = time.step_figure(
-            step_responses(reduction.rom, findings.validation),
+            step_responses(rom, findings.validation),
             response.input_names,
             response.output_names,
         )

@@ -1,0 +1,9 @@
+# One model of the chip for every film coefficient h: A - h H and B + h Bh.
+model:
+  builtin: {name: chip, film: 0}
+  parameters:
+    h: {range: [5, 500], nominal: 50, A: -H, B: Bh}
+reduction:
+  rtol: 1e-3
+output:
+  formats: [mat, fmu, spice]

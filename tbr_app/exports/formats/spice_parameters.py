@@ -1,0 +1,75 @@
+"""The subcircuit of a model with parameters, whose sources have expressions for their gains."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from tbr_app.exports.rom import Rom
+from tbr_app.exports.texts import distinct
+from tbr_app.readers.pins import REDUCED
+
+# These mean something to a SPICE, so a parameter of such a name gets a prefix.
+RESERVED = re.compile(
+    "m|e|pi|time|temp(er)?|hertz|freq|params|abs|sgn|sqrt?|exp|ln|log(10)?|pow|pwr|min|max|n?int|"
+    "floor|ceil|a?(sin|cos|tan)h?|arctan|limit|a?gauss|a?unif|defined|and|or|not|div|mod",
+    re.IGNORECASE,
+)
+NEGLIGIBLE = 1e-13  # of the largest gain into a node: the rounding of a block-diagonal form
+
+
+def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator[str]:
+    """As without them, each state's equation is divided by the size of its nominal pole."""
+    affine, form = rom.terms(in_sparse_states=True), rom.sparse
+    names = [f"p_{p.name}" if RESERVED.fullmatch(p.name) else p.name for p in affine.parameters]
+    changes = distinct((f"d{k + 1}" for k in range(len(names))), map(str.lower, names))
+    pairs = list(zip(affine.parameters, names, changes, strict=True))
+    defaults = " ".join(f"{name}={p.nominal!r}" for p, name, _ in pairs)
+    yield f".subckt {REDUCED} {' '.join(inputs + outputs)} params: {defaults}"
+    yield "Rrange range 0 1"
+    for p, name, change in pairs:
+        yield f"* {name} runs from {p.low!r} to {p.high!r}. Outside, the root stops the simulation."
+        inside = f"({name}-({p.low!r}))*(({p.high!r})-{name})/{(p.high - p.low) ** 2!r}"
+        yield f"G{name}_must_be_in_its_range range 0 range 0 {{sqrt({inside}+1e-12)}}"
+        yield f".param {change}={{({name}-({p.nominal!r}))/{p.high - p.low!r}}}"
+
+    def gains(role: str, nominal: float = 1.0) -> np.ndarray:
+        """With the shape (rows, columns, 1 + parameters), for changes by a whole range."""
+        at_rest, terms = nominal * affine.matrix(role, affine.nominal), affine.matrices[role]
+        slopes = [(p.high - p.low) * terms.get(p.name, 0 * at_rest) for p in affine.parameters]
+        return np.stack([at_rest, *slopes], axis=2)
+
+    def sources(node: str, kind: str, controls: list[str], row: np.ndarray) -> Iterator[str]:
+        row = np.where(np.abs(row) > NEGLIGIBLE * np.abs(row).max(axis=0), row, 0)
+        for k, (control, (constant, *slopes)) in enumerate(
+            zip(controls, row.tolist(), strict=True)
+        ):
+            terms = "".join(f"+({x!r})*{d}" for x, d in zip(slopes, changes, strict=True) if x)
+            if terms or constant:
+                gain = f"{{{constant!r}{terms}}}" if terms else repr(constant)
+                yield f"{kind}{node}_{k + 1} 0 {node} {control} {gain}"
+
+    states = [f"x{k + 1}" for k in range(rom.model.order)]
+    voltages, pins = ([f"{node} 0" for node in nodes] for nodes in (states, inputs))
+    A, B, E = (X / form.rates[:, None, None] for X in (gains("A"), gains("B"), gains("E", 0.0)))
+    for k, (node, rate, start) in enumerate(
+        zip(states, form.rates.tolist(), form.x0.tolist(), strict=True)
+    ):
+        initial = "" if rom.x0 is None else f" ic={start!r}"
+        yield f"V{node} {node} c{node} 0"  # its current is the state's derivative over its rate
+        yield f"C{node} c{node} 0 {1 / rate!r}{initial}"
+        yield f"R{node} {node} 0 1"
+        A[k, k, 0] += 1
+        yield from sources(node, "G", voltages, A[k])
+        yield from sources(node, "Gu", pins, B[k])
+        yield from sources(node, "F", [f"V{x}" for x in states], -E[k] * form.rates[:, None])
+        yield from [f".ic v({node})={start!r}"] * (rom.x0 is not None)
+    for k, (pin, of_states, of_inputs) in enumerate(
+        zip(outputs, gains("C"), gains("D"), strict=True)
+    ):
+        gain, node = float(np.abs(np.vstack([of_states, of_inputs])).max()) or 1.0, f"y{k + 1}"
+        yield f"R{node} {node} 0 1"
+        yield from sources(node, "G", voltages, of_states / gain)
+        yield from sources(node, "Gu", pins, of_inputs / gain)
+        yield f"E{node} {pin} 0 {node} 0 {gain!r}"
+    yield f".ends {REDUCED}"

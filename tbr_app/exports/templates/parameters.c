@@ -1,0 +1,73 @@
+{% for field in ("low", "high", "nominal") %}
+static const double {{ field }}[] = {{ affine.parameters | map(attribute=field) | list | c_numbers }};
+
+{% endfor %}
+/* Each matrix is a sum of terms, row by row. The first is constant, and each other one is
+ * multiplied by the parameter with this index. */
+{% for role, (indices, terms) in stacked(affine).items() %}
+static const int {{ role }}_indices[] = {{ indices | c_numbers }};
+
+static const double {{ role }}_terms[] = {{ terms | c_numbers }};
+
+{% endfor %}
+static int is_in_range(int index, double value) { return value >= low[index] && value <= high[index]; }
+
+static void combine(const double *terms, const int *indices, int count, int size, const double *p, double *sum)
+{
+    for (int k = 0; k < size; ++k) {
+        sum[k] = terms[k];
+        for (int j = 1; j < count; ++j) {
+            sum[k] += p[indices[j]] * terms[j * size + k];
+        }
+    }
+}
+
+{% if affine.varies("E") %}
+/* Swaps two rows of a matrix. */
+static void swap(double *matrix, int width, int first, int second)
+{
+    for (int k = 0; k < width; ++k) {
+        const double kept = matrix[first * width + k];
+        matrix[first * width + k] = matrix[second * width + k];
+        matrix[second * width + k] = kept;
+    }
+}
+
+/* Takes a multiple of one row from another. */
+static void subtract(double *matrix, int width, int row, int pivot, double factor)
+{
+    for (int k = 0; k < width; ++k) {
+        matrix[row * width + k] -= factor * matrix[pivot * width + k];
+    }
+}
+
+{% endif %}
+/* The matrices of x' = A x + B u, y = C x + D u at these values. E is room for one more. */
+static void assemble(const double *p, double *A, double *B, double *C, double *D, double *E)
+{
+    const int n = {{ rom.model.order }}, inputs = {{ rom.input_names | length }}, outputs = {{ rom.output_names | length }};
+{% for role, size in (("A", "n * n"), ("B", "n * inputs"), ("C", "outputs * n"), ("D", "outputs * inputs"), ("E", "n * n")) if role != "E" or affine.varies("E") %}
+    combine({{ role }}_terms, {{ role }}_indices, {{ affine.matrices[role] | length }}, {{ size }}, p, {{ role }});
+{% endfor %}
+{% if affine.varies("E") %}
+    for (int j = 0; j < n; ++j) { /* Gauss-Jordan elimination */
+        int pivot = j;
+        for (int i = j + 1; i < n; ++i) {
+            pivot = fabs(E[i * n + j]) > fabs(E[pivot * n + j]) ? i : pivot;
+        }
+        swap(E, n, j, pivot), swap(A, n, j, pivot), swap(B, inputs, j, pivot);
+        for (int i = 0; i < n; ++i) {
+            const double factor = i == j ? 0.0 : E[i * n + j] / E[j * n + j];
+            subtract(E, n, i, j, factor), subtract(A, n, i, j, factor), subtract(B, inputs, i, j, factor);
+        }
+    }
+    for (int k = 0; k < n * n; ++k) {
+        A[k] /= E[k / n * (n + 1)];
+    }
+    for (int k = 0; k < n * inputs; ++k) {
+        B[k] /= E[k / inputs * (n + 1)];
+    }
+{% else %}
+    (void)E;
+{% endif %}
+}

@@ -1,0 +1,67 @@
+"""The evidence on a reduced model that was made elsewhere."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tbr_app.checks import Evidence
+from tbr_app.checks.verdict import Proof
+from tbr_app.errors import InputError
+from tbr_app.options.parameters import NO_PROOF, Values
+from tbr_app.options.reduction import Request
+from tbr_app.readers.affine import affine_of, model_at
+from tbr_app.reduction.dense_prover import proof_of_comparison
+from tbr_app.reduction.passive import Ports, settled
+from tbr_app.validation import Validation
+from tbr_app.validation.parameters import Checked, Study, at_values, corners, fresh_count, spread
+
+Measure = Callable[[Any, Any], Validation]
+
+# Far along the sequence of values, beyond those that a reduction takes.
+FIRST_FRESH = 1000
+NOMINAL_ONLY = "Only one of the models has parameters. It was compared at their nominal values."
+
+
+def compared(
+    fom: Any, rom: Any, request: Request, has_tolerance: bool, measure: Measure, backend: str
+) -> Evidence:
+    request, study = settled(request, fom), None
+    if fom.parametric and rom.parametric:
+        study, measured, fom, rom = _at_the_worst(fom, rom, request, has_tolerance, measure)
+        proof = Proof(obstacle=NO_PROOF)
+    else:
+        measured = measure(fom := model_at(fom), rom := model_at(rom))
+        proof = proof_of_comparison(fom, rom, request, measured, backend)
+    poles, gain = measured.poles, measured.peak_gain
+    tolerance = request.tolerance(gain) if has_tolerance else None
+    evidence = Evidence(
+        request, poles, not measured.failures(), gain, tolerance, measured, proof=proof
+    )
+    evidence = replace(evidence, sample_time=measured.sample_time, parameters=study)
+    return Ports(fom).examined(rom, evidence)
+
+
+def _at_the_worst(
+    fom: Any, rom: Any, request: Request, has_tolerance: bool, measure: Measure
+) -> tuple[Study, Validation, Any, Any]:
+    full, checked, known = affine_of(fom), [], dict[Values, Validation]()
+    parameters, names = full.parameters, [each.name for each in full.parameters]
+    small, fresh = affine_of(rom), spread(parameters, FIRST_FRESH, fresh_count(parameters))
+    if sorted(names) != sorted(own := [each.name for each in small.parameters]):
+        raise InputError(f"The models have different parameters: {names} and {own}.")
+
+    def both(values: Values) -> tuple[Any, Any]:
+        return full.at(values), small.at(tuple(values[names.index(name)] for name in own))
+
+    for values in [*corners(parameters), *fresh]:
+        try:
+            known[values] = found = measure(*both(values))
+        except InputError as error:
+            raise at_values(error, parameters, values) from None
+        limit = (request.rtol or (request.atol or 0) / found.peak_gain) if has_tolerance else None
+        error_there = np.inf if found.failures() else found.relative_error
+        checked.append(Checked(values, error_there, limit, values in fresh))
+    study = Study(parameters, tuple(checked), len(checked))
+    return study, known[study.worst.values], *both(study.worst.values)

@@ -241,6 +241,8 @@ def _weights(name: str, factor: Any, parameters: tuple[Parameter, ...]) -> dict[
             return float(factor.evaluate(Mu(mu)))
 
     constant = at(np.zeros(len(parameters)))
+    if not np.isfinite(constant):
+        raise _not_affine(name)
     slopes = np.array([at(unit) - constant for unit in np.eye(len(parameters))])
     for shares in np.random.default_rng(0).random((4, len(parameters))):
         values = np.array([p.at(share) for p, share in zip(parameters, shares, strict=True)])

@@ -60,7 +60,7 @@ class Declaration:
                 raise InputError(f"The parameter {name} has no term. Name one, as in A: -H.")
             self._terms += [Term(role, name, source) for role, source in sources.items()]
         self._stored: list[tuple[Term, StoredMatrix, float]] = []
-        self._stand_ins: list[str] = []
+        self._constants: dict[str, Any] = {}
 
     @classmethod
     def stored_in(cls, path: Path, variables: Variables) -> "Declaration | None":
@@ -100,25 +100,27 @@ class Declaration:
         return {name: variable for name, variable in variables.items() if name not in taken}
 
     def stand_in_for_ports(self, draft: Draft, settings: Mapping[str, Any]) -> None:
-        """A B or a C may consist of terms alone. Until the model is complete, they stand for it."""
+        """A port may consist of terms alone. Until the model is complete, their sizes count too."""
         for role in ("B", *OUTPUT_ROLES):
-            own = [stored.values for term, stored, _ in self._stored if term.role == role]
-            if own and role not in settings and is_zero(draft.matrices.get(role, np.zeros(1))):
-                own = [abs(numeric_matrix(role, X)) for X in own]
-                draft.put(role, sum(X for X in own if X.shape == own[0].shape), "zero: only terms")
-                self._stand_ins.append(role)
+            own = [
+                numeric_matrix(role, x.values) for term, x, _ in self._stored if term.role == role
+            ]
+            if own and role not in settings:
+                constant = draft.check(role) if role in draft.matrices else 0 * own[0]
+                self._constants[role], shape = constant, constant.shape
+                fitting = [
+                    X if X.shape == shape else X.T for X in own if shape in (X.shape, X.T.shape)
+                ]
+                sizes = sum((np.nan_to_num(abs(dense(X))) for X in fitting), abs(dense(constant)))
+                draft.put(role, sizes, draft.origins.get(role, "terms only"))
 
     def affine(
         self, draft: Draft, name: str, settings: Mapping[str, Any], ports: Any, damping: Damping
     ) -> Affine:
         """`ports` are the inputs and the outputs that were chosen."""
-        zeros = [*self._stand_ins]
-        zeros += [
-            r for r, x in settings.items() if isinstance(x, str) and TRANSPOSES.get(r) in zeros
-        ]
-        matrices: dict[str, Terms] = {
-            role: {None: 0 * X if role in zeros else X} for role, X in draft.matrices.items()
-        }
+        for role, X in self._constants.items():
+            draft.matrices[role] = _fitted(Term(role, "", X), StoredMatrix(X), draft, ports)
+        matrices: dict[str, Terms] = {role: {None: X} for role, X in draft.matrices.items()}
         for term, stored, sign in self._stored:
             role, sign = (
                 _role(term, draft, settings),
@@ -137,9 +139,9 @@ class Declaration:
                     f"{role}: {settings[role]} cannot follow a term of {TRANSPOSES[role]} if "
                     "inputs or outputs are chosen. Remove those."
                 )
-            matrices[role] = {k: X.T for k, X in matrices[TRANSPOSES[role]].items()} | matrices[
-                role
-            ]
+            if len(source := matrices[TRANSPOSES[role]]) > 1:
+                own: Terms = {key: X for key, X in matrices[role].items() if key}
+                matrices[role] = {key: X.T for key, X in source.items()} | own
         if damping.rayleigh is not None:  # it follows the mass and the stiffness
             own = matrices["damping"]
             for role, weight in zip("MK", rayleigh_coefficients(damping.rayleigh), strict=True):
@@ -187,7 +189,7 @@ def _fitted(term: Term, stored: StoredMatrix, draft: Draft, ports: Any) -> Any:
     if X.shape != shape:
         advice = " Its damping is called damping." * (role == "D" and X.shape == (n, n))
         raise InputError(f"{term} is {size(X)}, but {role} is {shape[0]} x {shape[1]}.{advice}")
-    if is_zero(X):
+    if is_zero(X) and term.parameter:
         draft.warnings.append(f"{term} is zero.")
     free = np.flatnonzero(is_free)
     rows, columns = (slice(None) if x is None else np.ravel(x) - 1 for x in (outputs, inputs))

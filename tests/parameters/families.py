@@ -1,4 +1,4 @@
-"""Small models with parameters: their matrices, their terms, and their responses by dense solves."""
+"""Small models with parameters: their terms, and their responses by dense solves."""
 
 from typing import NamedTuple
 
@@ -90,7 +90,7 @@ def wind(n=100):
     return Family(matrices, {"speed": {"A": carried}}, {"speed": (-20, 60)})
 
 
-def without_an_energy(n=60):
+def without_an_energy(n=64):
     """Stable for all values, in states in which nothing shows that."""
     rng, plain = np.random.default_rng(3), wind(n)
     T = np.eye(n) + 0.3 * rng.normal(size=(n, n)) / n**0.5

@@ -39,7 +39,7 @@ def folder(tmp_path_factory):
 
 
 def step_response(folder, times, values=VALUES):
-    return tbr.simulate(folder, times, [[1, 2]], parameters=values).outputs
+    return tbr.simulate(folder, times, [1, 2], parameters=values).outputs
 
 
 def test_the_stored_terms_are_the_model(folder):
@@ -104,8 +104,8 @@ def test_the_command_simulates_at_given_values(folder, tmp_path, capsys):
     start = ["simulate", folder, "--inputs", "step", "--duration", 2, "--output", tmp_path]
     assert command(*start, "--parameter", "h=31", "--parameter", "k=4") == 0
     last = np.loadtxt(tmp_path / "simulation.csv", delimiter=",", skiprows=1)[-1]
-    expected = tbr.simulate(folder, [0, 2], [[1, 1]], parameters={"h": 31, "k": 4}).outputs[-1]
-    assert last[1:] == pytest.approx(expected) != tbr.simulate(folder, [0, 2], [[1, 1]]).outputs[-1]
+    expected = tbr.simulate(folder, [0, 2], [1, 1], parameters={"h": 31, "k": 4}).outputs[-1]
+    assert last[1:] == pytest.approx(expected) != tbr.simulate(folder, [0, 2], [1, 1]).outputs[-1]
     for typed, message in (
         ("h=101", "outside its range"),
         ("H=2", "Did you mean h"),
@@ -236,7 +236,9 @@ def test_settings_follow_the_terms():
     assert np.allclose(found["A"][10:], -3 * np.hstack([K.toarray(), 0.1 * K.toarray()]))
     assert (found["B"].sum(), found["C"].sum()) == (2, 2)
     model = tbr.load_model(
-        matrices={"K": K, "B": end, "C": end.T}, A="-K", parameters={"k": {"range": (1, 3), "K": K}}
+        matrices={"K": K, "E": np.eye(10), "B": end, "C": end.T},
+        A="-K",
+        parameters={"k": {"range": (1, 3), "K": K}},
     )
     assert np.allclose(explicit_matrices(tbr.model_at(model, {"k": 2}))["A"], -3 * K.toarray())
 

@@ -152,7 +152,7 @@ def test_an_instability_between_stable_corners_is_found():
 )
 def test_settings_without_a_meaning_name_both_keys(options):
     with pytest.raises(
-        InputError, match=rf"model\.parameters cannot be combined with .*{[*options][0]}"
+        InputError, match=rf"model\.parameters cannot be combined with .*{min(options)}"
     ):
         tbr.balanced_truncation(families.wind().model(), **options)
 
@@ -174,7 +174,7 @@ def test_a_simulation_is_checked_at_the_nominal_values():
         A, E, B, C = (family.at({"h": h})[role] for role in "AEBC")
         flow = np.vstack([np.linalg.solve(E, np.column_stack([A, B.sum(axis=1)])), np.zeros(121)])
         expected = C @ (la.expm(0.3 * flow) @ np.r_[np.full(120, 5.0), 1])[:120]
-        found = tbr.simulate(result, [0, 0.3], [[1, 1]], parameters={"h": h}).outputs[-1]
+        found = tbr.simulate(result, [0, 0.3], [1, 1], parameters={"h": h}).outputs[-1]
         assert found == pytest.approx(expected, abs=2e-3)
 
 

@@ -153,7 +153,7 @@ class ParametricJob(Job):
             measured,
             is_ours=True,
             proof=Proof(obstacle=NO_PROOF),
-            is_capped=found.is_capped,
+            is_capped=found.choice.is_capped,
             parameters=study,
             passivity=self._passivity(small, found) if request.passive else None,
         )
@@ -164,7 +164,7 @@ class ParametricJob(Job):
             ]
         V, W = (
             family.basis.scale[:, None] * family.basis.Q @ X @ T
-            for X, T in zip(found.shapes, turns, strict=True)
+            for X, T in zip(found.choice.shapes, turns, strict=True)
         )
         return replace(
             truth,
@@ -174,7 +174,7 @@ class ParametricJob(Job):
             hankel_sum=None,
             error_bound=None,
             bounds_by_order=np.full(len(truth.hsv) + 1, np.nan),
-            errors_by_order={r: error * gain for r, error in family.search.errors.items()},
+            errors_by_order={r: error * gain for r, error in found.choice.errors.items()},
             V=self._vectors(V, V),
             W=self._vectors(
                 W

@@ -83,11 +83,15 @@ class Local:
 
     @property
     def is_stable(self) -> bool:
-        return bool((self.poles.real < 0).all())
+        try:
+            return bool((self.poles.real < 0).all())
+        except np.linalg.LinAlgError:  # a pole right at the offset
+            return False
 
     @property
-    def is_regular(self) -> bool:
-        return len(self.poles) == len(self._B) * (len(self._P) - 1)
+    def is_sound(self) -> bool:
+        """Stable, and with a regular E or M."""
+        return self.is_stable and len(self.poles) == len(self._B) * (len(self._P) - 1)
 
     def states(self, frequencies: np.ndarray, dual: bool = False) -> np.ndarray:
         """With the shape (frequencies, states, ports)."""

@@ -32,6 +32,8 @@ CHECKS = (
 def judge(evidence: Evidence) -> Verdict:
     checks = tuple(check for make in CHECKS if (check := make(evidence)))
     request = evidence.request
+    is_asked_for = {"Proof": request.proof == "required", "Passivity": request.passive is True}
+    is_asked_for |= dict.fromkeys(("Bound", "Stability", "Gramians", "Modes"), False)
     return Verdict(
         checks,
         evidence.tolerance if request.relative_to == "peak" else None,
@@ -41,5 +43,6 @@ def judge(evidence: Evidence) -> Verdict:
         has_band=request.band is not None,
         has_kept_poles=evidence.kept_poles > 0,
         parameters=evidence.parameters,
+        asked_for=frozenset(c.subject for c in checks if is_asked_for.get(c.subject, True)),
         passive=evidence.passivity.reduced.holds if evidence.passivity else None,
     )

@@ -7,21 +7,29 @@ import numpy as np
 from tbr_app.checks.verdict import Check, Evidence
 from tbr_app.linalg.matrices import gains
 from tbr_app.validation.goal import Goal
-from tbr_app.wording import LOWER_THE_PENALTIES, MEASURES, number, told_apart
+from tbr_app.wording import LOWER_THE_PENALTIES, MEASURES, number, percent, told_apart
 
 # Where only the measurement vouches for a tolerance, it has to pass by more than its own error.
 MEASURING_ERROR = 2e-3
+LARGE = 0.05  # an error that anyone sees in a plot
 USELESS = 0.1  # of the gain at the same frequency: such an error shows in any waveform
 
 
 def tolerance(evidence: Evidence) -> Check:
     limit, validation, request = evidence.tolerance, evidence.validation, evidence.request
     warnings = (
-        tuple(validation.warnings(request.scale_ports, request.rtol or 0.0)) if validation else ()
+        tuple(validation.warnings(request.scale_ports, request.rtol or 0.0, *evidence.port_names))
+        if validation
+        else ()
     )
     warnings += _swamped(evidence)
     if limit is None:
         text = "None was set. Judge whether the error is small enough."
+        if validation and validation.relative_error > LARGE:
+            warnings += (
+                f"The error is {percent(validation.relative_error)} of "
+                f"{MEASURES[validation.relative_to]}. No tolerance was set to refuse that.",
+            )
         return Check("Tolerance", None, text, warnings=warnings)
     origin = f", which is {number(request.rtol)} times the peak gain" if request.rtol else ""
     text = _against("tolerance", evidence.error, limit, origin)
@@ -100,7 +108,8 @@ def _missed(evidence: Evidence, limit: float) -> str:
     if not evidence.is_ours:
         cause = "so it is above the tolerance"
     elif order == request.max_order or evidence.is_capped:
-        cause = f"and max_order is {request.max_order}. Raise it, or loosen the tolerance"
+        needed = f" to about {evidence.passing_order}" * bool(evidence.passing_order)
+        cause = f"and max_order is {request.max_order}. Raise it{needed}, or loosen the tolerance"
     elif evidence.bound is None:
         cause = "and no stable model that was found does better. Loosen the tolerance"
     elif evidence.has_penalties:
@@ -112,4 +121,5 @@ def _missed(evidence: Evidence, limit: float) -> str:
     else:
         cause = "and the Gramian factors are too coarse, and could not be refined further"
     kind = "error" if evidence.validation else "bound"
-    return f"{asked} was not met: the {kind} is {reached:.3g} at order {order}, {cause}."
+    measure = f" of {MEASURES[request.relative_to]}" * (request.rtol is not None)
+    return f"{asked} was not met: the {kind} is {reached:.3g}{measure} at order {order}, {cause}."

@@ -1,5 +1,6 @@
 """What is known of a reduced model, and the verdict on it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -57,6 +58,8 @@ class Evidence:
     is_circuit: bool = False
     proof: Proof = field(default_factory=Proof)
     is_capped: bool = False  # whether max_order stood in the way
+    passing_order: int | None = None  # and then, about the order that the tolerance takes
+    port_names: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None)  # inputs first
     simulation: Comparison | None = None
     parameters: Study | None = None  # then all else refers to their worst values
     sample_time: float = 0.0  # if positive, the poles are in z
@@ -105,6 +108,7 @@ class Verdict:
     proven: float | None = None  # an upper bound on the error at every frequency asked for
     has_band: bool = False
     has_kept_poles: bool = False
+    asked_for: frozenset[str] = frozenset()  # the subjects of the checks that the user required
     parameters: Study | None = None
     passive: bool | None = None  # None where it was not examined
 

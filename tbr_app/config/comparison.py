@@ -16,6 +16,7 @@ def comparison_config(
     overrides: Sequence[str] = (),
 ) -> Config:
     """`full` is a model's path or a config. Results stay apart from those of its reduction."""
+    overrides = [*overrides, f"reduced={json.dumps(os.fspath(reduced), ensure_ascii=False)}"]
     if isinstance(full, Mapping):
         return load_config(full, overrides)
     is_config = Path(full).suffix.lower() in (".yaml", ".yml")

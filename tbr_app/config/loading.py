@@ -88,7 +88,7 @@ def _read_file(path: Path) -> tuple[dict[str, Any], dict[Location, int]]:
         settings["name"] = path.stem
     if isinstance(settings.get("model"), str):
         settings["model"] = {"file": settings["model"]}
-    places = [(settings.get(section), key) for section, key in _PATHS]
+    places = [(settings.get(section), key) for section, key in _PATHS] + [(settings, "reduced")]
     matrices = places[0][0].get("matrices") if isinstance(places[0][0], dict) else None
     if isinstance(matrices, dict):
         places += [(matrices, role) for role in matrices]

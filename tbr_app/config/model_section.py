@@ -207,6 +207,7 @@ class ModelSection(Section):
 
     def read(self, reader: "Callable[..., LoadedModel] | None" = None) -> "LoadedModel":
         from tbr_app.readers.loading import read_model
+        from tbr_app.readers.metadata import Metadata, attach, metadata_of
 
         arguments = self.model_dump(exclude={"input_names", "output_names"}, exclude_none=True)
         loaded = (reader or read_model)(**arguments)
@@ -219,4 +220,14 @@ class ModelSection(Section):
                     f"model.{ports}_names has {len(names)} names for {count} {ports}s. Give one "
                     f"for each {ports} that is kept."
                 )
+        own = metadata_of(loaded.model) or Metadata()
+        inputs = self.input_names or own.input_names or _numbered("u", self.inputs)
+        outputs = self.output_names or own.output_names or _numbered("y", self.outputs)
+        if inputs or outputs:
+            attach(loaded.model, own._replace(input_names=inputs, output_names=outputs))
         return loaded
+
+
+def _numbered(letter: str, chosen: list[int] | None) -> list[str] | None:
+    """Ports that were chosen keep their numbers."""
+    return [f"{letter}{number}" for number in chosen] if chosen else None

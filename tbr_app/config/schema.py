@@ -29,6 +29,14 @@ from tbr_app.options.reduction import Request
 from tbr_app.options.simulation import Simulation
 
 FORMAT_VERSION = 1
+# Beside the model, the solver and a tolerance that was asked for, these settings apply.
+IN_A_COMPARISON = {
+    "gramians": "cache",
+    "reduction": "band relative_to offset unstable passive",
+    "validation": "range points sweep proof unit",
+    "simulation": "",
+    "output": "directory",
+}
 
 Method = Literal["auto", "blended", "tangential", "block"]
 Start = Literal["eigenvalues", "ritz"]
@@ -140,6 +148,9 @@ class Config(Section):
     format_version: Count = Field(FORMAT_VERSION, description="The version of this layout.")
     name: Text = Field("", description="Default: the name of the config file, or of the model.")
     model: ModelSection
+    reduced: AbsolutePath | None = Field(
+        None, description="A reduced model from elsewhere. The run then only compares the two."
+    )
     gramians: GramiansSection = _ALL_DEFAULTS
     solver: SolverSection = _ALL_DEFAULTS
     reduction: ReductionSection = _ALL_DEFAULTS
@@ -171,4 +182,11 @@ class Config(Section):
     def to_yaml(self) -> str:
         """Every setting as used. Running this text from any folder repeats the run."""
         settings = self.model_dump(mode="json", exclude_none=True)
+        if self.reduced:
+            asked = self.reduction.model_fields_set & {"rtol", "atol"}
+            for section, keys in IN_A_COMPARISON.items():
+                own = settings[section]
+                settings[section] = {
+                    key: own[key] for key in own if key in {*keys.split(), *asked} and keys
+                }
         return to_text({key: value for key, value in settings.items() if value != {}})

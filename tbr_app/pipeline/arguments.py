@@ -21,7 +21,7 @@ def keywords(config: Config) -> dict[str, Any]:
 
 def input_files(config: Config, *sources: Any) -> list[Path]:
     """What the results must not overwrite."""
-    named = [*sources, config.model.file, *(config.model.matrices or {}).values()]
+    named = [*sources, config.reduced, config.model.file, *(config.model.matrices or {}).values()]
     named += [file for own in (config.model.parameters or {}).values() for file in own.files]
     named += [config.simulation.inputs, config.simulation.initial_state]
     return [Path(path).expanduser() for path in named if isinstance(path, str | PathLike)]

@@ -15,6 +15,7 @@ from tbr_app.checks import judge
 from tbr_app.config import Config, load_config
 from tbr_app.config.comparison import comparison_config
 from tbr_app.errors import enforce, gathered_warnings
+from tbr_app.exports.file_names import CONFIG
 from tbr_app.exports.folder import ResultFolder
 from tbr_app.exports.saving import checked_formats, save_model
 from tbr_app.exports.time_series import write_comparison
@@ -27,7 +28,7 @@ from tbr_app.pipeline.observer import Observer
 from tbr_app.pipeline.result import RunResult
 from tbr_app.pipeline.team import team_for
 from tbr_app.readers.loading import read_model
-from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of, port_names
+from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, metadata_of, port_names
 from tbr_app.reduction import balanced_truncation
 from tbr_app.reduction.comparison import NOMINAL_ONLY, compared
 from tbr_app.report import Findings, write_report
@@ -53,6 +54,8 @@ def run(
     """
     observer = observer or Observer()
     settings = load_config(config, overrides)
+    if settings.reduced:
+        return _compare(settings, input_files(settings, config), strict, observer)
     output, inputs = settings.output, input_files(settings, config)
     if settings.model.sample_time:  # known without reading the model
         checked_formats(output.formats, output.step, settings.model.sample_time)
@@ -64,7 +67,7 @@ def run(
         start = time.perf_counter()
         loaded = settings.model.read(team.read)
         checked_formats(output.formats, output.step, loaded.model.sampling_time)
-        options, names = keywords(settings), _port_names(settings, loaded.model)
+        options, names = keywords(settings), _port_names(loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
         options["inputs"] = scenario_for(
             loaded.model, simulation, names["input_names"], decimal, loaded.draft.numbering
@@ -81,8 +84,6 @@ def run(
                 on_solve=observer.solved,
                 on_simulate=getattr(observer, "simulated", None),
             )
-        own = metadata_of(loaded.model) or Metadata()
-        attach(reduction.rom, own._replace(**names, x0=reduction.x0))
         findings = Findings(
             reduction.validation,  # type: ignore[arg-type]
             reduction.verdict,
@@ -124,19 +125,26 @@ def compare(
     observer: Observer | None = None,
 ) -> RunResult:
     """Write the validation report, as `tbr compare` does. `full` is a model's path or a config."""
-    observer = observer or Observer()
     if band is not None:
         ends = [f"{end!r} rad/s" for end in band_in_radians(band)]
         overrides = [*overrides, f"reduction.band={json.dumps(ends)}"]
     if relative_to is not None:
         overrides = [*overrides, f"reduction.relative_to={json.dumps(relative_to)}"]
-    settings = comparison_config(full, reduced, overrides)
-    if rtol is None and atol is None and {"rtol", "atol"} & settings.reduction.model_fields_set:
-        rtol, atol = settings.reduction.rtol, settings.reduction.atol
-    options = keywords(settings)
-    request = Request.pick(options | {"order": None, "rtol": rtol, "atol": atol})
+    Request(rtol=rtol, atol=atol)  # so that a mistake is named as it was typed
+    given = [
+        f"reduction.{key}={float(x)!r}"
+        for key, x in (("rtol", rtol), ("atol", atol))
+        if x is not None
+    ]
+    settings = comparison_config(full, reduced, [*overrides, *given])
+    return _compare(settings, input_files(settings, full), strict, observer or Observer())
+
+
+def _compare(settings: Config, inputs: list[Path], strict: bool, observer: Observer) -> RunResult:
+    options, reduced, own = keywords(settings), settings.reduced, settings.reduction
+    has_tolerance = any(getattr(own, key) for key in own.model_fields_set & {"rtol", "atol"})
+    request = Request.pick(options | {"order": None})
     with team_for(settings) as team:
-        inputs = input_files(settings, full, reduced)
         folder = team.once(lambda: ResultFolder(settings.output.directory, inputs=inputs))
 
         observer.stage("Reading the models")
@@ -147,7 +155,7 @@ def compare(
         observer.stage("Checking their poles")
         arguments = {key: options[key] for key in options.keys() & signature(validate).parameters}
         measure = partial(validate, **arguments, on_solve=observer.solved)
-        has_tolerance, backend = rtol is not None or atol is not None, settings.solver.backend
+        backend = settings.solver.backend
         with limited_threads(settings.solver.threads):
             evidence = compared(loaded.model, small.model, request, has_tolerance, measure, backend)
         timings = {"load": read - start, "validation": time.perf_counter() - read}
@@ -161,6 +169,7 @@ def compare(
             notes=list(dict.fromkeys([*loaded.notes, *small.notes])),
             warnings=[*loaded.warnings, *small.warnings, *unchecked, *verdict.warnings],
             timings=timings,
+            compared_files=(str(settings.model.file or settings.model.name), str(reduced)),
             **_labels(settings, loaded.model),
         )
 
@@ -168,19 +177,18 @@ def compare(
         published = team.once(lambda: _publish(folder, findings))
         result = RunResult(settings, loaded.model, small.model, None, validation, *published)
         _warn_of_files(result)
-        enforce(findings.verdict.failures, result, strict)
+        enforce(findings.verdict.failures, result, strict, stacklevel=4)
     return result
 
 
-def _port_names(config: Config, model: Any) -> dict[str, Any]:
-    """A netlist and a stored reduced model bring their own."""
+def _port_names(model: Any) -> dict[str, Any]:
     own = metadata_of(model) or Metadata()
-    return {key: getattr(config.model, key) or getattr(own, key) for key in NAME_VARIABLES}
+    return {key: getattr(own, key) for key in NAME_VARIABLES}
 
 
 def _labels(config: Config, model: Any) -> dict[str, Any]:
     labels = {"name": config.name, "unit": config.validation.unit}
-    return labels | _port_names(config, model) | {"settings_yaml": config.to_yaml()}
+    return labels | _port_names(model) | {"settings_yaml": config.to_yaml()}
 
 
 def _publish(
@@ -191,7 +199,11 @@ def _publish(
         with gathered_warnings() as raised:
             if write_results:
                 write_results(staging)
-        summary = write_report(replace(findings, warnings=[*findings.warnings, *raised]), staging)
+        place, warned = folder.destination(findings.verdict.met), [*findings.warnings, *raised]
+        findings = replace(
+            findings, warnings=warned, config=place / CONFIG, directory=folder.directory
+        )
+        summary = write_report(findings, staging)
     return summary, folder.destination(findings.verdict.met), folder.notes, folder.warnings
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from tbr_app.config import Config
 from tbr_app.reduction import Reduction
+from tbr_app.report.notebook import of_a_run
 from tbr_app.validation import Validation
 
 
@@ -25,6 +26,10 @@ class RunResult:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "reduction"), name)
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        return of_a_run(self.summary, self.validation, self.config.validation.unit, self.directory)
 
     def __repr__(self) -> str:
         return f"RunResult(status={self.summary['status']!r}, directory={str(self.directory)!r})"

@@ -100,6 +100,8 @@ def balanced_truncation(
             result = InTime(job, scenario, on_simulate or (lambda _: None)).run()
         else:
             result = reduced_in_discrete_time(job) if fom.sampling_time else job.run()
+    assert result.evidence is not None
+    result = result.with_evidence(replace(result.evidence, port_names=metadata[:2]))
     result = replace(result, rom=result.parametric or result.rom)
     attach(
         result.rom,

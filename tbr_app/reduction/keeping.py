@@ -54,6 +54,7 @@ def joined(stable: Reduction, kept: Kept, request: Request) -> Reduction:
         poles=np.r_[kept.poles, stable.evidence.poles],
         validation=validation,
         proof=Proof(obstacle=NO_PROOF),
+        passing_order=stable.evidence.passing_order and stable.evidence.passing_order + k,
     )
     moves = [
         OF_THE_STABLE_PART * (k > 0 and text not in stable.verdict.warnings) + text
@@ -74,6 +75,7 @@ def joined(stable: Reduction, kept: Kept, request: Request) -> Reduction:
         compared={order + k: with_kept(other, kept) for order, other in stable.compared.items()},
         notes=dropped_note(kept.dropped) + stable.notes,
         warnings=moves,
+        other_orders=stable.other_orders and stable.other_orders.after_kept(k),
     ).with_evidence(evidence)
 
 

@@ -1,8 +1,11 @@
 """The result of plain balanced truncation, from its last candidate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tbr_app.lyapunov import Gramians
+from tbr_app.reduction.other_orders import OtherOrders, affordable
 from tbr_app.reduction.reducer import Candidate
 from tbr_app.reduction.result import Reduction, as_lti
 from tbr_app.reduction.stopwatch import Stopwatch
@@ -24,7 +27,10 @@ def plain_result(
         V, W = balancing.bases(model.order)
     with watch.timing("validation"):
         surveyed, compared = _other_orders(candidate, validator, notes)
-    return Reduction(
+    at_hand = list(surveyed)
+    if surveyed and not balancing.intermediate.is_wide:  # else each takes a projection of its own
+        at_hand = affordable([*range(1, balancing.intermediate.largest_order + 1)], model.order)
+    result = Reduction(
         rom=as_lti(model.shifted(-request.offset)),
         stable=model.stable,
         hsv=hankel.hsv,
@@ -45,7 +51,12 @@ def plain_result(
         verdict=verdict,
         timings=dict(watch.seconds),
         evidence=evidence,
+        other_orders=OtherOrders({r: balancing.model(r) for r in at_hand}, model),
     )
+    if verdict.met or model.order != request.max_order or verdict.tolerance is None:
+        return result
+    passing = int(np.count_nonzero(hankel.sums * balancing.amplification > verdict.tolerance))
+    return result.with_evidence(replace(evidence, passing_order=max(passing, model.order + 1)))
 
 
 def _other_orders(

@@ -44,6 +44,10 @@ class BalancedModels:
     def largest_order(self) -> int:
         return len(self.V)
 
+    @property
+    def is_wide(self) -> bool:
+        return self._apply_A is not None
+
     @cached_property
     def poles(self) -> np.ndarray:
         """Those of the largest order show where the error of a smaller one may peak."""

@@ -1,6 +1,7 @@
 """The outcome of a balanced truncation."""
 
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 from pymor.models.iosys import LTIModel, SecondOrderModel
@@ -9,6 +10,7 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.checks import Evidence, Verdict, judge
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
+from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.systems.dense import DenseModel
 from tbr_app.validation import Validation
@@ -42,6 +44,7 @@ class Reduction:
     evidence: Evidence | None = None  # what the verdict rests on
     x0: np.ndarray | None = None  # the reduced initial state, if a simulation has one
     parametric: LTIModel | SecondOrderModel | None = None  # with parameters, `rom` is this one
+    other_orders: OtherOrders | None = None
 
     @property
     def simulation(self) -> Comparison | None:
@@ -78,6 +81,10 @@ class Reduction:
         verdict = judge(evidence)
         others = [text for text in self.warnings if text not in self.verdict.warnings]
         return replace(self, evidence=evidence, verdict=verdict, warnings=others + verdict.warnings)
+
+    def _repr_html_(self) -> str:
+        """For a notebook. The report lies above this package, and loads only now."""
+        return str(import_module("tbr_app.report.notebook").of_a_reduction(self))
 
     def __repr__(self) -> str:
         bound = self.error_bound and f"{self.error_bound:.3g}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from tbr_app.checks import Verdict
 from tbr_app.reduction import Reduction
@@ -23,3 +24,6 @@ class Findings:
     output_names: Sequence[str] | None = None
     settings_yaml: str = ""
     timings: Mapping[str, float] = field(default_factory=dict)  # seconds per stage
+    config: Path | None = None  # where the settings will lie, for the commands that the page offers
+    directory: Path | None = None  # that was asked for
+    compared_files: tuple[str, str] | None = None  # the full model and the reduced one

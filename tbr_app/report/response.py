@@ -41,6 +41,11 @@ class Response:
     def in_unit(self, angular_frequency: float) -> float:
         return angular_frequency / RADIANS_PER_UNIT[self.unit]
 
+    @property
+    def frequency_label(self) -> str:
+        offset = self.validation.offset
+        return f"Frequency ({self.unit})" + f", along Re s = {offset:.3g}" * bool(offset)
+
     def label(self, channel: Channel) -> str:
         return f"{self.input_names[channel[1]]} → {self.output_names[channel[0]]}"
 

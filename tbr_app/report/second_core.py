@@ -1,4 +1,4 @@
-"""Draws a picture in a forked process while this one draws the others.
+"""Draws a picture in a forked process while this one prepares the page.
 
 Threads would not help, since Matplotlib holds the interpreter's lock, and a new Python would take
 longer to import it than to draw. The child only sends bytes. Whatever goes wrong with it, the work

@@ -12,7 +12,7 @@ from tbr_app.exports import file_names
 from tbr_app.report.figures.bode import draw_bode
 from tbr_app.report.figures.export import as_png, house_style
 from tbr_app.report.findings import Findings
-from tbr_app.report.page.render import page_content, page_plots, render_page
+from tbr_app.report.page.render import page_content, render_page
 from tbr_app.report.response import Response
 from tbr_app.report.second_core import meanwhile
 from tbr_app.report.summary import stage_seconds, summarize
@@ -34,11 +34,10 @@ def write_report(findings: Findings, folder: Path | str) -> dict[str, Any]:
             write_response(response, reduction, folder / file_names.RESPONSE)
             if reduction:
                 write_hankel_values(reduction, folder / file_names.HANKEL_VALUES)
-            plots = page_plots(findings, response)
+            content = page_content(findings, response)
             bode = bode_png()
         (folder / file_names.BODE).write_bytes(bode)
-        content = page_content(findings, response, plots, bode)
-        page = render_page(content, stage_seconds(findings, time.perf_counter() - start))
+        page = render_page(content, bode, stage_seconds(findings, time.perf_counter() - start))
         _write_text(folder / file_names.PAGE, page)
         _write_text(folder / file_names.CONFIG, findings.settings_yaml)
         summary = summarize(findings, response, time.perf_counter() - start)

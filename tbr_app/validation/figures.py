@@ -42,6 +42,7 @@ def peak_figures(
         "channel_errors": np.abs(full - reduced).max(axis=0),
         "channel_gains": np.abs(full).max(axis=0),
         "dc_error": np.nan if goal.low else float(errors[0] / (heights[0] or heights.max() or 1)),
+        "is_zero_at_rest": not heights[0],
         "peaks_resolved": not samples.exhausted,
         "band": goal.band,
         "relative_to": goal.relative_to,

@@ -1,5 +1,6 @@
 """The outcome of comparing two transfer functions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -84,6 +85,7 @@ class Validation:
     # The full model's poles on and beyond the axis that no input reaches or no output sees.
     dropped_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
     reference: ModalReference | None = None  # what stood in for the full model, if anything
+    is_zero_at_rest: bool = False  # whether `dc_error` is relative to the peak gain instead
     sample_time: float = 0.0  # if positive, responses are on the unit circle and poles in z
     remainder: float = 0.0  # how far `full` can be off, where a bound stood in for exact peaks
 
@@ -134,7 +136,13 @@ class Validation:
         is_as_kept = len(kept) >= max(len(beyond), 1) and np.isin(beyond, kept).all()
         return [] if self.stable or is_as_kept else [instability(self.poles, self.sample_time)]
 
-    def warnings(self, has_scaled_ports: bool = False, rtol: float = 0.0) -> list[str]:
+    def warnings(
+        self,
+        has_scaled_ports: bool = False,
+        rtol: float = 0.0,
+        input_names: Sequence[str] | None = None,
+        output_names: Sequence[str] | None = None,
+    ) -> list[str]:
         warnings = list(self.axis_warnings)
         if self.relative_to == "channel":
             if zero := int((self.channel_relative_errors > 2 * self.relative_error).sum()):
@@ -144,10 +152,12 @@ class Validation:
                 )
         elif weak := [k for k in self.weak_channels if self.channel_relative_errors[k] > rtol]:
             row, column = weak[0]
+            source = input_names[column] if input_names else f"input {column + 1}"
+            sensor = output_names[row] if output_names else f"output {row + 1}"
             others = f" So it is for {len(weak) - 1} more." if len(weak) > 1 else ""
             remedy = "reduction.scale_ports: true or " * (not has_scaled_ports)
             warnings.append(
-                f"The channel from input {column + 1} to output {row + 1} is far weaker than the "
+                f"The channel from {source} to {sensor} is far weaker than the "
                 f"rest ({self.channel_gains[row, column] / self.peak_gain:.1e} of the peak gain), "
                 f"and its own relative error is {self.channel_relative_errors[row, column]:.2g}."
                 f"{others} If weak channels matter, set {remedy}reduction.relative_to: channel, "

@@ -183,6 +183,7 @@ class ParametricJob(Job):
                 W,
             ),
             gramians=None,
+            other_orders=None,
             request=request,
             tolerance=verdict.tolerance,
             validation=measured,

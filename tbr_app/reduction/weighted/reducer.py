@@ -13,6 +13,7 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.reduction.hankel import LEAST_NOISE
 from tbr_app.reduction.keeping import after_kept
+from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.reduction.problem import NOTHING_TO_REDUCE
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
@@ -170,6 +171,11 @@ class WeightedReducer:
                     self._notes.append(f"Order {order} of compare_orders has no model.")
         with self._watch.timing("reduction"):
             (V, W), hsv = source.bases(fit, orders.target), orders.values
+            if self._rtol and self._is_capped and not verdict.met:
+                beyond = orders.passing(self._rtol / (1 + MEASURING_ERROR), orders.largest)
+                needed = next((order + kept for order in beyond if order > self._highest), None)
+                verdict = judge(evidence := replace(evidence, passing_order=needed))
+        tried = {order: found.model for order in orders.errors if (found := orders.fit(order))}
         assert evidence.validation is not None
         return Reduction(
             rom=source.model(fit),
@@ -192,4 +198,5 @@ class WeightedReducer:
             verdict=verdict,
             timings=dict(self._watch.seconds),
             evidence=evidence,
+            other_orders=OtherOrders(tried, fit.model).after_kept(kept),
         )

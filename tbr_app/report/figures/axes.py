@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
@@ -26,15 +25,6 @@ REDUCED: Style = {"color": ORANGE, "linewidth": 1.3, "linestyle": (0, (3.5, 2.2)
 ERROR: Style = {"color": PURPLE, "linewidth": 1.2}
 BOUND: Style = {"color": INK, "linewidth": 1.1, "linestyle": (0, (6, 2, 1, 2))}
 TOLERANCE: Style = {"color": GREEN, "linewidth": 1.4, "linestyle": (0, (7, 3))}
-CUT: Style = {"color": INK, "linewidth": 0.9}
-
-
-def single_plot(x_label: str, y_label: str, legend_rows: int = 1) -> tuple[Figure, Axes]:
-    """A plot for half the page's width, with room for its legend above."""
-    figure = Figure(figsize=(5.6, 3.6))
-    axes = figure.add_axes((0.125, 0.13, 0.835, 0.85 - 0.06 * max(legend_rows, 2)))
-    dress(axes, x_label, y_label)
-    return figure, axes
 
 
 def dress(axes: Axes, x_label: str = "", y_label: str = "") -> None:
@@ -109,25 +99,8 @@ def log_y(axes: Axes, *series: ArrayLike, most_ticks: int = 7) -> None:
     _set_log_ticks(axes.yaxis, low / margin, high * margin, most_ticks)
 
 
-def whole_x(axes: Axes, low: float, high: float) -> None:
-    margin = max(0.02 * (high - low), 0.5)
-    axes.set_xlim(low - margin, high + margin)
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
-
-
 def remark(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color=MUTED, fontsize=9.5)
-
-
-def thinned(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Indices of one point per cell of a fine grid: more markers would only add to the file."""
-    points = np.column_stack([x, y]).astype(float)
-    shown = np.flatnonzero(np.isfinite(points).all(axis=1))
-    if not len(shown):
-        return shown
-    spans = np.ptp(points[shown], axis=0)
-    cells = np.rint(points[shown] / np.where(spans > 0, spans, 1) * (110, 60))
-    return shown[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
 
 
 def _extent(values: ArrayLike) -> tuple[float, float] | None:

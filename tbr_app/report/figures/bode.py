@@ -13,7 +13,6 @@ from tbr_app.report.figures.frequency import (
     draw_gains,
     draw_magnitude,
     draw_phase,
-    frequency_label,
 )
 from tbr_app.report.response import Channel, Response
 from tbr_app.validation import Validation
@@ -83,7 +82,7 @@ def draw_bode(
     else:
         figure, gain_axes, error_axes = _several_channels(response, channels)
     draw_gains(gain_axes, response)
-    draw_errors(error_axes, response, bound, tolerance, {})
+    draw_errors(error_axes, response, bound, tolerance)
     legend_above(gain_axes)
     legend_above(error_axes, columns=4)
 
@@ -107,7 +106,7 @@ def _one_channel(response: Response) -> tuple[Figure, Axes, Axes]:
     )
     dress(gain, y_label="Magnitude")
     dress(phase, y_label="Phase (degrees)")
-    dress(error, frequency_label(response), "Error")
+    dress(error, response.frequency_label, "Error")
     gain.set_title(_label(response, (0, 0), 50), loc="right", fontsize=10, **_VERBATIM)
     draw_phase(phase, response, (0, 0))
     return figure, gain, error
@@ -127,8 +126,8 @@ def _several_channels(
     figure = Figure(figsize=(WIDTH, HEADER + OVERVIEW + rows * CHANNEL_ROW + 0.2))
 
     gain, error = (_place(figure, HEADER + 0.4, OVERVIEW - 1.1, side, 2) for side in (0, 1))
-    dress(gain, frequency_label(response), "Gain (largest singular value)")
-    dress(error, frequency_label(response), "Error (2-norm)")
+    dress(gain, response.frequency_label, "Gain (largest singular value)")
+    dress(error, response.frequency_label, "Error (2-norm)")
     if channels:
         _write(figure, HEADER + OVERVIEW + 0.1, heading, 10.5, INK, "bold")
     for position, channel in enumerate(channels):

@@ -1,8 +1,5 @@
 """Plots over frequency, each drawn into given axes."""
 
-import itertools
-from collections.abc import Mapping
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
@@ -10,22 +7,7 @@ from matplotlib.ticker import MultipleLocator
 from tbr_app.report.curves import Curves, bode_curves
 from tbr_app.report.figures import axes as look
 from tbr_app.report.figures.axes import level, log_x, log_y, positive
-from tbr_app.report.response import RADIANS_PER_UNIT, Channel, Response
-from tbr_app.validation import Validation
-
-_OTHER_ORDERS = (
-    (look.MUTED, "s"),
-    (look.BLUE, "^"),
-    (look.ORANGE, "v"),
-    ("#1b9aa5", "P"),
-    ("#8c6d31", "X"),
-)
-
-
-def frequency_label(response: Response) -> str:
-    offset = response.validation.offset
-    line = f", along Re s = {offset:.3g}" if offset else ""
-    return f"Frequency ({response.unit}){line}"
+from tbr_app.report.response import Channel, Response
 
 
 def _frequency_axis(axes: Axes, response: Response, most_ticks: int = 8) -> None:
@@ -59,14 +41,12 @@ def draw_errors(
     response: Response,
     bound: float | None,
     tolerance: float | None,
-    compared: Mapping[int, Validation],
 ) -> None:
-    """The 2-norm of the error against its limits, with the errors of other orders."""
+    """The 2-norm of the error against its limits."""
     validation = response.validation
-    x, order = response.frequencies, validation.reduced_order
+    x = response.frequencies
     _frequency_axis(axes, response)
-    label = f"Order {order}" if compared else "Error"
-    axes.plot(x, positive(validation.errors), label=label, zorder=3, **look.ERROR)
+    axes.plot(x, positive(validation.errors), label="Error", zorder=3, **look.ERROR)
     peak = response.in_unit(validation.at_frequency)
     is_shown = validation.relative_to == "peak" and 0 < validation.max_error < np.inf
     peaks = [validation.max_error] if is_shown else []
@@ -75,21 +55,9 @@ def draw_errors(
         marker = "<" if peak < x[0] else ">" if peak > x[-1] else "D"
         style = {"marker": marker, "markersize": 6, "color": look.PURPLE, "clip_on": False}
         look.dots(axes, np.clip([peak], x[0], x[-1]), peaks, "Peak", **style)
-    limits = level(axes, bound, f"Bound at {order}" if compared else "Bound", look.BOUND)
+    limits = level(axes, bound, "Bound", look.BOUND)
     limits += level(axes, tolerance, "Tolerance", look.TOLERANCE)
-    others = [compared[other] for other in sorted(compared) if other != order]
-    for other, (color, marker) in zip(others, itertools.cycle(_OTHER_ORDERS)):
-        axes.plot(
-            other.frequencies / RADIANS_PER_UNIT[response.unit],
-            positive(other.errors),
-            label=f"Order {other.reduced_order}",
-            color=color,
-            linewidth=0.8,
-            marker=marker,
-            markersize=3.5,
-            markevery=max(1, len(other.errors) // 10),
-        )
-    log_y(axes, validation.errors, peaks, *limits, *(other.errors for other in others))
+    log_y(axes, validation.errors, peaks, *limits)
 
 
 def draw_magnitude(axes: Axes, response: Response, channel: Channel) -> None:

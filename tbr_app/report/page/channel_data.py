@@ -8,8 +8,8 @@ Each channel is a zlib stream of its own, so the browser unpacks only what it sh
                   frequency index; full magnitude; reduced minus full magnitude; error magnitude;
                   full phase; reduced minus full phase
 
-Values are counted in steps from the lowest, and -1 stands for one that cannot be shown. Smooth
-and nearly equal curves leave small differences, which compress well.
+Values are counted in steps from the lowest, and -1 stands for one that cannot be shown. Sums wrap
+around. Smooth and nearly equal curves leave small differences, which compress well.
 """
 
 import base64
@@ -24,7 +24,7 @@ from tbr_app.report.response import Channel, Response
 
 MOST_CHANNELS = 10_000  # beyond that, a channel's share of the room draws no useful curve
 NEVER_THINNED = 24  # the worst channels
-STEPS = 1500  # per axis: several to a pixel
+STEPS = 30_000  # per axis: three digits, and room to zoom
 _BATCH = 64  # channels at a time, to bound the memory
 
 
@@ -39,8 +39,6 @@ def pack_channels(response: Response, room: int) -> dict[str, Any]:
         streams.append(_fitted_stream(scales, codes, share))
         budget -= len(streams[-1])
     return {
-        "unit": response.unit,
-        "band": response.band,
         "frequencies": response.frequencies.tolist(),
         "inputs": response.input_names,
         "outputs": response.output_names,

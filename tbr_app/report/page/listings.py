@@ -92,20 +92,45 @@ def levels(findings: Findings) -> list[Level]:
     return sorted(rows, key=lambda row: -row.length)
 
 
-def worst_channels(response: Response) -> list[ChannelRow]:
+def rankings(response: Response) -> dict[str, list[ChannelRow]]:
+    """The worst channels, by each of the two measures."""
     validation = response.validation
     relative, weak = validation.channel_relative_errors, set(validation.weak_channels)
-    return [
-        ChannelRow(
-            channel,
-            response.label(channel),
-            validation.channel_gains[channel],
-            validation.channel_errors[channel],
-            relative[channel],
-            channel in weak,
+    return {
+        name: [
+            ChannelRow(
+                channel,
+                response.label(channel),
+                validation.channel_gains[channel],
+                validation.channel_errors[channel],
+                relative[channel],
+                channel in weak,
+            )
+            for channel in ranked[:LISTED_CHANNELS]
+        ]
+        for name, ranked in (
+            ("error", response.by_error),
+            ("relative error", response.by_relative_error),
         )
-        for channel in response.worst_first[:LISTED_CHANNELS]
-    ]
+    }
+
+
+def scope(findings: Findings, response: Response) -> dict[str, str]:
+    """What was checked, and how, in a few words each."""
+    verdict, simulation = findings.verdict, findings.reduction and findings.reduction.simulation
+    everywhere = "up to Nyquist" if findings.validation.sample_time else "all"
+    low, high = map(number, response.band or (0, 0))
+    found = {
+        "Error": "sampled, not proven" if verdict.proven is None else "proven",
+        "Frequencies": f"{low} to {high} {response.unit}" if response.band else everywhere,
+        "Passivity": {True: "verified", False: "not passive", None: "not checked"}[verdict.passive],
+        "In time": f"compared over {number(np.ptp(simulation.times))} s"
+        if simulation
+        else "not checked",
+    }
+    if study := verdict.parameters:
+        found["Parameters"] = f"{len(study.checked)} values, {study.fresh} of them fresh"
+    return found
 
 
 def error_map(response: Response) -> list[list[tuple[float, int]]]:

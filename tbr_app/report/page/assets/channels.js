@@ -1,144 +1,115 @@
 // Lets the reader choose channels, and shows their plots. A channel is known by its rank: the data
-// lists the worst first. Names reach the page as text nodes only.
+// lists the worst first.
 
-const OPENING_PLOTS = 6;
-const MOST_PLOTS = 144;
-
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("channel-data").textContent);
-const total = data.inputs.length * data.outputs.length;
-const ranks = new Map(data.channels.map(([output, input], rank) => [`${output},${input}`, rank]));
-const rankOf = (output, input) => ranks.get(`${output},${input}`);
-const cellOf = (rank) => {
-  const [output, input] = data.channels[rank];
-  return byId("error-map")?.tBodies[0].rows[output].querySelectorAll("td")[input];
-};
-let shown = [];
+const OPENING_PLOTS = 4;
+const MOST_PLOTS = 64;
 
 // The format is described in channel_data.py.
-async function unpack(rank) {
-  const packed = Uint8Array.from(atob(data.curves[rank]), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const buffer = await new Response(stream).arrayBuffer();
+async function channelChart(data, rank) {
+  const buffer = await (await inflated(data.curves[rank])).arrayBuffer();
   const [floor, lowDecade, decadeStep, lowPhase, phaseStep] = new Float32Array(buffer, 0, 5);
-  const bytes = new Uint8Array(buffer, 20);
-  const points = bytes.length / 12;
+  const bytes = new Uint8Array(buffer, 20), points = bytes.length / 12;
+  const wrapped = (number) => (number << 16) >> 16;
   const [index, full, reduced, error, fullPhase, reducedPhase] = [0, 1, 2, 3, 4, 5].map((row) => {
     let sum = 0;
     return Array.from({ length: points }, (_, point) => {
       const at = row * points + point;
-      return (sum += ((bytes[at] | (bytes[at + 6 * points] << 8)) << 16) >> 16);
+      return (sum = wrapped(sum + (bytes[at] | (bytes[at + 6 * points] << 8))));
     });
   });
-  const plus = (codes, base) => codes.map((code, point) => code + base[point]);
-  const scaled = (codes, low, step) => codes.map((code) => (code < 0 ? NaN : low + code * step));
-  return {
-    decades: index.map((at) => Math.log10(data.frequencies[at])),
-    floor,
-    full: scaled(full, lowDecade, decadeStep),
-    reduced: scaled(plus(reduced, full), lowDecade, decadeStep),
-    error: scaled(error, lowDecade, decadeStep),
-    fullPhase: scaled(fullPhase, lowPhase, phaseStep),
-    reducedPhase: scaled(plus(reducedPhase, fullPhase), lowPhase, phaseStep),
+  const plus = (codes, base) => codes.map((code, point) => wrapped(code + base[point]));
+  const sizes = (codes) => codes.map((code) => (code < 0 ? null : 10 ** (lowDecade + code * decadeStep)));
+  const angles = (codes) => codes.map((code) => (code < 0 ? null : lowPhase + code * phaseStep));
+  const x = index.map((at) => data.frequencies[at & 0xffff]);
+  const both = (values, first, second) => [
+    { name: "Full model", style: "full", x, y: values(first) },
+    { name: "Reduced model", style: "reduced", x, y: values(plus(second, first)) },
+  ];
+  const inSight = (curves) => {
+    const values = curves.flatMap((curve) => curve.y).filter(Boolean);
+    const top = values.reduce((a, b) => Math.max(a, b), 0), low = values.reduce((a, b) => Math.min(a, b), top);
+    return top ? [Math.min(Math.max(low, 10 ** floor), top / 3) / 1.5, 1.5 * top] : null;
   };
+  const gains = both(sizes, full, reduced), errors = [{ name: "Error", style: "error", x, y: sizes(error) }];
+  const panels = [
+    { up: { title: "Gain", log: true, range: inSight(gains) }, curves: gains, levels: {} },
+    { up: { title: "Phase (°)" }, curves: both(angles, fullPhase, reducedPhase), levels: {} },
+    { up: { title: "Error", log: true, range: inSight(errors) }, curves: errors, levels: {} },
+  ];
+  return { ...data.chart, panels };
 }
 
-function element(tag, properties) {
-  return Object.assign(document.createElement(tag), properties);
-}
-
-function label(rank) {
-  const [output, input] = data.channels[rank];
-  return `${data.inputs[input]} → ${data.outputs[output]}`;
-}
-
-function errorText(rank) {
-  const relative = data.relativeErrors[rank];
-  const share = relative === null ? "" : `, or ${formatNumber(relative)} of its peak gain`;
-  return `Error ${formatNumber(data.errors[rank])}${share}`;
-}
-
-async function card(rank, width) {
-  const channel = await unpack(rank);
-  const figure = element("figure", { className: "channel" });
-  figure.append(
-    element("h3", { className: "name", textContent: label(rank) }),
-    element("p", { textContent: errorText(rank) }),
-    bodePlot(channel, data, width),
-  );
-  if (channel.decades.length < data.frequencies.length) {
-    const textContent =
-      `Drawn from ${channel.decades.length} of ${data.frequencies.length} points, peaks included.`;
-    figure.append(element("p", { textContent }));
-  }
-  if (total > 1) {
-    const onclick = () => toggle(rank);
-    figure.append(element("button", { textContent: "✕", ariaLabel: "Remove this plot", onclick }));
-  }
-  return figure;
-}
-
-async function show(chosen, description = "") {
-  for (const rank of shown) cellOf(rank)?.classList.remove("shown");
-  shown = chosen;
-  for (const rank of shown) cellOf(rank)?.classList.add("shown");
-  const columns = total === 1 ? 1 : total === 2 || total === 4 ? 2 : 3;
-  const width = Math.min(1080 / columns, byId("channels").clientWidth || Infinity);
-  const cards = await Promise.all(chosen.map((rank) => card(rank, Math.max(width, 300))));
-  if (shown !== chosen) return; // A later choice has overtaken this one.
-  byId("channel-plots").style.setProperty("--columns", columns);
-  byId("channel-plots").replaceChildren(...cards);
-  byId("channel-count").textContent =
-    total === 1 ? "" : description || `${chosen.length} of ${total} channels`;
-}
-
-function add(rank) {
-  if (rank === undefined) byId("channel-count").textContent = "That channel is not in this page.";
-  else show([rank, ...shown.filter((other) => other !== rank)]);
-}
-
-function toggle(rank) {
-  if (shown.includes(rank)) show(shown.filter((other) => other !== rank));
-  else add(rank);
-}
-
-function showAll() {
-  const all = data.outputs.flatMap((_, output) => data.inputs.map((_, i) => rankOf(output, i)));
-  return show(all, `All ${total} channels`);
-}
-
-function showWorst() {
+async function connectChannels(data) {
+  const total = data.inputs.length * data.outputs.length, map = byId("error-map"), cards = new Map();
+  const ranks = new Map(data.channels.map(([output, input], rank) => [`${output},${input}`, rank]));
+  const rankOf = (output, input) => ranks.get(`${output},${input}`);
+  const cells = map && [...map.tBodies[0].rows].map((row) => row.querySelectorAll("td"));
+  const cellOf = (rank) => cells?.[data.channels[rank][0]][data.channels[rank][1]];
+  const label = (rank) => `${data.inputs[data.channels[rank][1]]} → ${data.outputs[data.channels[rank][0]]}`;
   const worst = [...data.channels.keys()].slice(0, OPENING_PLOTS);
-  return show(worst, `The ${worst.length} worst of ${total} channels`);
-}
+  const all = () => data.outputs.flatMap((_, output) => data.inputs.map((_, input) => rankOf(output, input)));
+  let shown = [];
 
-function connectPicker() {
+  function errorText(rank) {
+    const relative = data.relativeErrors[rank];
+    return `Error ${formatNumber(data.errors[rank])}${relative === null ? "" : `, or ${formatNumber(relative)} of its peak gain`}`;
+  }
+
+  async function card(rank) {
+    const spec = await channelChart(data, rank), points = spec.panels[0].curves[0].x.length;
+    const figure = element("figure", { className: "channel" }), texts = [errorText(rank)];
+    const host = element("div", { className: "chart", ariaLabel: `Plot: ${label(rank)}` });
+    if (points < data.frequencies.length) texts.push(`Drawn from ${points} of ${data.frequencies.length} points, peaks included`);
+    if (!spec.panels[0].up.range) texts.push("Zero in both models");
+    figure.append(
+      element("h3", { className: "name", textContent: label(rank) }),
+      element("button", { className: "remove interactive", textContent: "✕", ariaLabel: `Remove the plot of ${label(rank)}`, onclick: () => remove(rank) }),
+      element("p", { textContent: texts.join(". ") }),
+      host,
+    );
+    return { figure, spec, host };
+  }
+
+  async function show(chosen) {
+    for (const rank of shown) cellOf(rank)?.classList.remove("shown");
+    shown = chosen;
+    for (const rank of shown) cellOf(rank)?.classList.add("shown");
+    const made = await Promise.all(chosen.map((rank) => cards.get(rank) ?? card(rank)));
+    if (shown !== chosen) return; // A later choice has overtaken this one.
+    for (const [rank, { host }] of cards) if (!chosen.includes(rank)) host.chart.remove(), cards.delete(rank);
+    byId("channel-plots").replaceChildren(...made.map(({ figure }) => figure));
+    made.forEach((each, k) => cards.has(chosen[k]) || (cards.set(chosen[k], each), new Chart(each.host, each.spec)));
+    const isWorst = total > OPENING_PLOTS && String(chosen) === String(worst);
+    byId("channel-count").textContent = `${isWorst ? `The ${chosen.length} worst` : chosen.length} of ${total} channels`;
+    remember("channels", chosen);
+  }
+
+  async function remove(rank) {
+    const place = shown.indexOf(rank);
+    await show(shown.filter((other) => other !== rank));
+    const buttons = byId("channel-plots").querySelectorAll(".remove");
+    (buttons[Math.min(place, buttons.length - 1)] ?? byId("pick-add")).focus();
+  }
+
+  function add(rank) {
+    if (rank === undefined) byId("channel-count").textContent = "That channel is not in this page.";
+    else show([rank, ...shown.filter((other) => other !== rank)].slice(0, MOST_PLOTS));
+  }
+
   const [input, output] = [byId("pick-input"), byId("pick-output")];
   input.append(...data.inputs.map((name) => new Option(name)));
   output.append(...data.outputs.map((name) => new Option(name)));
-  byId("picker").onsubmit = (event) => {
-    event.preventDefault();
-    add(rankOf(output.selectedIndex, input.selectedIndex));
-  };
-  Object.assign(byId("pick-worst"), { onclick: showWorst, hidden: total <= OPENING_PLOTS });
-  Object.assign(byId("pick-all"), { onclick: showAll, hidden: total > MOST_PLOTS });
+  byId("picker").onsubmit = (event) => (event.preventDefault(), add(rankOf(output.selectedIndex, input.selectedIndex)));
+  Object.assign(byId("pick-worst"), { onclick: () => show(worst), hidden: total <= OPENING_PLOTS });
+  Object.assign(byId("pick-all"), { onclick: () => show(all()), hidden: total > MOST_PLOTS });
   byId("pick-none").onclick = () => show([]);
+  map?.classList.add("live");
+  cells?.forEach((row, output) => row.forEach((cell, input) => {
+    const rank = rankOf(output, input);
+    cell.title = `${label(rank)}\n${errorText(rank)}`;
+    cell.onclick = () => (shown.includes(rank) ? show(shown.filter((other) => other !== rank)) : add(rank));
+  }));
+  // A rerun may have put another model's report in this one's place.
+  const before = remembered("channels")?.filter((rank) => rank < data.channels.length);
+  await show(before ?? (total <= OPENING_PLOTS ? all() : worst));
 }
-
-function connectMap(map) {
-  map.classList.add("live");
-  [...map.tBodies[0].rows].forEach((row, output) => {
-    row.querySelectorAll("td").forEach((cell, input) => {
-      const rank = rankOf(output, input);
-      cell.title = `${label(rank)}\n${errorText(rank)}`;
-      cell.onclick = () => toggle(rank);
-    });
-  });
-}
-
-// The still picture gives way only once the plots stand, so an old browser keeps it.
-await (total <= OPENING_PLOTS ? showAll() : showWorst());
-if (byId("picker")) connectPicker();
-if (byId("error-map")) connectMap(byId("error-map"));
-for (const part of document.querySelectorAll(".interactive, #channel-view")) part.hidden = false;
-byId("static-bode").hidden = true;

@@ -1,0 +1,35 @@
+"""The iteration for the two Gramians: its residuals and its shifts."""
+
+import numpy as np
+
+from tbr_app.lyapunov import Gramians
+from tbr_app.report.charts.parts import Part, axis, chart, curve, panel
+
+SIDES = ("Controllability", "Observability")
+MOST_POINTS = 1500  # of a side; more would merge all the same
+
+
+def convergence_chart(gramians: Gramians) -> Part:
+    curves = []
+    for k, (side, solution) in enumerate(zip(SIDES, gramians, strict=True)):
+        history = solution.history[::-1][:: 1 + len(solution.history) // MOST_POINTS][::-1]
+        columns, residuals = [0, *(x.columns for x in history)], [1, *(x.residual for x in history)]
+        curves.append(curve(side, f"series {k}", columns, residuals))
+    target = min(solution.tol for solution in gramians)
+    return chart(
+        axis("Columns generated"), panel(axis("Relative residual", True), *curves, target=target)
+    )
+
+
+def shift_chart(gramians: Gramians) -> Part:
+    curves = []
+    for k, (side, solution) in enumerate(zip(SIDES, gramians, strict=True)):
+        history = solution.history[:: 1 + len(solution.history) // MOST_POINTS]
+        steps, shifts = (
+            np.array([x.step for x in history]),
+            np.array([x.shift for x in history], complex),
+        )
+        for kind, part in (("real", shifts.imag == 0), ("complex", shifts.imag != 0)):
+            style = f"{'dots' if kind == 'real' else 'crosses'} {k}"
+            curves.append(curve(f"{side}, {kind}", style, steps[part], np.abs(shifts[part])))
+    return chart(axis("Step"), panel(axis("Modulus of the shift (rad/s)", True), *curves))

@@ -1,0 +1,159 @@
+"""Over the order: the Hankel values, the errors, and what a reader needs to choose another."""
+
+import shlex
+from functools import cached_property
+
+import numpy as np
+
+from tbr_app.checks.error import MEASURING_ERROR
+from tbr_app.linalg.matrices import gains
+from tbr_app.reduction import Reduction
+from tbr_app.reduction.other_orders import affordable
+from tbr_app.report.charts.parts import Part, axis, chart, curve, panel, rounded
+from tbr_app.report.charts.response import over_frequency
+from tbr_app.report.findings import Findings
+from tbr_app.report.response import Response
+from tbr_app.validation.goal import Goal
+
+MOST_POINTS = 40_000  # of all orders' curves, which then take under a megabyte
+MOST_WORK = 2e7  # in the norms of their responses, which then take a third of a second
+WORK_OF_A_CALL = 300  # in those units, for each frequency
+CURVE_DIGITS = 3
+
+
+def values_shown(reduction: Reduction) -> int:
+    """How many Hankel values are worth plotting; thousands of unresolved ones may follow."""
+    resolved = int(np.count_nonzero(reduction.hsv >= reduction.unresolved_level))
+    highest = max(resolved, reduction.order, *reduction.compared)
+    return min(len(reduction.hsv), round(1.25 * highest) + 5)
+
+
+def hankel_chart(reduction: Reduction) -> Part:
+    hsv = reduction.hsv[: values_shown(reduction)]
+    index, floor = np.arange(1, len(hsv) + 1), reduction.unresolved_level
+    dots = (
+        curve(name, style, index[part], hsv[part])
+        for name, style, part in (
+            ("Kept", "dots 0", index <= reduction.order),
+            ("Discarded", "crosses 1", (index > reduction.order) & (hsv > floor / 1e3)),
+        )
+    )
+    own = panel(axis("Hankel singular value", True), *dots, **{"resolved above": floor})
+    return chart(_order_axis("Index", reduction.order, len(hsv)), own, cut=reduction.order + 0.5)
+
+
+def _order_axis(title: str, order: int, last: int) -> Part:
+    """On a linear axis an early cut among many values would vanish in the corner."""
+    return axis(title, last > max(100, 12 * order))
+
+
+class Choices:
+    """All errors here are relative, in the measure of the run."""
+
+    def __init__(self, findings: Findings, response: Response) -> None:
+        assert findings.reduction is not None
+        self._findings, self._reduction, self._response = findings, findings.reduction, response
+        self._gain, request = findings.validation.peak_gain, self._reduction.request
+        self.limit = request.rtol or (request.atol and request.atol / self._gain)
+
+    @cached_property
+    def _curves(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """The gain and the error of each order that is stable."""
+        others, measured = self._reduction.other_orders, self._findings.validation
+        found = {measured.reduced_order: (self._response.reduced_gains, measured.errors)}
+        points, ports = len(measured.frequencies), measured.full.shape[1:]
+        work = points * (WORK_OF_A_CALL + np.prod(ports) * min(ports))
+        most = min(MOST_POINTS / points, MOST_WORK / work)
+        if others is None:
+            return found
+        for order in affordable(
+            sorted(others.models.keys() - found.keys()), measured.reduced_order, most
+        ):
+            if others.models[order].stable:
+                miss = others.misses(measured, [order])[order]
+                found[order] = gains(measured.full - miss), gains(miss)
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def errors(self) -> dict[int, float]:
+        """From below, but for the orders that were measured."""
+        reduction, measured = self._reduction, self._findings.validation
+        found = {order: error / self._gain for order, error in reduction.errors_by_order.items()}
+        if (
+            measured.relative_to == "peak"
+            and (inside := Goal(measured.band).covers(measured.frequencies)).any()
+        ):
+            for order, (_, errors) in self._curves.items():
+                found[order] = max(found.get(order, 0), float(errors[inside].max()) / self._gain)
+        for other in (*reduction.compared.values(), measured):
+            found[other.reduced_order] = other.relative_error
+        return dict(sorted(found.items()))
+
+    @property
+    def smallest_passing(self) -> int | None:
+        """Among those that were tried. Where only the bound chose the order, it may be lower."""
+        reduction = self._reduction
+        if not self.limit:
+            return None
+        if not reduction.verdict.met or reduction.error_bound is None:
+            own = reduction.evidence.passing_order if reduction.evidence else None
+            return reduction.order if reduction.verdict.met else own
+        shown = (r for r in self._curves if self.errors[r] * (1 + MEASURING_ERROR) <= self.limit)
+        return min(shown, default=reduction.order)
+
+    def error_chart(self) -> Part:
+        reduction, last = self._reduction, max(values_shown(self._reduction), *self.errors)
+        orders = np.arange(len(bounds := reduction.bounds_by_order[: last + 1]))
+        least = np.where(reduction.hsv < reduction.unresolved_level, np.nan, reduction.hsv)[
+            : last + 1
+        ]
+        # Values of a scaled model, or of a band, say nothing of this error.
+        has_least = reduction.error_bound is not None and not reduction.request.scale_ports
+        own = panel(
+            axis("Relative error", True),
+            curve("Bound", "bound", orders[1:], bounds[1:] / self._gain),
+            curve("Least possible", "faint", orders[1 : len(least)], least[1:] / self._gain)
+            if has_least
+            else None,
+            curve("Sampled", "dots 3", list(self.errors), list(self.errors.values())),
+            tolerance=self.limit,
+        )
+        return chart(_order_axis("Order", reduction.order, last), own, cut=reduction.order)
+
+    def response_chart(self) -> Part:
+        """The page fills in the last curve of each panel."""
+        response, x = self._response, self._response.frequencies
+        reduced, errors = self._curves[self._reduction.order]
+        largest = np.fmax.reduce([own for _, own in self._curves.values()])
+        top = panel(
+            axis("Gain", True),
+            curve("Full model", "full", x, response.full_gains),
+            curve("This order", "reduced", x, reduced),
+        )
+        ends = panel(axis("", True), *(curve("", "", x, y) for y in (largest, errors / 30)))["up"][
+            "range"
+        ]
+        below = panel(
+            axis("Error", True, range=ends),
+            curve("Error", "error", x, errors),
+            tolerance=self._findings.verdict.tolerance,
+        )
+        return over_frequency(response, top, below)
+
+    def data(self) -> Part:
+        """For assets/orders.js."""
+        reduction, findings, sums = self._reduction, self._findings, []
+        if reduction.error_bound is not None:
+            sums = rounded(2 * np.append(np.cumsum(reduction.hsv[::-1])[::-1], 0) / self._gain)
+        resolved = int(np.count_nonzero(reduction.hsv >= reduction.unresolved_level))
+        return {
+            "order": reduction.order,
+            "isLimited": reduction.request.max_order is not None,
+            "sums": sums[: resolved + 1],
+            "errors": dict(zip(self.errors, rounded(list(self.errors.values())), strict=True)),
+            "curves": {
+                r: [rounded(y, CURVE_DIGITS) for y in both] for r, both in self._curves.items()
+            },
+            "run": f"tbr run {shlex.quote(str(findings.config or 'config.yaml'))}",
+            "output": shlex.quote(str(findings.directory or "results/rerun")),
+        }

@@ -1,0 +1,222 @@
+// Hands a chart of report/charts/parts.py to Plotly, and adds reading and zooming by keys and buttons.
+// Plotly reads markup in its labels, so they are escaped. All other text goes in as text nodes.
+
+const COLORS = ["#2a6fbb", "#b84a00", "#12734a", "#8a2f7c", "#1b2430", "#b3261e"];
+const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"];
+const line = (color, width, dash = "solid") => ({ mode: "lines", line: { color, width, dash } });
+const marks = (color, symbol, size) => ({ mode: "markers", marker: { color, symbol, size } });
+// Curves differ by dash or marker as well as by colour, so a grey print tells them apart.
+const STYLES = {
+  full: () => line("#7fb2e8", 3.5),
+  reduced: () => line(COLORS[1], 1.5, "5px,3px"),
+  error: () => line(COLORS[3], 1.4),
+  bound: () => line(COLORS[4], 1.2, "dashdot"),
+  tolerance: () => line(COLORS[2], 1.6, "dash"),
+  faint: () => line("#566273", 1.2, "dot"),
+  limit: () => ({ ...line(COLORS[4], 1), hoverinfo: "skip" }),
+  exact: () => ({ ...marks(COLORS[4], "line-ns-open", 8), hoverinfo: "skip" }),
+  series: (k) => line(COLORS[k % 6], 1.4, DASHES[k % 6]),
+  pale: (k) => ({ ...line(`${COLORS[k % 6]}44`, 5), showlegend: false }),
+  dots: (k) => marks(COLORS[k], "circle", 5),
+  crosses: (k) => marks(COLORS[k], "x-thin-open", 6),
+};
+const PANEL_HEIGHT = 165, FRAME_HEIGHT = 125; // in pixels; the frame holds the legend and the axis
+const ZOOM = 2.5;
+const LONGEST_LABEL = 34;
+
+const byId = (id) => document.getElementById(id);
+const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
+const escaped = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+const short = (text) => (text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1)}…` : text);
+const isTouch = matchMedia("(pointer: coarse)").matches;
+
+function formatNumber(value, digits = 3) {
+  if (value === null || !Number.isFinite(value)) return "n/a";
+  const rounded = Number(value.toPrecision(digits));
+  const isPlain = rounded === 0 || (Math.abs(rounded) >= 1e-2 && Math.abs(rounded) < 1e4);
+  return isPlain ? String(rounded) : rounded.toExponential().replace("e+", "e");
+}
+
+async function inflated(text) {
+  const letters = atob(text), packed = new Uint8Array(letters.length);
+  for (let k = 0; k < letters.length; ++k) packed[k] = letters.charCodeAt(k);
+  return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate")));
+}
+
+function plotlyAxis({ title, log, range, ticks }) {
+  return {
+    title: { text: escaped(title), standoff: 6 },
+    type: log ? "log" : "linear",
+    ...(range && { range: log ? range.map(Math.log10) : [...range] }),
+    ...(ticks && { tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => text) }),
+    exponentformat: "e", minexponent: 3, minorloglabels: "complete", hoverformat: ".5~g",
+    gridcolor: "#e6e9ee", linecolor: "#c3cad4", mirror: true, zeroline: false,
+  };
+}
+
+class Chart {
+  static all = new Set();
+  static ranges = {}; // of the horizontal axis, by group
+  static watch = new IntersectionObserver((entries) => {
+    for (const { target, isIntersecting } of entries) if (isIntersecting) target.chart.draw();
+  }, { rootMargin: "400px" });
+
+  constructor(host, spec) {
+    Object.assign(this, { host, spec, cursor: null });
+    this.plot = element("div", { className: "plot" });
+    this.plot.style.height = `${FRAME_HEIGHT + PANEL_HEIGHT * Math.max(spec.panels.length, 1.35)}px`;
+    this.reading = element("output", { className: "reading" });
+    const tools = element("div", { className: "tools interactive" });
+    for (const [textContent, ariaLabel, factor] of [["+", "Zoom in", 1 / ZOOM], ["−", "Zoom out", ZOOM], ["Reset", "Reset the zoom", 0]]) {
+      tools.append(element("button", { type: "button", textContent, ariaLabel, onclick: () => this.zoom(factor) }));
+    }
+    tools.prepend(this.reading);
+    Object.assign(host, { chart: this, tabIndex: 0, role: "group", onkeydown: (event) => this.press(event) });
+    host.append(this.plot, tools);
+    Chart.all.add(this);
+    Chart.watch.observe(host);
+  }
+
+  get curves() {
+    return this.spec.panels.flatMap((panel) => panel.curves);
+  }
+
+  traces() {
+    const named = new Set();
+    return this.spec.panels.flatMap((panel, k) => panel.curves.map(({ name, style, x, y, texts }) => {
+      const [kind, index] = style.split(" "), isNew = !named.has(name);
+      named.add(name);
+      return {
+        x, y, name: escaped(short(name)), yaxis: `y${k ? k + 1 : ""}`, showlegend: isNew, legendgroup: name,
+        ...(texts && { text: texts.map(escaped), hoverinfo: "text" }),
+        ...STYLES[kind](Number(index)),
+      };
+    }));
+  }
+
+  layout() {
+    const { across, panels, band, cut, square, group } = this.spec, count = panels.length;
+    const isScattered = this.curves.some((curve) => curve.texts);
+    const layout = {
+      xaxis: { ...plotlyAxis(across), anchor: `y${count > 1 ? count : ""}`, showspikes: !isScattered, spikethickness: 1, spikemode: "across" },
+      font: { family: getComputedStyle(this.host).fontFamily, size: 12, color: "#3d4858" },
+      margin: { l: 64, r: 12, t: 8, b: 44 },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, itemclick: false, itemdoubleclick: false },
+      showlegend: true, hovermode: isScattered ? "closest" : "x unified", hoversubplots: "axis", hoverdistance: 60,
+      dragmode: isTouch ? false : "zoom", shapes: [], annotations: [],
+    };
+    if (Chart.ranges[group]) layout.xaxis.range = [...Chart.ranges[group]];
+    panels.forEach(({ up, levels }, k) => {
+      const yref = `y${k ? k + 1 : ""}`, domain = [1 - (k + 1) / count + (k + 1 < count ? 0.03 : 0), 1 - k / count];
+      layout[yref.replace("y", "yaxis")] = { ...plotlyAxis(up), domain, nticks: 7, ...(square && { scaleanchor: "x" }) };
+      Object.entries(levels).forEach(([name, y], j) => {
+        const style = (STYLES[name.split(" ").at(-1)] ?? STYLES.faint)().line;
+        layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, yref, y0: y, y1: y, line: style });
+        layout.annotations.push({
+          text: `${name} ${formatNumber(y)}`, font: { color: style.color }, showarrow: false, xref: "paper", x: j ? 1 : 0,
+          yref, y: up.log ? Math.log10(y) : y, yanchor: j ? "top" : "bottom", bgcolor: "#ffffffbb", borderpad: 0,
+        });
+      });
+    });
+    const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
+    if (band) {
+      const x0 = Math.max(band[0], across.range[0] / 1e3);
+      layout.shapes.push({ ...upright, type: "rect", x0, x1: band[1], fillcolor: "#12734a12", line: { width: 0 } });
+    }
+    if (cut !== undefined) layout.shapes.push({ ...upright, type: "line", x0: cut, x1: cut, line: { color: COLORS[4], width: 1 } });
+    return layout;
+  }
+
+  draw() {
+    if (this.isDrawn) return;
+    this.isDrawn = true;
+    Plotly.newPlot(this.plot, this.traces(), this.layout(), { displayModeBar: false, showTips: false, doubleClick: false });
+    this.plot.on("plotly_hover", ({ points }) => this.read(points[0].x));
+    this.plot.on("plotly_click", ({ points }) => this.read(points[0].x));
+    this.plot.on("plotly_doubleclick", () => this.zoom(0));
+    this.plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && this.share());
+  }
+
+  // After a change of the curves or of the width. It keeps the zoom.
+  redraw() {
+    if (this.isDrawn) Plotly.react(this.plot, this.traces(), { ...this.plot.layout, width: this.host.clientWidth });
+  }
+
+  remove() {
+    Chart.all.delete(this);
+    Chart.watch.unobserve(this.host);
+    if (this.isDrawn) Plotly.purge(this.plot);
+  }
+
+  place(x) {
+    return this.spec.across.log ? Math.log10(x) : x;
+  }
+
+  read(x) {
+    this.cursor = x;
+    const parts = this.spec.panels.flatMap(({ up, curves }, k) => curves.flatMap(({ name, style, x: places, y, texts }) => {
+      const at = places.indexOf(x), unit = this.spec.panels.length > 2 && k === 1 ? "°" : "";
+      if (at < 0 || y[at] === null || ["exact", "limit"].includes(style)) return [];
+      return texts ? [`${name}: ${texts[at]}`] : [`${name} ${formatNumber(y[at], 4)}${unit}`];
+    }));
+    const place = this.spec.across.ticks || this.spec.square ? [] : [`${this.spec.across.title} ${formatNumber(x, 5)}`];
+    this.reading.textContent = [...place, ...parts].join(" · ");
+  }
+
+  // Moves the reading by so many points, and the view with it.
+  step(count) {
+    const places = [...new Set(this.curves.filter(({ style }) => style !== "limit").flatMap((curve) => curve.x))]
+      .filter((x) => Number.isFinite(this.place(x))).sort((a, b) => a - b);
+    const [low, high] = this.plot.layout.xaxis.range;
+    const from = this.cursor === null ? places.findIndex((x) => this.place(x) >= (low + high) / 2) : places.indexOf(this.cursor) + count;
+    const x = places[Math.min(Math.max(from, 0), places.length - 1)], at = this.place(x);
+    if (x === undefined) return;
+    if (at < low || at > high) this.show([at - (high - low) / 2, at + (high - low) / 2]);
+    const points = this.curves.map((curve, curveNumber) => ({ curveNumber, pointNumber: curve.x.indexOf(x) }));
+    const shown = points.filter(({ curveNumber, pointNumber }) => this.curves[curveNumber].y[pointNumber] != null && curveNumber < this.spec.panels[0].curves.length);
+    if (shown.length) Plotly.Fx.hover(this.plot, shown);
+    this.read(x);
+  }
+
+  // About the point that was read last. With the factor 0, back to the start.
+  zoom(factor) {
+    this.draw();
+    if (!factor) {
+      delete Chart.ranges[this.spec.group];
+      for (const chart of this.fellows()) if (chart.isDrawn) Plotly.react(chart.plot, chart.traces(), chart.layout());
+      return;
+    }
+    const [low, high] = this.plot.layout.xaxis.range, at = this.cursor === null ? NaN : this.place(this.cursor);
+    const centre = at >= low && at <= high ? at : (low + high) / 2, half = (factor * (high - low)) / 2;
+    this.show([centre - half, centre + half]);
+  }
+
+  show(range) {
+    Plotly.relayout(this.plot, { "xaxis.range": range, ...(isTouch && { dragmode: "pan" }) });
+    this.share();
+  }
+
+  fellows() {
+    return [...Chart.all].filter((chart) => chart === this || (this.spec.group && chart.spec.group === this.spec.group));
+  }
+
+  // All plots over frequency show the same part of it.
+  share() {
+    const range = this.plot.layout.xaxis.range;
+    if (this.spec.group) Chart.ranges[this.spec.group] = [...range];
+    for (const chart of this.fellows()) if (chart !== this && chart.isDrawn) Plotly.relayout(chart.plot, { "xaxis.range": [...range] });
+  }
+
+  press(event) {
+    const steps = { ArrowLeft: -1, ArrowRight: 1, Home: -1e9, End: 1e9 }, factors = { "+": 1 / ZOOM, "=": 1 / ZOOM, "-": ZOOM, 0: 0 };
+    if (event.ctrlKey || event.metaKey || event.altKey || !(event.key in steps || event.key in factors)) return;
+    event.preventDefault();
+    this.draw();
+    if (event.key in steps) this.step(steps[event.key] * (event.shiftKey ? 10 : 1));
+    else this.zoom(factors[event.key]);
+  }
+}
+
+// What the reader has chosen outlives a reload.
+const remembered = (key) => history.state?.[key];
+const remember = (key, value) => history.replaceState({ ...history.state, [key]: value }, "");

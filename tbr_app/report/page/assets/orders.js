@@ -1,0 +1,67 @@
+// The reader picks a tolerance and sees the order, or picks an order and sees its response.
+
+function connectOrders(data) {
+  const [tolerance, order] = [byId("pick-tolerance"), byId("pick-order")];
+  const tried = Object.keys(data.errors).map(Number);
+
+  function offer(setting, value) {
+    const unlimited = data.isLimited ? " --set reduction.max_order=null" : "";
+    const command = `${data.run} --set reduction.${setting}=${value}${unlimited} --output ${data.output}_${setting}_${value}`;
+    byId("command").textContent = setting ? command : "";
+    byId("copy").hidden = !setting;
+  }
+
+  function display(chosen) {
+    const chart = byId("chart-choice")?.chart, known = Object.keys(data.curves).map(Number);
+    if (!chart) return;
+    const nearest = known.reduce((a, b) => (Math.abs(b - chosen) < Math.abs(a - chosen) ? b : a));
+    chart.spec.panels.forEach(({ curves }, k) => curves.length && (curves.at(-1).y = data.curves[nearest][k]));
+    chart.redraw();
+    byId("choice-shown").textContent =
+      nearest === chosen ? `This is order ${chosen}.` : `This run has no stable model of order ${chosen} at hand, so this is order ${nearest}.`;
+  }
+
+  function byTolerance() {
+    const wanted = Number(tolerance.value.trim().replace(/^0,/, "0.").replace("−", "-"));
+    if (!(wanted > 0 && wanted < 1)) return say("Type a number between 0 and 1, such as 1e-3."), offer();
+    const bySum = data.sums.findIndex((sum, r) => r > 0 && sum !== null && sum <= wanted);
+    const found = data.sums.length ? (bySum < 0 ? undefined : bySum) : tried.find((r) => data.errors[r] <= wanted);
+    const last = data.sums.length ? data.sums.length - 1 : tried.at(-1);
+    const typed = formatNumber(wanted, 6);
+    if (found === undefined) say(`A tolerance of ${typed} takes more than order ${last}. This run cannot tell how much more.`);
+    else say(`A tolerance of ${typed} takes about order ${found}, by ${data.sums.length ? "the bound" : "the orders that were tried"}.`);
+    order.value = found ?? "";
+    display(found ?? last);
+    offer("rtol", typed);
+    remember("choice", ["tolerance", tolerance.value]);
+  }
+
+  function byOrder() {
+    const chosen = Number(order.value);
+    if (!(Number.isInteger(chosen) && chosen > 0)) return say("Type a whole number, from 1."), offer();
+    const figures = [["a sampled error", data.errors[chosen]], ["a bound", data.sums[chosen]]].filter(([, value]) => value != null);
+    const text = figures.map(([name, value]) => `${name} of ${formatNumber(value)}`).join(" and ");
+    say(text ? `Order ${chosen} has ${text}.` : `This run has no figures for order ${chosen}.`);
+    tolerance.value = "";
+    display(chosen);
+    offer("order", chosen);
+    remember("choice", ["order", order.value]);
+  }
+
+  function say(text) {
+    byId("choice").textContent = text;
+    byId("copy").textContent = "Copy";
+  }
+
+  tolerance.oninput = byTolerance;
+  order.oninput = byOrder;
+  byId("chooser").onsubmit = (event) => event.preventDefault();
+  byId("copy").onclick = async () => {
+    getSelection().selectAllChildren(byId("command"));
+    const copied = navigator.clipboard?.writeText(byId("command").textContent);
+    byId("copy").textContent = await (copied ?? Promise.reject()).then(() => "Copied", () => "Selected: press Ctrl+C");
+  };
+  const [kind, value] = remembered("choice") ?? ["order", data.order];
+  (kind === "order" ? order : tolerance).value = value;
+  (kind === "order" ? byOrder : byTolerance)();
+}

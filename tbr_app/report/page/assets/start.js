@@ -1,0 +1,20 @@
+// The still picture gives way only once the plots stand, so an old browser keeps it.
+
+const data = JSON.parse(byId("data").textContent);
+document.head.append(element("script", { textContent: await (await inflated(byId("library").textContent)).text() }));
+for (const part of document.querySelectorAll(".scripted")) part.hidden = false;
+for (const host of document.querySelectorAll("[data-chart]")) new Chart(host, data.charts[host.dataset.chart]);
+if (data.choices) connectOrders(data.choices);
+if (data.channels) await connectChannels(data.channels);
+byId("static-bode").hidden = true;
+
+// Plots are drawn as they come into view. Paper needs them all, at its own width.
+const fit = () => Chart.all.forEach((chart) => chart.redraw());
+const forPaper = (isOn) => {
+  document.body.classList.toggle("paper", isOn);
+  if (isOn) Chart.all.forEach((chart) => chart.draw());
+  fit();
+};
+addEventListener("resize", fit);
+addEventListener("beforeprint", () => forPaper(true));
+addEventListener("afterprint", () => forPaper(false));

@@ -26,11 +26,14 @@ def check(evidence: Evidence) -> Check | None:
         )
     if worst.limit is None:
         return Check("Parameters", None, text)
+    own = evidence.tolerance is None or evidence.error <= evidence.tolerance
     failure = (
         f"At {study.text(worst.values)}, the error may be {number(worst.error)} of the gain there, "
         f"and {number(worst.limit)} is allowed."
     )
-    if evidence.is_ours:
+    if not own:  # the check of the tolerance has the figures and the remedy
+        failure = f"The error is largest at {study.text(worst.values)}."
+    elif evidence.is_ours:
         failure += " Raise max_order, or" if evidence.is_capped else " Loosen the tolerance, or"
         failure += " narrow the ranges."
     return Check("Parameters", worst.error <= worst.limit, text, failure)

@@ -30,7 +30,7 @@ from tbr_app.pipeline.team import team_for
 from tbr_app.readers.loading import read_model
 from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, metadata_of, port_names
 from tbr_app.reduction import balanced_truncation
-from tbr_app.reduction.comparison import NOMINAL_ONLY, compared
+from tbr_app.reduction.comparison import compared, warnings_on_parameters
 from tbr_app.report import Findings, write_report
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.simulation.scenario import scenario_for
@@ -162,11 +162,18 @@ def _compare(settings: Config, inputs: list[Path], strict: bool, observer: Obser
         validation, verdict = evidence.validation, judge(evidence)
         assert validation is not None
         unchecked = [NOT_IN_TIME] * (settings.simulation.inputs is not None)
-        unchecked += [NOMINAL_ONLY] * (loaded.model.parametric != small.model.parametric)
+        unchecked += warnings_on_parameters(loaded.model, small.model)
         findings = Findings(
             validation,
             verdict,
-            notes=list(dict.fromkeys([*loaded.notes, *small.notes])),
+            notes=[
+                *loaded.notes,
+                *(
+                    f"Of the reduced model: {text}"
+                    for text in small.notes
+                    if text not in loaded.notes
+                ),
+            ],
             warnings=[*loaded.warnings, *small.warnings, *unchecked, *verdict.warnings],
             timings=timings,
             compared_files=(str(settings.model.file or settings.model.name), str(reduced)),

@@ -17,6 +17,7 @@ from pymor.parameters.functionals import ProjectionParameterFunctional
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import Matrix, checked_matrix, dense
+from tbr_app.linalg.symmetry import is_symmetric
 from tbr_app.options.parameters import Parameter, Values, nominal_values, together, values_from
 from tbr_app.readers.assembly import pymor_model
 from tbr_app.readers.draft import SQUARE_ROLES
@@ -61,9 +62,14 @@ class Affine:
         return pymor_model({role: self.matrix(role, values) for role in self.matrices}, self.name)
 
     def projected(self, V: Any, W: Any) -> "Affine":
+        """With equal bases, a small symmetric matrix stays so exactly."""
+        is_one_sided = isinstance(V, np.ndarray) and np.array_equal(V, W)
+
         def small(role: str, X: Any) -> Any:
             if role in SQUARE_ROLES:
-                return W.T @ (X @ V)
+                Y = W.T @ (X @ V)
+                is_small = isinstance(X, np.ndarray)
+                return (Y + Y.T) / 2 if is_one_sided and is_small and is_symmetric(X) else Y
             return W.T @ X if role[0] == "B" else X @ V if role[0] == "C" else X
 
         pairs = self.matrices.items()
@@ -256,5 +262,5 @@ def _weights(name: str, factor: Any, parameters: tuple[Parameter, ...]) -> dict[
 def _not_affine(name: str) -> InputError:
     return InputError(
         f"{name} is not affine in the parameters. Write it as a sum of matrices, each times one "
-        "parameter or none: a coefficient such as 1 / h or h * k becomes a parameter of its own."
+        "parameter or none: declare a coefficient such as 1 / h or h * k as a parameter itself."
     )

@@ -158,6 +158,11 @@ class Declaration:
 
 def _in_a_file(term: Term, name: str, variables: Variables) -> Variable:
     if not os.path.isfile(path := os.path.expanduser(name)):
+        if "*" in name or any(name.endswith(f" {known}") for known in variables):
+            raise InputError(
+                f"{term} is {name}, but only a sign may stand before a matrix. "
+                "Scale the matrix, or the range."
+            )
         raise InputError(
             f"{term} is {name}, which is neither a variable of the model nor a file. "
             f"{nearest(name, variables) if variables else 'Check the path.'}"

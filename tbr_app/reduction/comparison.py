@@ -21,7 +21,7 @@ from tbr_app.validation.parameters import Checked, Study, at_values, corners, fr
 Measure = Callable[[Any, Any], Validation]
 
 # Far along the sequence of values, beyond those that a reduction takes.
-FIRST_FRESH = 1000
+FIRST_FRESH = 2000
 NOMINAL_ONLY = "Only one of the models has parameters. It was compared at their nominal values."
 
 
@@ -44,6 +44,17 @@ def compared(
         evidence, sample_time=measured.sample_time, parameters=study, port_names=names
     )
     return Ports(fom).examined(rom, evidence)
+
+
+def warnings_on_parameters(fom: Any, rom: Any) -> list[str]:
+    if not (fom.parametric and rom.parametric):
+        return [NOMINAL_ONLY] * (fom.parametric != rom.parametric)
+    own = {each.name: each for each in affine_of(rom).parameters}
+    return [
+        f"The reduced model was made for {p.name} in {own[p.name].range}, which is narrower."
+        for p in affine_of(fom).parameters
+        if p.low < own[p.name].low or p.high > own[p.name].high
+    ]
 
 
 def _at_the_worst(

@@ -65,6 +65,16 @@ def spread(parameters: Sequence[Parameter], first: int, count: int) -> list[Valu
     return found
 
 
+def with_edges(parameters: Sequence[Parameter], count: int) -> list[Values]:
+    """An error is mostly largest on the boundary. So in every other set of values, all but one go
+    to the nearer end of their range."""
+    found = spread(parameters, 0, count)
+    for k in range(1, count, 2):
+        pairs, free = enumerate(zip(parameters, found[k], strict=True)), k // 2 % len(parameters)
+        found[k] = tuple(x if j == free else p.at(round(p.share_of(x))) for j, (p, x) in pairs)
+    return found
+
+
 def at_values(error: InputError, parameters: Sequence[Parameter], values: Values) -> InputError:
     """The refusal of the model at these values, with advice that suits a whole range."""
     text = str(error)

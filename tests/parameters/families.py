@@ -122,3 +122,20 @@ def massless_nodes():
     whole = wind()
     E = whole.matrices["E"] * (np.arange(100) % 2)
     return whole._replace(matrices=whole.matrices | {"E": E})
+
+
+def cantilever(elements=40):
+    """Its resonances are sharp, and move with the stiffness near its root and a mass at its tip."""
+    h, n = 1 / elements, 2 * elements + 2
+    pattern = np.outer(*[np.array([1, h, 1, h])] * 2)
+    bending = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]])
+    inertia = np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]])
+    M, K, root = np.zeros((3, n, n))
+    for k in range(elements):
+        own = np.s_[2 * k : 2 * k + 4, 2 * k : 2 * k + 4]
+        M[own] += pattern * inertia * h / 420
+        (root if k < elements // 4 else K)[own] += 100 * pattern * bending / h**3
+    M, K, root, at = M[2:, 2:], K[2:, 2:], root[2:, 2:], np.eye(n - 2)
+    matrices = {"M": M, "K": K, "damping": 0.3 * M + 1e-6 * K, "B": at[:, [-2]], "C": at[[38, -2]]}
+    terms = {"k": {"K": root}, "m": {"M": np.diag(at[-2])}, "d": {"damping": np.diag(at[40])}}
+    return Family(matrices, terms, {"k": (0.5, 3), "m": (0, 0.5), "d": (0, 20)})

@@ -192,6 +192,7 @@ def test_export_keeps_the_parameters(folder, tmp_path):
     ("change", "message"),
     [
         ({"A": "-ofhX"}, r"term A of the parameter h is ofhX.*Did you mean"),
+        ({"A": "2*ofhA"}, r"only a sign may stand"),
         ({"A": "ofhB"}, r"term A of the parameter h is 120 x 2, but A is 120 x 120"),
         ({"K": "ofhA"}, r"term K of the parameter h has no place"),
         ({"range": [5, 5]}, r"range of h is empty: it runs from 5 to 5"),

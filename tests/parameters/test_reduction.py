@@ -58,6 +58,20 @@ def test_the_tolerance_holds_over_the_ranges(make, options, points, by_structure
     assert "Nothing is proven between them" in str(result.verdict.checks)
 
 
+def test_the_error_holds_along_the_edges_of_a_beam(tmp_path):
+    family = families.cantilever()
+    result = tbr.balanced_truncation(family.model(), rtol=1e-3, band=(0, 1500))
+    assert np.isinf(result.parameters.stable_at)
+    for k, m, d in product(np.linspace(0.5, 3, 7), (0, 0.5), (0, 20)):
+        small = tbr.model_at(result.rom, values := {"k": k, "m": m, "d": d})
+        peaks = small.poles()[(small.poles().imag > 0) & (small.poles().imag < 1500)]
+        points = 1j * (peaks.imag + np.outer([-1, 0, 1], peaks.real)).ravel()
+        exact = family.response(values, points)
+        assert peak(exact - reduced_response(points, small)) <= 1e-3 * peak(exact)
+    with pytest.warns(UserWarning, match="that parameter is p_m"):
+        tbr.save_model(result.rom, tmp_path, "spice")
+
+
 def test_the_bases_give_the_reduced_terms():
     family = families.wind()
     result = tbr.balanced_truncation(family.model(), rtol=1e-3)
@@ -84,7 +98,7 @@ def test_a_fixed_order_and_a_limit_on_it():
     assert result.validation.relative_error == pytest.approx(
         worst_error(family, result.rom, AXIS), rel=0.2
     )
-    with pytest.raises(RequirementNotMet, match=r"At speed = .* Raise max_order"):
+    with pytest.raises(RequirementNotMet, match=r"largest at speed = .* max_order is 6"):
         tbr.balanced_truncation(family.model(), rtol=1e-5, max_order=6)
 
 

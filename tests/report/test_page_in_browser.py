@@ -1,6 +1,8 @@
 """report.html in Chromium. Every test also fails on a console error or a network request."""
 
 import os
+import re
+import shlex
 import shutil
 from dataclasses import replace
 
@@ -9,6 +11,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from report.samples import SETTINGS, compared, heat_reduction, reduced, resonant, validation_of
 
+import tbr_app as tbr
+from tbr_app.cli import main
 from tbr_app.report import write_report
 from tbr_app.report.curves import phases
 
@@ -19,6 +23,7 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
 INPUTS = ["<script>", "$x_1", "=1+1"]
 OUTPUTS = ["</script><!--", "<img src=x onerror=alert(1)>", "{{ 7 * 7 }} & 温度"]
 
@@ -36,9 +41,9 @@ def browser():
 def visit(browser):
     incidents, pages = [], []
 
-    def open_page(folder, scripts=True):
+    def open_page(folder, scripts=True, **device):
         url = (folder / "report.html").as_uri()
-        page = browser.new_page(java_script_enabled=scripts, offline=True)
+        page = browser.new_page(java_script_enabled=scripts, offline=True, **device)
         pages.append(page)
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda incident: incidents.append(incident))
@@ -69,27 +74,70 @@ def titles(page):
     return page.locator(".channel h3")
 
 
-def drawn(page, curve, panel=0):
-    """The pixel coordinates of a curve in the first channel plot."""
-    path = page.locator(".channel").first.locator(f".curve.{curve}").nth(panel).get_attribute("d")
-    return np.array(path.replace("M", " ").replace("L", " ").split(), dtype=float).reshape(-1, 2)
+def drawn(page, selector):
+    """The chart, once it has come into view."""
+    chart = page.locator(selector).first
+    chart.scroll_into_view_if_needed()
+    expect(chart.locator(".scatterlayer .trace").first).to_be_attached()
+    return chart
 
 
-def assert_to_scale(pixels, values):
-    """One straight map takes all values to their pixels."""
-    pixels, values = np.concatenate(pixels), np.concatenate(values)
-    assert np.ptp(pixels) > 50
-    assert np.abs(np.polyval(np.polyfit(values, pixels, 1), values) - pixels).max() < 0.2
+def curves(chart):
+    data = chart.evaluate("(host) => host.querySelector('.plot').data.map(({x, y}) => [x, y])")
+    return [np.array(pair, float) for pair in data]
 
 
-def test_the_verdict_comes_first_and_every_figure_shows_without_scripts(visit, named):
+def view(chart):
+    return 10.0 ** np.array(
+        chart.evaluate("(host) => host.querySelector('.plot').layout.xaxis.range")
+    )
+
+
+def pixel(chart, frequency):
+    """In the middle of its first panel."""
+    chart.locator(".nsewdrag").first.scroll_into_view_if_needed()
+    box, (low, high) = chart.locator(".nsewdrag").first.bounding_box(), view(chart)
+    share = np.log(frequency / low) / np.log(high / low)
+    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
+
+
+def reading(chart):
+    expect(chart.locator(".reading")).to_contain_text("Frequency")
+    return [
+        float(x)
+        for x in re.findall(r" (-?[\d.]+(?:e-?\d+)?)", chart.locator(".reading").inner_text())
+    ]
+
+
+def smallest_type(page, selector):
+    return page.evaluate(
+        f"Math.min(...[...document.querySelectorAll('{selector}')]"
+        ".map((text) => parseFloat(getComputedStyle(text).fontSize)))"
+    )
+
+
+def test_the_verdict_and_the_picture_show_without_scripts(visit, named):
     page = visit(named, scripts=False)
     expect(page.locator("h2").first).to_contain_text("meets the tolerance and is stable")
-    expect(page.locator("h2").first).to_be_in_viewport()
     expect(page.locator("#compared tr")).to_have_count(4)
-    expect(page.locator("#picker")).to_be_hidden()
-    assert page.locator("img:visible").count() == 9
-    assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+    expect(page.locator("#picker, #chooser, .chart").locator("visible=true")).to_have_count(0)
+    assert page.evaluate("document.getElementById('static-bode').naturalWidth > 0")
+
+
+def test_the_first_screen_says_what_was_checked_and_ticks_only_what_was_asked_for(
+    visit, named, tmp_path
+):
+    page = visit(named)
+    expect(page.locator("#scope")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#scope dd")).to_have_text(["proven", "all", "not passive", "not checked"])
+    expect(page.locator("tr:has(.holds) th")).to_have_text(["Tolerance"])
+    expect(page.locator(".tiles")).to_contain_text("of the gain at zero frequency")
+    assert (named / "report.html").stat().st_size < 6e6
+
+    write_report(reduced(heat_reduction(order=1)), tmp_path)
+    page = visit(tmp_path)
+    expect(page.locator(".holds, .good")).to_have_count(0)
+    expect(page.locator("#warnings")).to_contain_text(re.compile(r"The error is \d+% of the peak"))
 
 
 def test_the_users_text_shows_as_typed(visit, named):
@@ -100,34 +148,149 @@ def test_the_users_text_shows_as_typed(visit, named):
     expect(page.locator("#error-map th")).to_have_text(INPUTS + OUTPUTS)
     expect(page.locator("h1")).to_have_text("<b>bold</b>")
     expect(page.locator("#warnings li")).to_have_text("Mind <i>this</i>.")
-    expect(page.locator(".channel").first).to_contain_text("Frequency (Hz)")
+    expect(drawn(page, ".channel .chart")).to_contain_text("Frequency (Hz)")
+    legend = drawn(page, "#chart-steps").locator(".legendtext").all_text_contents()
+    assert len(legend) == 6 and all(
+        any(f"{u} → {y}".startswith(text.rstrip("…")) for u in INPUTS for y in OUTPUTS)
+        for text in legend
+    )
     assert page.locator("#settings").text_content() == SETTINGS
 
 
-def test_the_page_prints_its_plots_and_fits_paper_and_phones(visit, named):
+def test_paper_gets_every_plot_in_legible_type(visit, named):
     page = visit(named)
-    for media, width in (("screen", 390), ("print", 695)):
-        page.emulate_media(media=media)
-        page.set_viewport_size({"width": width, "height": 900})
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 696, "height": 900})  # A4 within its margins
+    expect(page.locator(".chart:not(:has(.trace))")).to_have_count(0)
     expect(page.locator("#picker")).to_be_hidden()
-    expect(page.locator(".channel:visible")).to_have_count(6)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 696
+    assert smallest_type(page, ".plot text") >= 12  # 9 pt
 
 
-def test_the_curves_in_the_browser_are_the_responses(visit, tmp_path):
-    validation = resonant(1, 1, modes=12)
+def test_a_phone_reads_and_zooms_by_touch(visit, named):
+    page = visit(named, **PHONE)
+    chart = drawn(page, "#chart-response")
+    before = view(chart)
+    page.touchscreen.tap(*pixel(chart, 10.0))
+    assert reading(chart)[0] == pytest.approx(10, rel=0.2)
+    chart.get_by_label("Zoom in").tap()
+    assert before[0] < view(chart)[0] < 10 < view(chart)[1] < before[1]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert smallest_type(page, ".plot text, #error-map td") >= 12
+    is_cut_off = "(parts) => parts.some((x) => x.scrollWidth > x.clientWidth + 1)"
+    assert not page.locator("#error-map td, table").evaluate_all(is_cut_off)
+
+
+def test_a_resonance_can_be_zoomed_and_read(visit, tmp_path):
+    validation = resonant(1, 1, points=600, modes=12)
     write_report(compared(validation), tmp_path)
     page = visit(tmp_path)
+    chart, w = drawn(page, "#chart-response"), validation.frequencies
     full, small = validation.full[:, 0, 0], validation.reduced[:, 0, 0]
-    assert_to_scale([drawn(page, "full")[:, 0]], [np.log(validation.frequencies)])
-    assert_to_scale(
-        [drawn(page, curve)[:, 1] for curve in ("full", "reduced", "error")],
-        np.log(np.abs([full, small, full - small])),
-    )
-    assert_to_scale(
-        [drawn(page, curve, 1)[:, 1] for curve in ("full", "reduced")], phases(full, small)
-    )
-    expect(page.locator("#gramians, #order, #picker")).to_have_count(0)
+    expected = np.array([abs(full), abs(small), *phases(full, small), abs(full - small)])
+    assert np.allclose([y for _, y in curves(chart)], expected, rtol=1e-4)
+    top = int(np.argmax(abs(full)))
+
+    page.mouse.move(*pixel(chart, w[top] / 1.2))
+    page.mouse.down()
+    page.mouse.move(*pixel(chart, w[top] * 1.2), steps=4)
+    page.mouse.up()
+    expect(chart.locator(".xtick")).not_to_contain_text(["100"])
+    assert view(chart) == pytest.approx([w[top] / 1.2, w[top] * 1.2], rel=0.02)
+    assert chart.locator(".xtick").count() >= 3
+    page.mouse.move(*pixel(chart, w[top]), steps=2)
+    expect(chart.locator(".hoverlayer")).to_contain_text("Full model")
+    expect(chart.locator(".reading")).to_contain_text(f"{w[top]:.5g}")
+    assert reading(chart) == pytest.approx([w[top], *expected[:, top]], rel=1e-3)
+    chart.get_by_label("Reset the zoom").click()
+    assert view(chart) == pytest.approx(w[[0, -1]])
+    expect(page.locator("#gramians, #order, #channels, #time, #parameters")).to_have_count(0)
+
+
+def test_keys_read_and_zoom_and_the_channels_follow(visit, tmp_path):
+    validation = resonant(2, 2)
+    write_report(compared(validation), tmp_path)
+    page = visit(tmp_path)
+    channel, chart = drawn(page, ".channel .chart"), drawn(page, "#chart-response")
+    full, small = validation.full[:, 0, 0], validation.reduced[:, 0, 0]
+    assert np.allclose(curves(channel)[0], [validation.frequencies, abs(full)], rtol=1e-3)
+    assert np.allclose(curves(channel)[4][1], abs(full - small), rtol=1e-3)
+    assert np.allclose(curves(channel)[3][1], phases(full, small)[1], atol=0.1)
+    chart.focus()
+    for key in ("ArrowRight", "Home", "Shift+ArrowRight", "ArrowRight", "+", "+"):
+        page.keyboard.press(key)
+    assert reading(chart)[0] == pytest.approx(validation.frequencies[11], rel=1e-4)
+    assert np.prod(view(chart)) ** 0.5 == pytest.approx(validation.frequencies[11])
+    assert view(channel) == pytest.approx(view(chart))
+
+
+def test_the_focus_and_the_chosen_plots_are_kept(visit, named):
+    page = visit(named)
+    page.select_option("#pick-input", index=2)
+    page.locator("#pick-add").press("Enter")
+    expect(titles(page).first).to_have_text(f"{INPUTS[2]} → {OUTPUTS[0]}")
+    page.locator(".remove").nth(1).press("Enter")
+    expect(page.locator(".remove").nth(1)).to_be_focused()
+    for _ in range(12):
+        page.keyboard.press("Shift+Tab")
+        top, bar = (
+            page.evaluate(f"{x}.getBoundingClientRect()")
+            for x in ("document.activeElement", "document.querySelector('nav')")
+        )
+        assert top["bottom"] > bar["bottom"] or page.evaluate(
+            "!!document.activeElement.closest('nav')"
+        )
+    chosen = titles(page).all_text_contents()
+    page.reload()
+    expect(titles(page)).to_have_text(chosen)
+
+
+def test_a_tolerance_gives_the_order_and_the_command_gives_that_model(visit, tmp_path):
+    model = {"builtin": {"name": "heat2d", "points": 12, "inputs": 3, "outputs": 3}}
+    first = tbr.run({"model": model, "output": {"directory": str(tmp_path / "my run")}})
+    page = visit(tmp_path / "my run")
+    page.fill("#pick-tolerance", "1e-2")
+    order = int(page.input_value("#pick-order"))
+    expect(page.locator("#choice")).to_contain_text(f"about order {order}")
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.click("#copy")
+    expect(page.locator("#copy")).to_have_text("Copied")
+    with pytest.raises(SystemExit, match="0"):
+        main(shlex.split(page.evaluate("navigator.clipboard.readText()"))[1:])
+    assert tbr.load_model(tmp_path / "my run_rtol_0.01" / "rom.mat").order == order
+
+    page.fill("#pick-order", "3")
+    w, error = curves(drawn(page, "#chart-choice"))[2]
+    small = tbr.balanced_truncation(first.fom, order=3).rom
+    assert error == pytest.approx(tbr.validate(first.fom, small, w).errors, rel=0.02)
+    smallest = tbr.balanced_truncation(first.fom, order_by="measured").order
+    expect(page.locator("#smallest strong")).to_have_text(str(smallest))
+
+
+def test_the_rail_names_the_orders_for_other_tolerances(visit, public_model, tmp_path):
+    tbr.run({"model": str(public_model("rail_5177.mat")), "output": {"directory": str(tmp_path)}})
+    page = visit(tmp_path)
+    for tolerance, order in (("1e-2", 25), ("1e-6", 81)):
+        page.fill("#pick-tolerance", tolerance)
+        expect(page.locator("#choice")).to_contain_text(f"order {order}")
+
+
+def test_many_ports_get_labels_and_one_ranking_at_a_time(visit, tmp_path):
+    validation = resonant(24, 20)
+    write_report(compared(validation), tmp_path)
+    page = visit(tmp_path)
+    names = [f"u{k + 1}" for k in range(20)] + [f"y{k + 1}" for k in range(24)]
+    expect(page.locator("#error-map th")).to_have_text(names)
+    for key, column, values in (
+        (None, 2, validation.channel_errors),
+        ("ArrowRight", 3, validation.channel_relative_errors),
+    ):
+        if key:
+            page.locator("#rank-1").press(key)
+        cells = page.locator(f"#worst-channels table:visible td:nth-child({column + 1})")
+        shown = [float(text) for text in cells.all_text_contents()]
+        assert shown == pytest.approx(np.sort(values, axis=None)[::-1][:8], rel=6e-3)
 
 
 def test_64_by_64_channels_stay_small_open_on_the_worst_and_offer_the_rest(visit, tmp_path):
@@ -137,25 +300,25 @@ def test_64_by_64_channels_stay_small_open_on_the_worst_and_offer_the_rest(visit
     error[:, 40, 9] *= 10
     full[123, 2, 4] = 1000
     write_report(compared(validation_of(np.geomspace(1, 1e3, 300), full, full + error)), tmp_path)
-    assert (tmp_path / "report.html").stat().st_size < 10e6
+    assert (tmp_path / "report.html").stat().st_size < 6e6
 
     page = visit(tmp_path)
-    expect(titles(page)).to_have_count(6)
+    expect(titles(page)).to_have_count(4)
     expect(titles(page).first).to_have_text("u10 → y41")
-    assert len(drawn(page, "full")) == 300
+    assert curves(drawn(page, ".channel .chart"))[0].shape == (2, 300)
 
     page.select_option("#pick-input", "u5")
     page.select_option("#pick-output", "y3")
     page.click("#pick-add")
     expect(titles(page).first).to_have_text("u5 → y3")
     expect(page.locator(".channel").first).to_contain_text("of 300 points, peaks included")
-    x, y = drawn(page, "full").T
-    assert x[y.argmin()] / x[-1] == pytest.approx(123 / 299, abs=1e-3)
+    x, y = curves(drawn(page, ".channel .chart"))[0]
+    assert (x[y.argmax()], y.max()) == pytest.approx((1e3 ** (123 / 299), 1000), rel=1e-3)
 
     page.click("#pick-none")
-    page.locator("#error-map tr").nth(63).locator("td").nth(1).click()
+    page.locator("#error-map tbody tr").nth(63).locator("td").nth(1).click()
     expect(titles(page)).to_have_text(["u2 → y64"])
-    page.click(".channel button")
+    page.click(".remove")
     expect(titles(page)).to_have_count(0)
 
 

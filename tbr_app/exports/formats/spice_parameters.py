@@ -1,6 +1,7 @@
 """The subcircuit of a model with parameters, whose sources have expressions for their gains."""
 
 import re
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ RESERVED = re.compile(
     "floor|ceil|a?(sin|cos|tan)h?|arctan|limit|a?gauss|a?unif|defined|and|or|not|div|mod",
     re.IGNORECASE,
 )
+RENAMED = "SPICE reserves the name {0}, so in rom.cir that parameter is {1}. {0}= does not set it."
 NEGLIGIBLE = 1e-13  # of the largest gain into a node: the rounding of a block-diagonal form
 
 
@@ -28,6 +30,9 @@ def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator
     yield f".subckt {REDUCED} {' '.join(inputs + outputs)} params: {defaults}"
     yield "Rrange range 0 1"
     for p, name, change in pairs:
+        if name != p.name:
+            warnings.warn(RENAMED.format(p.name, name), stacklevel=2)
+            yield f"* {RENAMED.format(p.name, name)}"
         yield f"* {name} runs from {p.low!r} to {p.high!r}. Outside, the root stops the simulation."
         inside = f"({name}-({p.low!r}))*(({p.high!r})-{name})/{(p.high - p.low) ** 2!r}"
         yield f"G{name}_must_be_in_its_range range 0 range 0 {{sqrt({inside}+1e-12)}}"

@@ -19,7 +19,7 @@ from tbr_app.linalg.vectors import thin_svd
 from tbr_app.pencils.combinations import Combinations
 from tbr_app.readers.affine import Affine
 from tbr_app.readers.draft import SQUARE_ROLES
-from tbr_app.reduction.parametric.local import FURTHER, OUTPUTS, Local, Sample, powers
+from tbr_app.reduction.parametric.local import FURTHER, OUTPUTS, ROUNDING, Local, Sample, powers
 from tbr_app.runtime.memory import require_memory
 
 DEPENDENT = 1e-11  # of a solve's length: what is left beside the basis is then its rounding
@@ -49,6 +49,10 @@ class Basis:
         self.full = self._scaled(affine)
         self._terms = [(role, key) for role in self._powers for key in affine.matrices[role]]
         matrices = [sp.csr_matrix(self.full.matrices[role][key]) for role, key in self._terms]
+        pairs = zip(self._terms, matrices, strict=True)
+        self._symmetric = {
+            term for term, X in pairs if abs(X - X.T).max() <= ROUNDING * abs(X).max()
+        }
         self._pencil = Combinations(matrices, "auto" if backend == "amg" else backend, refine=True)
         self.Q = np.zeros((len(self.scale), 0))
         self.small = self.full.projected(self.Q, self.Q)
@@ -141,7 +145,8 @@ class Basis:
         def bordered(role: str, key: str | None, old: np.ndarray) -> np.ndarray:
             X = self.full.matrices[role][key]
             if role in SQUARE_ROLES:
-                return np.hstack([np.vstack([old, (X.T @ new).T @ Q]), both.T @ (X @ new)])
+                Y = np.hstack([np.vstack([old, (X.T @ new).T @ Q]), both.T @ (X @ new)])
+                return (Y + Y.T) / 2 if (role, key) in self._symmetric else Y
             if role[0] == "D":
                 return old
             return np.vstack([old, new.T @ X]) if role[0] == "B" else np.hstack([old, X @ new])

@@ -1,6 +1,7 @@
 """A reduced model's error between the values that were checked, against the intermediate one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.local import Local, Sample
 from tbr_app.validation.goal import Goal
 
-STEPS = (1 / 8, 1 / 16, 1 / 32)  # of a range, in the climb to the worst values
+STEPS = (1 / 4, 1 / 12, 1 / 36)  # of a range, in the climb to the worst values
+# Climbs start from so many values of a group, if their error is this share of the largest. They go
+# on while a round raises it by this factor.
+STARTS, PROMISING, GAIN = 2, 0.3, 1.02
 CURVE_POINTS = 25
 
 
@@ -40,16 +44,27 @@ class Estimate:
         sample = self.sample(values)
         return self.error(small, values) / (sample.limit or 1.0) if sample else 0.0
 
-    def hardest(self, small: Affine, starts: Sequence[Values]) -> tuple[float, Values]:
-        """The largest excess on a climb from the worst of these, one parameter at a time."""
-        best = max((self.excess(small, values), values) for values in starts)
-        for step in STEPS:
+    def hardest(self, small: Affine, *groups: Sequence[Values]) -> tuple[float, Values]:
+        """The largest excess on climbs from the worst few of each group, and where it is."""
+        excess = cache(partial(self.excess, small))
+        starts = {x for group in groups for x in sorted(group, key=excess)[-STARTS:]}
+        highest = max(map(excess, starts))
+        tops = [_climbed(small, excess, x) for x in starts if excess(x) >= PROMISING * highest]
+        return max((excess(values), values) for values in tops)
+
+
+def _climbed(small: Affine, excess: Callable[[Values], float], here: Values) -> Values:
+    """One parameter at a time, for as long as that gains."""
+    for step in STEPS:
+        for _ in range(round(1 / STEPS[0])):
+            before = excess(here)
             for k, parameter in enumerate(small.parameters):
-                here = best[1]
-                for share in parameter.share_of(here[k]) + np.array([-step, step]):
-                    values = _with(here, k, parameter.at(float(np.clip(share, 0, 1))))
-                    best = max(best, (self.excess(small, values), values))
-        return best
+                shares = (parameter.share_of(here[k]) + np.array([-step, step])).clip(0, 1)
+                beside = (_with(here, k, parameter.at(round(x, 12))) for x in shares.tolist())
+                here = max([here, *beside], key=excess)
+            if not excess(here) > GAIN * before:
+                break
+    return here
 
 
 def curves(

@@ -17,8 +17,8 @@ from tbr_app.reduction.parametric.local import Local, Sample
 from tbr_app.reduction.parametric.orders import USED, Choice, chosen
 from tbr_app.reduction.parametric.projection import dissipates
 from tbr_app.reduction.stopwatch import Stopwatch
-from tbr_app.validation.grid import resolving
-from tbr_app.validation.parameters import Checked, Study, corners, fresh_count, spread
+from tbr_app.validation.grid import resolving, resonances
+from tbr_app.validation.parameters import Checked, Study, corners, fresh_count, spread, with_edges
 from tbr_app.validation.peaks import Samples
 
 # Of the tolerance: how near the intermediate model comes at the values in the basis, and how far it
@@ -26,9 +26,12 @@ from tbr_app.validation.peaks import Samples
 INTERMEDIATE, TRUSTED = 0.05, 0.25
 FINER = 0.1  # the next intermediate model, where no order passes
 SCANNED_FOR_EACH = 8  # parameter, and one more: values at which the intermediate model stands in
+# Likewise where the model rings: a mode is sharp only near values that put its node on a damper.
+RINGING_FOR_EACH = 60
+FIRST_FRESH = 500  # along the sequence of values, beyond all those
 STABILITY_VALUES = 200  # each takes the eigenvalues of the reduced model
 MOST_ROUNDS, MOST_ADDED = 12, 6  # and of the values that a round adds to the basis
-MOST_CLIMBS = 4  # each may raise the order, without a solve
+MOST_CLIMBS = 6  # each may raise the order, without a solve
 WHOLE_SPACE = 200  # a model up to this order is its own intermediate one, if nothing else serves
 NONE_IS_STABLE = (
     "No reduced model was found that is stable at all the values that were tried. Allow a higher "
@@ -57,8 +60,8 @@ class Search:
         self._rate, self._watch, self._share = rate, watch, INTERMEDIATE
         self._parameters = parameters = basis.full.parameters
         self._in_the_basis = dict.fromkeys([basis.full.nominal, *corners(parameters)])
-        self._scan = spread(parameters, 0, SCANNED_FOR_EACH * (len(parameters) + 1))
-        self._drawn = STABILITY_VALUES  # fresh values come after those along the sequence
+        self._scan = with_edges(parameters, SCANNED_FOR_EACH * (len(parameters) + 1))
+        self._drawn = FIRST_FRESH
 
     def run(self, further: Sample | None = None) -> Found:
         """`further` has to pass too, with its further ports."""
@@ -108,13 +111,15 @@ class Search:
         self, samples: list[Sample], estimate: Estimate
     ) -> tuple[Choice, tuple[float, Values]]:
         """Also the largest excess that is estimated for it, and where."""
+        rings = any(len(resonances(each.source.poles)) for each in samples)
+        more = with_edges(self._parameters, rings * RINGING_FOR_EACH * (len(self._parameters) + 1))
         for _ in range(MOST_CLIMBS):
             scan = [sample for values in self._scan if (sample := estimate.sample(values))]
             choice = chosen(self._basis, samples + scan, self._request, self._rate)
             if np.isinf(choice.excess):
                 return choice, (0.0, ())
             small = self._basis.small.projected(*choice.shapes)
-            excess, values = estimate.hardest(small, [*self._scan, *self._in_the_basis])
+            excess, values = estimate.hardest(small, [*self._scan, *more], [*self._in_the_basis])
             if excess <= USED or self._request.order or choice.excess > 1 or values in self._scan:
                 break
             self._scan.append(values)

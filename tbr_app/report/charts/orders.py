@@ -18,7 +18,7 @@ from tbr_app.validation.goal import Goal
 MOST_POINTS = 40_000  # of all orders' curves, which then take under a megabyte
 MOST_WORK = 2e7  # in the norms of their responses, which then take a third of a second
 WORK_OF_A_CALL = 300  # in those units, for each frequency
-CURVE_DIGITS = 3
+CURVE_DIGITS, MOST_SUMS = 3, 5000
 
 
 def values_shown(reduction: Reduction) -> int:
@@ -149,7 +149,8 @@ class Choices:
         return {
             "order": reduction.order,
             "isLimited": reduction.request.max_order is not None,
-            "sums": sums[: resolved + 1],
+            "sums": sums[:MOST_SUMS],
+            "resolved": resolved,
             "errors": dict(zip(self.errors, rounded(list(self.errors.values())), strict=True)),
             "curves": {
                 r: [rounded(y, CURVE_DIGITS) for y in both] for r, both in self._curves.items()

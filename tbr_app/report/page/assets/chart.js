@@ -43,13 +43,27 @@ async function inflated(text) {
   return new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate")));
 }
 
+// Plotly would label the parts of a decade in small type, and crowd them.
+function logTicks([low, high], most) {
+  const span = high - low, inside = (value) => Math.log10(value) >= low && Math.log10(value) <= high;
+  const steps = (step, from, to) => Array.from({ length: Math.floor(to / step) - Math.ceil(from / step) + 1 }, (_, k) => (Math.ceil(from / step) + k) * step);
+  let values = steps(Math.ceil(span / most), low, high).map((power) => 10 ** power);
+  if (span < 0.7) {
+    const rough = (10 ** high - 10 ** low) / most, unit = 10 ** Math.floor(Math.log10(rough));
+    values = steps(unit * [1, 2, 5, 10].find((factor) => unit * factor >= rough), 10 ** low, 10 ** high);
+  } else if (span < 2.1) {
+    values = steps(1, low - 1, high).flatMap((power) => [1, 2, 5].map((factor) => factor * 10 ** power)).filter(inside);
+  }
+  return { tickvals: values, ticktext: values.map((value) => formatNumber(value, 9)) };
+}
+
 function plotlyAxis({ title, log, range, ticks }) {
   return {
     title: { text: escaped(title), standoff: 6 },
     type: log ? "log" : "linear",
     ...(range && { range: log ? range.map(Math.log10) : [...range] }),
     ...(ticks && { tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => text) }),
-    exponentformat: "e", minexponent: 3, minorloglabels: "complete", hoverformat: ".5~g",
+    exponentformat: "e", minexponent: 3, hoverformat: ".5~g",
     gridcolor: "#e6e9ee", linecolor: "#c3cad4", mirror: true, zeroline: false,
   };
 }
@@ -118,6 +132,9 @@ class Chart {
         });
       });
     });
+    for (const [name, own] of Object.entries(layout)) {
+      if (own.type === "log" && own.range) Object.assign(own, this.ticks(name, own.range));
+    }
     const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
     if (band) {
       const x0 = Math.max(band[0], across.range[0] / 1e3);
@@ -131,10 +148,27 @@ class Chart {
     if (this.isDrawn) return;
     this.isDrawn = true;
     Plotly.newPlot(this.plot, this.traces(), this.layout(), { displayModeBar: false, showTips: false, doubleClick: false });
+    this.plot.on("plotly_afterplot", () => queueMicrotask(() => this.label()));
+    this.label();
     this.plot.on("plotly_hover", ({ points }) => this.read(points[0].x));
     this.plot.on("plotly_click", ({ points }) => this.read(points[0].x));
     this.plot.on("plotly_doubleclick", () => this.zoom(0));
     this.plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && this.share());
+  }
+
+  ticks(name, range) {
+    return logTicks(range, name === "xaxis" ? Math.max(3, Math.floor(this.host.clientWidth / 80)) : 5);
+  }
+
+  // Gives the logarithmic axes the ticks that suit their present range.
+  label() {
+    const change = {};
+    for (const [name, { type, range, tickvals }] of Object.entries(this.plot.layout ?? {}).filter(([name]) => name.includes("axis"))) {
+      if (type !== "log" || !range) continue;
+      const ticks = this.ticks(name, range);
+      if (String(ticks.tickvals) !== String(tickvals)) for (const key in ticks) change[`${name}.${key}`] = ticks[key];
+    }
+    if (Object.keys(change).length) Plotly.relayout(this.plot, change);
   }
 
   // After a change of the curves or of the width. It keeps the zoom.

@@ -24,11 +24,12 @@ function connectOrders(data) {
   function byTolerance() {
     const wanted = Number(tolerance.value.trim().replace(/^0,/, "0.").replace("−", "-"));
     if (!(wanted > 0 && wanted < 1)) return say("Type a number between 0 and 1, such as 1e-3."), offer();
-    const bySum = data.sums.findIndex((sum, r) => r > 0 && sum !== null && sum <= wanted);
+    const bySum = data.sums.findIndex((sum, r) => r > 0 && sum && sum <= wanted);
     const found = data.sums.length ? (bySum < 0 ? undefined : bySum) : tried.find((r) => data.errors[r] <= wanted);
     const last = data.sums.length ? data.sums.length - 1 : tried.at(-1);
     const typed = formatNumber(wanted, 6);
     if (found === undefined) say(`A tolerance of ${typed} takes more than order ${last}. This run cannot tell how much more.`);
+    else if (data.sums.length && found > data.resolved) say(`A tolerance of ${typed} takes order ${found} or more. This run's Hankel values are not resolved that far.`);
     else say(`A tolerance of ${typed} takes about order ${found}, by ${data.sums.length ? "the bound" : "the orders that were tried"}.`);
     order.value = found ?? "";
     display(found ?? last);
@@ -39,7 +40,7 @@ function connectOrders(data) {
   function byOrder() {
     const chosen = Number(order.value);
     if (!(Number.isInteger(chosen) && chosen > 0)) return say("Type a whole number, from 1."), offer();
-    const figures = [["a sampled error", data.errors[chosen]], ["a bound", data.sums[chosen]]].filter(([, value]) => value != null);
+    const figures = [["a sampled error", data.errors[chosen]], ["a bound", chosen <= data.resolved ? data.sums[chosen] : null]].filter(([, value]) => value != null);
     const text = figures.map(([name, value]) => `${name} of ${formatNumber(value)}`).join(" and ");
     say(text ? `Order ${chosen} has ${text}.` : `This run has no figures for order ${chosen}.`);
     tolerance.value = "";

@@ -1,6 +1,6 @@
 # A netlist with ports. The reduced model is passive, and rom.cir takes the place of board.sp.
 model:
-  file: board.sp
+  file: ../examples/board/board.sp
 reduction:
   band: [0, 1 GHz]
 output:

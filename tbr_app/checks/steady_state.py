@@ -1,10 +1,10 @@
 """The gain at zero frequency, under `match_dc`."""
 
 from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.validation.figures import ZERO_GAIN
 
 DC_TOLERANCE = 1e-9  # leaves seven digits for the condition of the reduced A
 SMALL = 1e-3  # of the peak gain: below it, the terms of a steady state cancel by many digits
-ZERO_GAIN = 1e-13  # of the peak gain: a steady state of zero can be matched only against that
 
 
 def check(evidence: Evidence) -> Check | None:

@@ -10,6 +10,8 @@ from tbr_app.systems.dense import DenseModel
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.peaks import PEAK_ACCURACY, Response, Samples
 
+ZERO_GAIN = 1e-13  # of the peak gain: a steady state under it is zero but for rounding
+
 
 def peak_figures(
     samples: Samples,
@@ -29,6 +31,8 @@ def peak_figures(
             np.append(weighted, goal.errors(D, reduced_D)),
         )
     errors = gains(full - reduced) if goal.is_weighted else weighted
+    is_zero_at_rest = bool(heights[0] <= ZERO_GAIN * heights.max())
+    at_rest = heights.max() if is_zero_at_rest else heights[0]
     # Infinity is named only where it is clearly the worst.
     ranks = weighted * is_exact / np.where(frequencies < np.inf, 1, 1 + PEAK_ACCURACY)
     return {
@@ -41,8 +45,8 @@ def peak_figures(
         "peak_gain": float(heights[is_exact].max()),
         "channel_errors": np.abs(full - reduced).max(axis=0),
         "channel_gains": np.abs(full).max(axis=0),
-        "dc_error": np.nan if goal.low else float(errors[0] / (heights[0] or heights.max() or 1)),
-        "is_zero_at_rest": not heights[0],
+        "dc_error": np.nan if goal.low else float(errors[0] / (at_rest or 1)),
+        "is_zero_at_rest": is_zero_at_rest,
         "peaks_resolved": not samples.exhausted,
         "band": goal.band,
         "relative_to": goal.relative_to,

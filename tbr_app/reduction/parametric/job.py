@@ -187,10 +187,7 @@ class ParametricJob(Job):
             request=request,
             tolerance=verdict.tolerance,
             validation=measured,
-            notes=[
-                AT_THE_WORST.format(study.text(worst))
-                + " The Hankel values are those at the nominal ones."
-            ],
+            notes=[AT_THE_WORST.format(study.text(worst)) + " hsv.csv is for the nominal ones."],
             warnings=family.job.moves + verdict.warnings,
             verdict=verdict,
             timings=dict(self.watch.seconds),

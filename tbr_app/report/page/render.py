@@ -91,7 +91,9 @@ def _charts(findings: Findings, response: Response, choices: Choices | None) -> 
     if reduction.simulation:
         charts["simulation"] = simulation_chart(reduction.simulation, response.output_names)
     if choices:
-        charts |= {"hankel": hankel_chart(reduction), "orders": choices.error_chart()}
+        charts["orders"] = choices.error_chart()
+    if choices and not study:  # with parameters, the order is not cut among them
+        charts["hankel"] = hankel_chart(reduction)
     if choices and reduction.other_orders:
         charts["choice"] = choices.response_chart()
     if reduction.gramians:

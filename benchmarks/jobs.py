@@ -20,7 +20,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 import tbr_app as tbr
 from benchmarks.instruments import Meter, OurSparseSolver, true_residual
-from benchmarks.models import BANDS, RTOLS, source
+from benchmarks.models import BANDS, REQUESTS, source
 from benchmarks.trees import ROOT
 from tbr_app.runtime.threads import limited_threads
 
@@ -105,13 +105,19 @@ def dual(fom: Any, threads: int | None) -> Figures:
 
 def checked_reduction(fom: Any, threads: int | None) -> Figures:
     reduce, name = tbr.balanced_truncation, sys.argv[2]
-    result, figures = timed(lambda: reduce(fom, rtol=RTOLS.get(name), band=BANDS.get(name)))
+    result, figures = timed(
+        lambda: reduce(fom, **{"band": BANDS.get(name)} | REQUESTS.get(name, {}))
+    )
     share = result.timings["validation"] / figures["seconds"]
     return figures | {
         "order": result.order,
         "error": result.validation.relative_error,
         "validating": share,
     }
+
+
+def at_nominal_values(fom: Any, threads: int | None) -> Figures:
+    return checked_reduction(tbr.model_at(fom), threads)
 
 
 def _million_steps(fom: Any, steps: np.ndarray) -> Figures:

@@ -28,7 +28,23 @@ BUILTIN: dict[str, dict[str, Any]] = {
 }
 # With 2% modal damping. That of the solid holds 50 modes.
 BANDS = {"arm": (0, "2 kHz"), "bridge": (0, "5 Hz"), "solid_300k": (0, 1.243e7)}
-RTOLS = {"iss12a": 1e-3}
+# What else is asked of a model.
+REQUESTS: dict[str, dict[str, Any]] = {
+    "iss12a": {"rtol": 1e-3},
+    "plane": {"band": (0, "1 GHz")},
+    "mna1": {"band": (0, "10 GHz"), "passive": True},
+    "cylinder_re300": {"unstable": "keep"},
+    "bips98_606": {"unstable": "keep"},
+    "chip_film": {"rtol": 1e-3},
+    "thruster": {"rtol": 1e-3},
+}
+FILMS = {side: {"range": (1, 1e4), "A": f"-A{side}"} for side in ("top", "bottom", "side")}
+# How a public model is read.
+SETTINGS: dict[str, dict[str, Any]] = {
+    "mna1": {"C": "B'"},
+    "constrained_chain": {"keys": {"A": "A", "D": None}},
+    "thruster": {"parameters": FILMS},
+}
 ARM = Path(__file__).parents[1] / "examples" / "arm" / "arm.inp"
 
 
@@ -37,6 +53,9 @@ def source(name: str) -> dict[str, Any] | None:
     damping = {"modal_damping": 0.02} if name in BANDS else {}
     if name in BUILTIN:
         return {"builtin": BUILTIN[name]} | damping
+    if name == "chip_film":
+        film = {"range": (5, 500), "nominal": 50, "A": "-H", "B": "Bh"}
+        return {"builtin": {"name": "chip", "film": 0}, "parameters": {"h": film}}
     if name == "arm":
         return _arm() | damping if shutil.which("ccx") else None
     folder = Path(os.environ.get("TBR_MODELS", "")).resolve()
@@ -44,7 +63,8 @@ def source(name: str) -> dict[str, Any] | None:
         ports = {"dofs": [[3171, "UY"], [3242, "UY"], [3373, "UY"]]}
         matrices = {role: bridge / f"{role}Matrix.matrix" for role in "KM"}
         return {"matrices": matrices, "B": ports, "C": ports} | damping
-    return {"file": str(path)} if (path := folder / f"{name}.mat").exists() else None
+    path = folder.parent / "jobs" / "plane.sp" if name == "plane" else folder / f"{name}.mat"
+    return {"file": str(path)} | SETTINGS.get(name, {}) if path.exists() else None
 
 
 def _arm() -> dict[str, Any]:

@@ -10,6 +10,14 @@ Results = dict[str, dict[str, Figures]]  # by model, then by kind of run
 HEADLINE = ("rail_5177", "heat2d_40k", "convection2d_40k", "heat3d_8k")
 SOLVERS = {"ours": "tbr-app", "pymor_on_our_solver": "pyMOR on rslab", "pymor": "pyMOR"}
 FORTY_THOUSAND = ("heat2d_40k", "convection2d_40k")
+OTHER_KINDS = (
+    "plane",
+    "mna1",
+    "constrained_chain",
+    "cylinder_re100",
+    "cylinder_re300",
+    "bips98_606",
+)
 SOLIDS = ("heat3d_43k", "heat3d_125k", "chip_190k")
 
 
@@ -68,6 +76,10 @@ SUITES = {
     "plate": side_by_side(["plate_4k"], ["ours", "pymor"]),
     "plate_dual": side_by_side(["plate_35k"], ["dual"]),
     "bands": side_by_side(["arm", "bridge", "iss12a", "chain_1000"], ["checked_reduction"]),
+    "kinds": side_by_side(OTHER_KINDS, ["checked_reduction"]),
+    "parameters": side_by_side(
+        ["chip_film", "thruster"], ["at_nominal_values", "checked_reduction"]
+    ),
     "solid": side_by_side(["solid_300k"], ["checked_reduction", "eigsh_on_rslab"]),
     "growth": side_by_side(["heat2d_40k", "heat2d_400k"], ["ours"]),
     "large": side_by_side(["heat2d_1m"], ["reduce"]),

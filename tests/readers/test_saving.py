@@ -6,7 +6,7 @@ from readers.file_writers import assert_holds, small_model
 
 from tbr_app.errors import InputError
 from tbr_app.exports.saving import MODEL_FILES, save_model
-from tbr_app.readers.loading import read_model
+from tbr_app.readers.loading import load_model, read_model
 
 TRUTH = {name: matrix for name, matrix in small_model().items() if name != "E"}
 ROM = LTIModel.from_matrices(**TRUTH)
@@ -24,6 +24,8 @@ def test_writes_exactly_the_listed_files(tmp_path):
     written = save_model(ROM, tmp_path / "all", formats, V=V, W=V, x0=np.ones(ROM.order), step=0.1)
     assert sorted(written) == sorted((tmp_path / "all").iterdir())
     written += save_model(ROM.with_(sampling_time=0.1), tmp_path / "discrete", "mtx")
+    declared = {"h": {"range": (0, 1), "A": -np.eye(ROM.order)}}
+    written += save_model(load_model(ROM, parameters=declared), tmp_path / "h", ["mat", "npz"])
     assert sorted({path.name for path in written}) == sorted(
         name for name in MODEL_FILES if "second_order" not in name
     )

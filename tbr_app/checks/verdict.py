@@ -143,7 +143,7 @@ class Verdict:
         if self.parameters:
             where += f" at {len(self.parameters.checked)} values of its parameters"
         how = "Its error was sampled, not proven." if self.is_sampled else "Nothing was measured."
-        yours = f"Its sampled error{where} is yours to judge."
+        yours = f"Its sampled error{where} is yours to judge." if self.is_sampled else how
         if self.proven is not None:
             how = (
                 f"That is proven {'for the whole band' if self.has_band else 'at all frequencies'}."

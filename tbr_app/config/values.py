@@ -83,9 +83,9 @@ def _number(value: Any) -> float:
 
 
 def _or_auto(value: Any, otherwise: Callable[[Any], Any]) -> Any:
-    return (
-        "auto" if isinstance(value, str) and value.strip().lower() == "auto" else otherwise(value)
-    )
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    return otherwise(value)
 
 
 OR_AUTO = WrapValidator(_or_auto), PlainSerializer(lambda value: value)

@@ -129,7 +129,9 @@ def test_the_first_screen_says_what_was_checked_and_ticks_only_what_was_asked_fo
 ):
     page = visit(named)
     expect(page.locator("#scope")).to_be_in_viewport(ratio=1)
-    expect(page.locator("#scope dd")).to_have_text(["proven", "all", "not passive", "not checked"])
+    expect(page.locator("#scope dd")).to_have_text(
+        ["proven", "all", "not asked for", "not checked"]
+    )
     expect(page.locator("tr:has(.holds) th")).to_have_text(["Tolerance"])
     expect(page.locator(".tiles")).to_contain_text("of the gain at zero frequency")
     assert (named / "report.html").stat().st_size < 6e6
@@ -200,12 +202,24 @@ def test_a_resonance_can_be_zoomed_and_read(visit, tmp_path):
     assert view(chart) == pytest.approx([w[top] / 1.2, w[top] * 1.2], rel=0.02)
     assert chart.locator(".xtick").count() >= 3
     page.mouse.move(*pixel(chart, w[top]), steps=2)
-    expect(chart.locator(".hoverlayer")).to_contain_text("Full model")
-    expect(chart.locator(".reading")).to_contain_text(f"{w[top]:.5g}")
+    expect(chart.locator(".tip")).to_be_visible()
+    expect(chart.locator(".tip")).to_contain_text("Phase (°): Full model")
+    expect(chart.locator(".reading")).to_contain_text(f"{w[top]:.7g}")
     assert reading(chart) == pytest.approx([w[top], *expected[:, top]], rel=1e-3)
     chart.get_by_label("Reset the zoom").click()
     assert view(chart) == pytest.approx(w[[0, -1]])
     expect(page.locator("#gramians, #order, #channels, #time, #parameters")).to_have_count(0)
+
+
+def test_the_pointer_finds_a_peak_that_is_narrower_than_a_pixel(visit, tmp_path):
+    w = np.union1d(np.geomspace(1, 1e4, 100), 50 * (1 + 1e-5 * np.linspace(-9, 9, 19)))
+    full = (1 / (2500 - w**2 + 0.05j * w))[:, None, None]
+    write_report(compared(validation_of(w, full, 1.001 * full)), tmp_path)
+    page = visit(tmp_path)
+    chart = drawn(page, "#chart-response")
+    x, y = pixel(chart, 50)
+    page.mouse.move(x + 1, y, steps=2)
+    assert reading(chart)[:2] == pytest.approx([50, abs(full).max()], rel=1e-3)
 
 
 def test_keys_read_and_zoom_and_the_channels_follow(visit, tmp_path):
@@ -278,13 +292,14 @@ def test_the_rail_names_the_orders_for_other_tolerances(visit, public_model, tmp
 
 def test_many_ports_get_labels_and_one_ranking_at_a_time(visit, tmp_path):
     validation = resonant(24, 20)
-    write_report(compared(validation), tmp_path)
+    sensors = [f"T_sensor_{k + 1}" for k in range(24)]
+    write_report(compared(validation, output_names=sensors), tmp_path)
     page = visit(tmp_path)
-    names = [f"u{k + 1}" for k in range(20)] + [f"y{k + 1}" for k in range(24)]
+    names = [f"u{k + 1}" for k in range(20)] + [f"…{k + 1}" for k in range(24)]
     expect(page.locator("#error-map th")).to_have_text(names)
     for key, column, values in (
-        (None, 2, validation.channel_errors),
-        ("ArrowRight", 3, validation.channel_relative_errors),
+        (None, 3, validation.channel_relative_errors),
+        ("ArrowRight", 2, validation.channel_errors),
     ):
         if key:
             page.locator("#rank-1").press(key)

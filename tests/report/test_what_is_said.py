@@ -81,5 +81,5 @@ def test_a_notebook_gets_a_summary_and_a_plot(tmp_path):
     for shown in (result._repr_html_(), result.reduction._repr_html_()):
         assert "meets the tolerance" in shown and f"{result.order} states in place of 144" in shown
         assert "data:image/png;base64,iVBOR" in shown and not re.search("<[bi]>", shown)
-    unchecked = tbr.balanced_truncation(result.fom, check=False)._repr_html_()
-    assert "Nothing was measured" in unchecked or "proven" in unchecked
+    unchecked = tbr.balanced_truncation(result.fom, order=3, check=False, proof="off")
+    assert "Nothing was measured" in unchecked._repr_html_()

@@ -38,10 +38,9 @@ class Basis:
             abs(affine.matrix(r, affine.nominal)) * rate**k for r, (_, k) in self._powers.items()
         )
         size = sp.csr_matrix(size)
-        self.scale = power_of_two(
-            np.where(size.diagonal() > 0, size.diagonal(), np.inf) ** -0.5 + TINY
-        )
-        if (is_open := size.diagonal() == 0).any():  # as a multiplier, whose scale is its partners'
+        is_open = size.diagonal() == 0
+        self.scale = power_of_two(np.where(is_open, 1, size.diagonal()) ** -0.5)
+        if is_open.any():  # as a multiplier, whose scale is its partners'
             couplings = size.maximum(size.T)[is_open] @ sp.diags(self.scale * ~is_open)
             self.scale[is_open] = power_of_two(
                 1 / np.maximum(couplings.max(axis=1).toarray()[:, 0], TINY**0.25)

@@ -58,21 +58,38 @@ class Choices:
 
     @cached_property
     def _curves(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """The gain and the error of each order that is stable."""
+        """The gain and the error of each order that is stable, as far as there is room."""
         others, measured = self._reduction.other_orders, self._findings.validation
-        found = {measured.reduced_order: (self._response.reduced_gains, measured.errors)}
-        points, ports = len(measured.frequencies), measured.full.shape[1:]
-        work = points * (WORK_OF_A_CALL + np.prod(ports) * min(ports))
-        most = min(MOST_POINTS / points, MOST_WORK / work)
+        own, (points, *ports) = measured.reduced_order, measured.full.shape
+        found = {own: (self._response.reduced_gains, measured.errors)}
         if others is None:
             return found
-        for order in affordable(
-            sorted(others.models.keys() - found.keys()), measured.reduced_order, most
-        ):
-            if others.models[order].stable:
+        work = points * (WORK_OF_A_CALL + np.prod(ports) * min(ports))
+        most, inside = min(MOST_POINTS / points, MOST_WORK / work), self._response.in_band
+
+        def passes(order: int) -> bool:
+            if order not in found and others.models[order].stable:
                 miss = others.misses(measured, [order])[order]
                 found[order] = gains(measured.full - miss), gains(miss)
+            return order in found and self._passes(
+                found[order][1][inside].max(initial=0) / self._gain
+            )
+
+        if self.limit and self._reduction.error_bound is not None:
+            # No order passes that discards a Hankel value above the tolerance.
+            lowest = np.count_nonzero(self._reduction.hsv > self.limit * self._gain)
+            lowest *= not self._reduction.request.scale_ports
+            any(
+                map(
+                    passes, [r for r in sorted(others.models) if lowest <= r < own][: 1 + int(most)]
+                )
+            )
+        for order in affordable(sorted(others.models.keys() - found.keys()), own, most):
+            passes(order)
         return dict(sorted(found.items()))
+
+    def _passes(self, error: float) -> bool:
+        return bool(self.limit and error * (1 + MEASURING_ERROR) <= self.limit)
 
     @cached_property
     def errors(self) -> dict[int, float]:
@@ -93,12 +110,12 @@ class Choices:
     def smallest_passing(self) -> int | None:
         """Among those that were tried. Where only the bound chose the order, it may be lower."""
         reduction = self._reduction
-        if not self.limit:
+        if not self.limit or reduction.simulation:  # that has its own say
             return None
         if not reduction.verdict.met or reduction.error_bound is None:
             own = reduction.evidence.passing_order if reduction.evidence else None
             return reduction.order if reduction.verdict.met else own
-        shown = (r for r in self._curves if self.errors[r] * (1 + MEASURING_ERROR) <= self.limit)
+        shown = (r for r in self._curves if self._passes(self.errors[r]))
         return min(shown, default=reduction.order)
 
     def error_chart(self) -> Part:
@@ -128,7 +145,7 @@ class Choices:
         top = panel(
             axis("Gain", True),
             curve("Full model", "full", x, response.full_gains),
-            curve("This order", "reduced", x, reduced),
+            curve(f"Order {self._reduction.order}", "reduced", x, reduced),
         )
         ends = panel(axis("", True), *(curve("", "", x, y) for y in (largest, errors / 30)))["up"][
             "range"
@@ -148,6 +165,8 @@ class Choices:
         resolved = int(np.count_nonzero(reduction.hsv >= reduction.unresolved_level))
         return {
             "order": reduction.order,
+            "lowest": 1 + int(np.isinf(reduction.hsv).sum()),
+            "isSimulated": reduction.simulation is not None,
             "isLimited": reduction.request.max_order is not None,
             "sums": sums[:MOST_SUMS],
             "resolved": resolved,

@@ -1,7 +1,10 @@
 """The rows of the page's tables."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from os.path import commonprefix
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from tbr_app.wording import number
 
 # A channel's relative error is shaded by how many of these it reaches.
 SHADE_LIMITS = (1e-6, 1e-4, 1e-3, 1e-2, 1e-1)
+SHORT_NAME = 6  # characters that fit any cell of the map
 SAME_MODE = 0.01  # of its frequency
 MOST_MODES = 200  # summary.json has them all
 LISTED_CHANNELS = LISTED_POLES = 8  # rows that fit beside a plot
@@ -109,8 +113,8 @@ def rankings(response: Response) -> dict[str, list[ChannelRow]]:
             for channel in ranked[:LISTED_CHANNELS]
         ]
         for name, ranked in (
-            ("error", response.by_error),
             ("relative error", response.by_relative_error),
+            ("error", response.by_error),
         )
     }
 
@@ -120,10 +124,16 @@ def scope(findings: Findings, response: Response) -> dict[str, str]:
     verdict, simulation = findings.verdict, findings.reduction and findings.reduction.simulation
     everywhere = "up to Nyquist" if findings.validation.sample_time else "all"
     low, high = map(number, response.band or (0, 0))
+    band = f"{low} to {high} {response.unit}"
+    if response.band and response.unit != "Hz":
+        band += " ({} to {} Hz)".format(*(number(end / (2 * math.pi)) for end in response.band))
+    passivity = {True: "verified", False: "not passive", None: "not checked"}[verdict.passive]
+    if verdict.passive is False and all(each.subject != "Passivity" for each in verdict.checks):
+        passivity = "not asked for"
     found = {
         "Error": "sampled, not proven" if verdict.proven is None else "proven",
-        "Frequencies": f"{low} to {high} {response.unit}" if response.band else everywhere,
-        "Passivity": {True: "verified", False: "not passive", None: "not checked"}[verdict.passive],
+        "Frequencies": band if response.band else everywhere,
+        "Passivity": passivity,
         "In time": f"compared over {number(np.ptp(simulation.times))} s"
         if simulation
         else "not checked",
@@ -131,6 +141,15 @@ def scope(findings: Findings, response: Response) -> dict[str, str]:
     if study := verdict.parameters:
         found["Parameters"] = f"{len(study.checked)} values, {study.fresh} of them fresh"
     return found
+
+
+def tails(names: Sequence[str]) -> list[str]:
+    """Long names without the start that they share, so that a narrow cell tells them apart."""
+    start = commonprefix(list(names))  # noqa: RUF071 (they are no paths)
+    shared = len(re.sub(r"[^\W_]*$", "", start) or start.rstrip("0123456789"))
+    if len(names) < 2 or max(map(len, names)) <= SHORT_NAME or not shared:
+        return list(names)
+    return [f"…{name[shared:]}" for name in names]
 
 
 def error_map(response: Response) -> list[list[tuple[float, int]]]:

@@ -115,6 +115,7 @@ def _environment() -> Environment:
         percent=wording.percent,
         counted=wording.count,
         duration=wording.duration,
+        tails=listings.tails,
         grouped="{:,}".format,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

@@ -21,7 +21,7 @@ const STYLES = {
   crosses: (k) => marks(COLORS[k], "x-thin-open", 6),
 };
 const PANEL_HEIGHT = 165, FRAME_HEIGHT = 125; // in pixels; the frame holds the legend and the axis
-const ZOOM = 2.5;
+const ZOOM = 2.5, SNAP = 3; // a factor; pixels
 const LONGEST_LABEL = 34;
 
 const byId = (id) => document.getElementById(id);
@@ -63,7 +63,7 @@ function plotlyAxis({ title, log, range, ticks }) {
     type: log ? "log" : "linear",
     ...(range && { range: log ? range.map(Math.log10) : [...range] }),
     ...(ticks && { tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => text) }),
-    exponentformat: "e", minexponent: 3, hoverformat: ".5~g",
+    exponentformat: "e", minexponent: 3,
     gridcolor: "#e6e9ee", linecolor: "#c3cad4", mirror: true, zeroline: false,
   };
 }
@@ -86,7 +86,10 @@ class Chart {
     }
     tools.prepend(this.reading);
     Object.assign(host, { chart: this, tabIndex: 0, role: "group", onkeydown: (event) => this.press(event) });
-    host.append(this.plot, tools);
+    this.tip = element("span", { className: "tip", ariaHidden: "true" });
+    this.line = element("div", { className: "cursor interactive", hidden: true });
+    this.line.append(this.tip);
+    host.append(this.plot, this.line, tools);
     Chart.all.add(this);
     Chart.watch.observe(host);
   }
@@ -97,29 +100,28 @@ class Chart {
 
   traces() {
     const named = new Set();
-    return this.spec.panels.flatMap((panel, k) => panel.curves.map(({ name, style, x, y, texts }) => {
+    return this.spec.panels.flatMap((panel, k) => panel.curves.map(({ name, style, x, y }) => {
       const [kind, index] = style.split(" "), isNew = !named.has(name);
       named.add(name);
       return {
         x, y, name: escaped(short(name)), yaxis: `y${k ? k + 1 : ""}`, showlegend: isNew, legendgroup: name,
-        ...(texts && { text: texts.map(escaped), hoverinfo: "text" }),
+        hoverinfo: "none",
         ...STYLES[kind](Number(index)),
       };
     }));
   }
 
   layout() {
-    const { across, panels, band, cut, square, group } = this.spec, count = panels.length;
+    const { across, panels, band, cut, square } = this.spec, count = panels.length;
     const isScattered = this.curves.some((curve) => curve.texts);
     const layout = {
-      xaxis: { ...plotlyAxis(across), anchor: `y${count > 1 ? count : ""}`, showspikes: !isScattered, spikethickness: 1, spikemode: "across" },
+      xaxis: { ...plotlyAxis(across), anchor: `y${count > 1 ? count : ""}` },
       font: { family: getComputedStyle(this.host).fontFamily, size: 12, color: "#3d4858" },
       margin: { l: 64, r: 12, t: 8, b: 44 },
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, itemclick: false, itemdoubleclick: false },
-      showlegend: true, hovermode: isScattered ? "closest" : "x unified", hoversubplots: "axis", hoverdistance: 60,
+      showlegend: true, hovermode: isScattered ? "closest" : "x", hoverdistance: 60,
       dragmode: isTouch ? false : "zoom", shapes: [], annotations: [],
     };
-    if (Chart.ranges[group]) layout.xaxis.range = [...Chart.ranges[group]];
     panels.forEach(({ up, levels }, k) => {
       const yref = `y${k ? k + 1 : ""}`, domain = [1 - (k + 1) / count + (k + 1 < count ? 0.03 : 0), 1 - k / count];
       layout[yref.replace("y", "yaxis")] = { ...plotlyAxis(up), domain, nticks: 7, ...(square && { scaleanchor: "x" }) };
@@ -148,12 +150,16 @@ class Chart {
     if (this.isDrawn) return;
     this.isDrawn = true;
     Plotly.newPlot(this.plot, this.traces(), this.layout(), { displayModeBar: false, showTips: false, doubleClick: false });
-    this.plot.on("plotly_afterplot", () => queueMicrotask(() => this.label()));
+    this.plot.on("plotly_afterplot", () => queueMicrotask(() => (this.label(), this.mark())));
     this.label();
-    this.plot.on("plotly_hover", ({ points }) => this.read(points[0].x));
-    this.plot.on("plotly_click", ({ points }) => this.read(points[0].x));
+    this.plot.on("plotly_hover", ({ points }) => this.point(points[0].x));
+    this.plot.on("plotly_click", ({ points }) => this.point(points[0].x));
     this.plot.on("plotly_doubleclick", () => this.zoom(0));
-    this.plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && this.share());
+    this.plot.on("plotly_relayout", (change) => {
+      const isBox = Object.keys(change).some((key) => key.startsWith("yaxis")) && !isTouch;
+      if ("xaxis.range[0]" in change) isBox ? this.share() : this.show([...this.plot.layout.xaxis.range]);
+    });
+    if (Chart.ranges[this.spec.group]) Plotly.relayout(this.plot, this.within(Chart.ranges[this.spec.group]));
   }
 
   ticks(name, range) {
@@ -186,29 +192,73 @@ class Chart {
     return this.spec.across.log ? Math.log10(x) : x;
   }
 
+  get places() {
+    const all = this.curves.filter(({ style }) => style !== "limit").flatMap((curve) => curve.x);
+    return [...new Set(all)].filter((x) => x !== null && Number.isFinite(this.place(x))).sort((a, b) => a - b);
+  }
+
+  // A resonance can be narrower than a pixel. Of the points under the pointer, the highest is read.
+  point(x) {
+    const [low, high] = this.plot.layout.xaxis.range, reach = (SNAP * (high - low)) / this.host.clientWidth;
+    const first = this.spec.group && this.spec.panels[0].curves[0];
+    const near = first ? [...first.x.keys()].filter((k) => Math.abs(this.place(first.x[k]) - this.place(x)) <= reach) : [];
+    const top = near.reduce((a, b) => (first.y[b] > first.y[a] ? b : a), near[0]);
+    const isPeak = near.length && first.y[top] >= Math.max(first.y[top - 1] ?? 0, first.y[top + 1] ?? 0);
+    this.read(isPeak ? first.x[top] : x);
+  }
+
   read(x) {
     this.cursor = x;
-    const parts = this.spec.panels.flatMap(({ up, curves }, k) => curves.flatMap(({ name, style, x: places, y, texts }) => {
-      const at = places.indexOf(x), unit = this.spec.panels.length > 2 && k === 1 ? "°" : "";
-      if (at < 0 || y[at] === null || ["exact", "limit"].includes(style)) return [];
-      return texts ? [`${name}: ${texts[at]}`] : [`${name} ${formatNumber(y[at], 4)}${unit}`];
-    }));
-    const place = this.spec.across.ticks || this.spec.square ? [] : [`${this.spec.across.title} ${formatNumber(x, 5)}`];
-    this.reading.textContent = [...place, ...parts].join(" · ");
+    const { across, panels, square } = this.spec;
+    const lines = panels.flatMap(({ up, curves }) => {
+      const parts = curves.flatMap(({ name, style, x: places, y, texts }) => {
+        const at = places.indexOf(x);
+        if (at < 0 || y[at] === null || ["exact", "limit"].includes(style)) return [];
+        return [texts ? `${name}: ${texts[at]}` : `${name === up.title ? "" : `${name} `}${formatNumber(y[at], 4)}`];
+      });
+      return parts.length ? [`${across.ticks || square ? "" : `${up.title}: `}${parts.join(", ")}`] : [];
+    });
+    if (!across.ticks && !square) lines.unshift(`${across.title}: ${formatNumber(x, 7)}`);
+    this.reading.textContent = lines.join(" · ");
+    this.tip.textContent = lines.join("\n");
+    this.mark();
+  }
+
+  // Puts the line and its label on the point that was read.
+  mark() {
+    const [low, high] = this.plot.layout.xaxis.range, share = this.cursor === null ? -1 : (this.place(this.cursor) - low) / (high - low);
+    const areas = [...this.plot.querySelectorAll(".nsewdrag")].map((area) => area.getBoundingClientRect());
+    this.line.hidden = !(share >= 0 && share <= 1 && areas.length);
+    if (this.line.hidden) return;
+    const host = this.host.getBoundingClientRect(), top = Math.min(...areas.map((area) => area.top));
+    const height = Math.max(...areas.map((area) => area.bottom)) - top;
+    Object.assign(this.line.style, { left: `${areas[0].left + share * areas[0].width - host.left}px`, top: `${top - host.top}px`, height: `${height}px` });
+    this.line.classList.toggle("leftward", share > 0.5);
+  }
+
+  // With the heights that suit what lies in this part of the horizontal axis.
+  within([low, high]) {
+    const change = { "xaxis.range": [low, high] };
+    this.spec.panels.forEach(({ up, curves, levels }, k) => {
+      const scaled = (y) => (up.log ? Math.log10(y) : y);
+      const seen = curves.flatMap(({ x, y }) => y.filter((value, j) => value !== null && this.place(x[j + 1] ?? x[j]) >= low && this.place(x[j - 1] ?? x[j]) <= high));
+      const heights = [...seen, ...Object.values(levels)].map(scaled).filter(Number.isFinite);
+      if (!seen.length || !heights.length || up.ticks || this.spec.square) return;
+      const top = heights.reduce((a, b) => Math.max(a, b)), floor = up.range && Math.min(scaled(up.range[0]), top - 1);
+      const bottom = Math.max(heights.reduce((a, b) => Math.min(a, b)), floor ?? -Infinity), margin = 0.06 * (top - bottom) || 0.5;
+      change[`yaxis${k ? k + 1 : ""}.range`] = [bottom - margin, top + margin];
+    });
+    return change;
   }
 
   // Moves the reading by so many points, and the view with it.
   step(count) {
-    const places = [...new Set(this.curves.filter(({ style }) => style !== "limit").flatMap((curve) => curve.x))]
-      .filter((x) => Number.isFinite(this.place(x))).sort((a, b) => a - b);
+    const places = this.places;
     const [low, high] = this.plot.layout.xaxis.range;
     const from = this.cursor === null ? places.findIndex((x) => this.place(x) >= (low + high) / 2) : places.indexOf(this.cursor) + count;
     const x = places[Math.min(Math.max(from, 0), places.length - 1)], at = this.place(x);
     if (x === undefined) return;
     if (at < low || at > high) this.show([at - (high - low) / 2, at + (high - low) / 2]);
-    const points = this.curves.map((curve, curveNumber) => ({ curveNumber, pointNumber: curve.x.indexOf(x) }));
-    const shown = points.filter(({ curveNumber, pointNumber }) => this.curves[curveNumber].y[pointNumber] != null && curveNumber < this.spec.panels[0].curves.length);
-    if (shown.length) Plotly.Fx.hover(this.plot, shown);
     this.read(x);
   }
 
@@ -226,7 +276,7 @@ class Chart {
   }
 
   show(range) {
-    Plotly.relayout(this.plot, { "xaxis.range": range, ...(isTouch && { dragmode: "pan" }) });
+    Plotly.relayout(this.plot, { ...this.within(range), ...(isTouch && { dragmode: "pan" }) });
     this.share();
   }
 
@@ -238,7 +288,7 @@ class Chart {
   share() {
     const range = this.plot.layout.xaxis.range;
     if (this.spec.group) Chart.ranges[this.spec.group] = [...range];
-    for (const chart of this.fellows()) if (chart !== this && chart.isDrawn) Plotly.relayout(chart.plot, { "xaxis.range": [...range] });
+    for (const chart of this.fellows()) if (chart !== this && chart.isDrawn) Plotly.relayout(chart.plot, chart.within(range));
   }
 
   press(event) {

@@ -16,21 +16,24 @@ function connectOrders(data) {
     if (!chart) return;
     const nearest = known.reduce((a, b) => (Math.abs(b - chosen) < Math.abs(a - chosen) ? b : a));
     chart.spec.panels.forEach(({ curves }, k) => curves.length && (curves.at(-1).y = data.curves[nearest][k]));
+    chart.spec.panels[0].curves.at(-1).name = `Order ${nearest}`;
     chart.redraw();
     byId("choice-shown").textContent =
-      nearest === chosen ? `This is order ${chosen}.` : `This run has no stable model of order ${chosen} at hand, so this is order ${nearest}.`;
+      nearest === chosen ? `This is order ${chosen}.` : `The page has no curve for order ${chosen}, so this is order ${nearest}.`;
   }
 
   function byTolerance() {
     const wanted = Number(tolerance.value.trim().replace(/^0,/, "0.").replace("−", "-"));
     if (!(wanted > 0 && wanted < 1)) return say("Type a number between 0 and 1, such as 1e-3."), offer();
-    const bySum = data.sums.findIndex((sum, r) => r > 0 && sum && sum <= wanted);
+    const bySum = data.sums.findIndex((sum, r) => r >= data.lowest && sum && sum <= wanted);
     const found = data.sums.length ? (bySum < 0 ? undefined : bySum) : tried.find((r) => data.errors[r] <= wanted);
     const last = data.sums.length ? data.sums.length - 1 : tried.at(-1);
     const typed = formatNumber(wanted, 6);
-    if (found === undefined) say(`A tolerance of ${typed} takes more than order ${last}. This run cannot tell how much more.`);
-    else if (data.sums.length && found > data.resolved) say(`A tolerance of ${typed} takes order ${found} or more. This run's Hankel values are not resolved that far.`);
-    else say(`A tolerance of ${typed} takes about order ${found}, by ${data.sums.length ? "the bound" : "the orders that were tried"}.`);
+    const takes = `A tolerance of ${typed} takes`;
+    if (data.isSimulated) return say("With a simulation, only a run can tell the order."), (order.value = ""), offer("rtol", typed);
+    if (found === undefined) say(`${takes} order ${last} or more. This run cannot tell how much more.`);
+    else if (data.sums.length && found > data.resolved) say(`${takes} order ${found} or more. This run's Hankel values are not resolved that far.`);
+    else say(`${takes} about order ${found}, by ${data.sums.length ? "the bound" : "the orders that were tried"}.`);
     order.value = found ?? "";
     display(found ?? last);
     offer("rtol", typed);
@@ -39,7 +42,7 @@ function connectOrders(data) {
 
   function byOrder() {
     const chosen = Number(order.value);
-    if (!(Number.isInteger(chosen) && chosen > 0)) return say("Type a whole number, from 1."), offer();
+    if (!(Number.isInteger(chosen) && chosen >= data.lowest)) return say(`Type a whole number, from ${data.lowest}.`), offer();
     const figures = [["a sampled error", data.errors[chosen]], ["a bound", chosen <= data.resolved ? data.sums[chosen] : null]].filter(([, value]) => value != null);
     const text = figures.map(([name, value]) => `${name} of ${formatNumber(value)}`).join(" and ");
     say(text ? `Order ${chosen} has ${text}.` : `This run has no figures for order ${chosen}.`);

@@ -2,10 +2,10 @@
 
 const data = JSON.parse(byId("data").textContent);
 document.head.append(element("script", { textContent: await (await inflated(byId("library").textContent)).text() }));
-for (const part of document.querySelectorAll(".scripted")) part.hidden = false;
+if (data.channels) await connectChannels(data.channels);
 for (const host of document.querySelectorAll("[data-chart]")) new Chart(host, data.charts[host.dataset.chart]);
 if (data.choices) connectOrders(data.choices);
-if (data.channels) await connectChannels(data.channels);
+for (const part of document.querySelectorAll(".scripted")) part.hidden = false;
 byId("static-bode").hidden = true;
 
 // Plots are drawn as they come into view. Paper needs them all, at its own width.

@@ -1,6 +1,6 @@
 """The reduced models of other orders that a run has at hand, for the report to show."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,22 +25,23 @@ class OtherOrders(NamedTuple):
     def after_kept(self, states: int) -> "OtherOrders":
         return self._replace(models={r + states: model for r, model in self.models.items()})
 
-    def misses(self, validation: Validation, orders: Iterable[int]) -> dict[int, np.ndarray]:
-        """The full response less each one's, at the frequencies of the result's validation."""
-        w, (p, m), found = validation.frequencies, validation.full.shape[1:], {}
+    def misses(self, validation: Validation) -> Callable[[int], np.ndarray]:
+        """For an order, the full response less its own, at the frequencies of the validation."""
+        w, (p, m) = validation.frequencies, validation.full.shape[1:]
         w = warped(w, validation.sample_time) if validation.sample_time else w
         stable = validation.full - validation.reduced + self.own.response(w)[:, :p, :m]
-        for order in orders:
+
+        def of(order: int) -> np.ndarray:
             model = self.models[order]
             if diagonal := diagonalised(model.A):
                 miss = stable - (diagonal.response(model.B, model.C)(w) + model.D)[:, :p, :m]
                 top = [int(np.argmax(np.abs(miss).max(axis=(1, 2))))]
                 exact = stable[top] - model.response(w[top])[:, :p, :m]
                 if np.abs(miss[top] - exact).max() <= FRACTIONS_WITHIN * np.abs(exact).max():
-                    found[order] = miss
-                    continue
-            found[order] = stable - model.response(w)[:, :p, :m]
-        return found
+                    return miss
+            return stable - model.response(w)[:, :p, :m]
+
+        return of
 
 
 def affordable(orders: list[int], own: int, most: float = np.inf) -> list[int]:

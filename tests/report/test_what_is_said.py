@@ -69,7 +69,7 @@ def test_other_orders_of_a_discrete_model_with_a_pole_that_is_kept():
         result.validation.frequencies,
         tbr.balanced_truncation(fom, order=4, unstable="keep").rom,
     )
-    miss = result.other_orders.misses(result.validation, [4])[4]
+    miss = result.other_orders.misses(result.validation)(4)
     points = np.exp(1j * w[::20] * fom.sampling_time)
     expected = [truth.response(fom, z) - truth.dense(small).at(z) for z in points]
     assert np.allclose(miss[::20], expected, atol=1e-3 * np.abs(expected).max())

@@ -66,10 +66,11 @@ class Choices:
             return found
         work = points * (WORK_OF_A_CALL + np.prod(ports) * min(ports))
         most, inside = min(MOST_POINTS / points, MOST_WORK / work), self._response.in_band
+        misses = others.misses(measured)
 
         def passes(order: int) -> bool:
             if order not in found and others.models[order].stable:
-                miss = others.misses(measured, [order])[order]
+                miss = misses(order)
                 found[order] = gains(measured.full - miss), gains(miss)
             return order in found and self._passes(
                 found[order][1][inside].max(initial=0) / self._gain

@@ -26,7 +26,7 @@ MATRIX_FORMATS = {"mat": matlab, "npz": numpy_archive, "mtx": matrix_market}
 # and these export(folder, rom).
 SIMULATOR_FORMATS = {"fmu": fmu, "spice": spice, "c": c_code}
 FORMATS = MATRIX_FORMATS | SIMULATOR_FORMATS
-MODEL_FILES = tuple(name for module in FORMATS.values() for name in module.FILES)
+MODEL_FILES = tuple(dict.fromkeys(name for module in FORMATS.values() for name in module.FILES))
 
 
 def save_model(
@@ -131,7 +131,8 @@ def files_of(
     """The names that `save_model` may write."""
     unused = (SECOND_ORDER,) * (not is_second_order) + ("bases",) * (not bases)
     unused += (PARAMETRIC,) * (not is_parametric)
-    return [name for kind in formats for name in FORMATS[kind].FILES if not name.startswith(unused)]
+    names = dict.fromkeys(name for kind in formats for name in FORMATS[kind].FILES)
+    return [name for name in names if not name.startswith(unused)]
 
 
 def _basis(name: str, basis: Any, order: int) -> np.ndarray:

@@ -8,7 +8,8 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.linalg.layout import layout_of
 from tbr_app.pencils.dissipation import Dissipation
-from tbr_app.pencils.interface import Cost, Factorization, NoProof, Pencil, Projection
+from tbr_app.pencils.interface import Factorization, NoProof, Pencil, Projection
+from tbr_app.pencils.wrapped import WrappedPencil
 from tbr_app.runtime.cache import fingerprint
 
 NO_PROOF = "the poles that are kept are split off only to rounding"
@@ -27,20 +28,16 @@ class Subspace(NamedTuple):
     radius: float  # well beyond them, and far from all other poles
 
 
-class MirroredPencil(Pencil):
+class MirroredPencil(WrappedPencil):
     """`A - E V (block + rate I) W' E - s E` for each subspace, whose poles are then all at `-rate`.
 
     The ports have no part in them. Without this, rounding would bring them back and let them grow.
     """
 
     def __init__(self, pencil: Pencil, subspaces: list[Subspace], rate: float) -> None:
-        self.pencil, self.subspaces, self._moved_to = pencil, subspaces, -rate
-        self.space, self.has_entries, self.precise = (
-            pencil.space,
-            pencil.has_entries,
-            pencil.precise,
-        )
-        self.is_symmetric, self.element_rates = pencil.is_symmetric, pencil.element_rates
+        super().__init__(pencil)
+        self.subspaces, self._moved_to = subspaces, -rate
+        self.element_rates = pencil.element_rates
         self.fastest, self.rate = pencil.fastest, max(pencil.rate, rate)
         self.undamped_above = pencil.undamped_above
         V, W = pencil.space.empty(), pencil.space.empty()
@@ -49,18 +46,6 @@ class MirroredPencil(Pencil):
             W.append(subspace.W)
         self._states = {False: V, True: W}
         self._loads = {trans: pencil.apply_E(X, trans) for trans, X in self._states.items()}
-
-    @property
-    def backend(self) -> str:
-        return self.pencil.backend
-
-    @property
-    def cost(self) -> Cost:
-        return self.pencil.cost
-
-    @property
-    def is_iterative(self) -> bool:
-        return self.pencil.is_iterative
 
     def without_them(self, X: VectorArray, trans: bool) -> VectorArray:
         """Loads, or with `trans` outputs, that do not reach the poles that were moved."""
@@ -77,9 +62,6 @@ class MirroredPencil(Pencil):
         others = self.pencil.apply_A(X - self._states[trans].lincomb(shares), trans)
         moved = self._loads[trans].lincomb(self._moved_to * shares)
         return self.without_them(others, trans) + moved
-
-    def apply_E(self, X: VectorArray, trans: bool = False) -> VectorArray:
-        return self.pencil.apply_E(X, trans)
 
     def factor(self, shift: complex) -> Factorization:
         beside = self._beside(shift)
@@ -133,9 +115,6 @@ class MirroredPencil(Pencil):
     def fingerprint(self) -> str | None:
         inner, rows = self.pencil.fingerprint(), layout_of(self.space).rows
         return inner and fingerprint(inner, self._moved_to, rows(self._states[False]))
-
-    def random(self, count: int, seed: int = 0) -> VectorArray:
-        return self.pencil.random(count, seed)
 
     def project(self, basis: VectorArray, W: VectorArray, trans: bool) -> Projection:
         return self.pencil.project(basis, W, trans)

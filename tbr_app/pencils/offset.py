@@ -6,38 +6,26 @@ import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.pencils.dissipation import Dissipation
-from tbr_app.pencils.interface import Cost, Factorization, Pencil, Projection
+from tbr_app.pencils.interface import Factorization, Pencil, Projection
+from tbr_app.pencils.wrapped import WrappedPencil
 from tbr_app.runtime.cache import fingerprint
 
 
-class OffsetPencil(Pencil):
+class OffsetPencil(WrappedPencil):
     """`(A - offset E) - s E`."""
 
     def __init__(self, pencil: Pencil, offset: float) -> None:
-        self.pencil, self.offset = pencil, offset
-        self.space = pencil.space
-        self.has_entries, self.precise = pencil.has_entries, pencil.precise
-        self.is_symmetric = pencil.is_symmetric
+        super().__init__(pencil)
+        self.offset = offset
         self.fastest = pencil.fastest and pencil.fastest + abs(offset)
         self.element_rates = (
             None if pencil.element_rates is None else pencil.element_rates + abs(offset)
         )
 
-    @property
-    def backend(self) -> str:
-        return self.pencil.backend
-
-    @property
-    def cost(self) -> Cost:
-        return self.pencil.cost
-
     def apply_A(self, X: VectorArray, trans: bool = False) -> VectorArray:
         image = self.pencil.apply_A(X, trans)
         image.axpy(-self.offset, self.pencil.apply_E(X, trans))
         return image
-
-    def apply_E(self, X: VectorArray, trans: bool = False) -> VectorArray:
-        return self.pencil.apply_E(X, trans)
 
     def factor(self, shift: complex) -> Factorization:
         return self.pencil.factor(shift + self.offset)
@@ -53,9 +41,6 @@ class OffsetPencil(Pencil):
     def slow_rows(self, shift: complex, trans: bool) -> np.ndarray | None:
         return self.pencil.slow_rows(shift, trans) if abs(shift) > abs(self.offset) else None
 
-    def random(self, count: int, seed: int = 0) -> VectorArray:
-        return self.pencil.random(count, seed)
-
     def project(self, basis: VectorArray, W: VectorArray, trans: bool) -> Projection:
         small = self.pencil.project(basis, W, trans)
         return small._replace(A=small.A - self.offset * small.E)
@@ -63,10 +48,6 @@ class OffsetPencil(Pencil):
     def magnitudes(self, W: VectorArray, V: VectorArray) -> tuple[np.ndarray, np.ndarray]:
         of_A, of_E = self.pencil.magnitudes(W, V)
         return of_A + abs(self.offset) * of_E, of_E
-
-    @property
-    def is_iterative(self) -> bool:
-        return self.pencil.is_iterative
 
     def dissipation(self, weights: np.ndarray | None, offset: float = 0.0) -> Dissipation:
         return self.pencil.dissipation(weights, offset + self.offset)

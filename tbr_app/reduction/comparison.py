@@ -1,7 +1,6 @@
 """The evidence on a reduced model that was made elsewhere."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,10 +37,16 @@ def compared(
     poles, gain = measured.poles, measured.peak_gain
     tolerance = request.tolerance(gain) if has_tolerance else None
     evidence = Evidence(
-        request, poles, not measured.failures(), gain, tolerance, measured, proof=proof
-    )
-    evidence = replace(
-        evidence, sample_time=measured.sample_time, parameters=study, port_names=names
+        request,
+        poles,
+        not measured.failures(),
+        gain,
+        tolerance,
+        measured,
+        proof=proof,
+        sample_time=measured.sample_time,
+        parameters=study,
+        port_names=names,
     )
     return Ports(fom).examined(rom, evidence)
 

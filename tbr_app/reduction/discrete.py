@@ -6,7 +6,7 @@ import numpy as np
 
 from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError
-from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.linalg.matrices import gains
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.keeping import dropped_note
 from tbr_app.reduction.passive import Ports, passivity_on_the_circle
@@ -40,10 +40,7 @@ def reduced_in_discrete_time(job: Job) -> Reduction:
     )
     if measured:
         own = dropped_note(measured.dropped_poles)
-        error, weighted = measured.max_error + miss, measured.weighted_error
-        weighted = weighted and weighted * error / max(measured.max_error, TINY)
-        measured = replace(measured, max_error=error, weighted_error=weighted)
-        measured = on_the_circle(measured, asked, period)
+        measured = on_the_circle(measured.with_max_error(measured.max_error + miss), asked, period)
         finite = measured.dropped_poles[np.abs(measured.dropped_poles) < INFINITE]
         notes = dropped_note(finite) + [text for text in notes if text not in own]
     evidence = replace(

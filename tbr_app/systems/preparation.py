@@ -1,7 +1,7 @@
 """From a caller's model to a stable system: its form, its poles, and those that are kept."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from tbr_app.systems.realization import realize
 from tbr_app.systems.stability import Spectrum
 from tbr_app.systems.system import System
 
-Result = TypeVar("Result")
-
 BEYOND_THE_BAND = 2.0  # times its top: a resonance there is smooth in the band, even without loss
 
 
@@ -24,14 +22,6 @@ class Prepared(NamedTuple):
     system: System  # without the poles that are kept
     spectrum: Spectrum
     kept: Kept | None = None
-
-
-def at_any_index(work: Callable[[bool], Result]) -> Result:
-    """`work(any_index)`. That E is singular may show only once its form has been examined."""
-    try:
-        return work(False)
-    except SingularMass:
-        return work(True)
 
 
 def may_keep(model: Any, request: Request) -> bool:
@@ -84,4 +74,9 @@ def prepared(
                 return Prepared(rest, spectrum, kept)
         raise refusal
 
-    return at_any_index(work) if is_last_resort else work(False)
+    try:
+        return work(any_index=False)
+    except SingularMass:  # that may show only once its form has been examined
+        if not is_last_resort:
+            raise
+        return work(any_index=True)

@@ -32,20 +32,18 @@ def with_kept(stable: Validation, kept: Kept, own: DenseModel | None = None) -> 
     w, poles = stable.frequencies, kept.poles if own is None else own.poles
     poles = np.where(np.abs(poles) < TINY**0.25, 0, poles)
     is_zero = stable.channel_gains < ZERO_CHANNEL * stable.peak_gain  # the split leaves rounding
-    full, reduced = stable.full + kept.model.response(w), stable.reduced + kept.model.response(w)
+    of_kept = kept.model.response(w)
+    full, reduced = stable.full + of_kept, stable.reduced + of_kept
     error = max(stable.max_error, _witnessed(kept, w, reduced, Goal(stable.band)))
     if own is not None:
         reduced = stable.reduced + own.response(w)
         error += _distance(kept, own, Goal(stable.band), w)
-    weighted = stable.weighted_error
     return replace(
-        stable,
+        stable.with_max_error(error),
         full=full,
         reduced=reduced,
         errors=stable.errors if own is None else gains(full - reduced),
-        max_error=error,
         channel_gains=np.where(is_zero, 0, stable.channel_gains),
-        weighted_error=weighted and weighted * error / max(stable.max_error, TINY),
         poles=np.r_[poles, stable.poles],
         stable=stable.stable and bool((poles.real < 0).all()),
         kept_poles=poles[: kept.order + len(kept.dropped)] if stable.stable else poles[:0],

@@ -1,12 +1,12 @@
 """The outcome of comparing two transfer functions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tbr_app.linalg.matrices import EPS
+from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.wording import pole_text
 
 # A channel under this share of the peak gain can be wrong by 10% at the default rtol.
@@ -130,6 +130,11 @@ class Validation:
         hidden = weak & (relative > min(POOR_CHANNEL_ERROR, FAR_ABOVE * self.relative_error))
         pairs = [(int(row), int(column)) for row, column in np.argwhere(hidden)]
         return sorted(pairs, key=lambda pair: -relative[pair])
+
+    def with_max_error(self, error: float) -> "Validation":
+        """The weighted error grows in proportion."""
+        weighted = self.weighted_error and self.weighted_error * error / max(self.max_error, TINY)
+        return replace(self, max_error=error, weighted_error=weighted)
 
     def failures(self) -> list[str]:
         beyond, kept = self.poles[~(self.rates.real < self.offset)], self.kept_poles

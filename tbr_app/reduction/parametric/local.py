@@ -39,6 +39,15 @@ def powers(affine: Affine) -> dict[str, tuple[float, int]]:
     return {"A": (-1.0, 0), "E": (1.0, 1)}
 
 
+def coefficients(small: Affine, values: Values, offset: float) -> list[np.ndarray]:
+    """Of its equations as a polynomial in `s - offset`, the constant one first."""
+    P = [sign * small.matrix(role, values) for role, (sign, _) in powers(small).items()]
+    if small.is_second_order:
+        P[1] = P[1] + 2 * offset * P[2]
+        P[0] = P[0] - offset**2 * P[2]
+    return [P[0] + offset * P[1], *P[1:]]
+
+
 class Local:
     """It works in `t = 1 / (s - offset)`, where a singular E or M does no harm."""
 
@@ -48,11 +57,7 @@ class Local:
 
         self._offset, self._B, self._D = offset, port("B"), port("D")
         self._outputs = {k: C for k, role in enumerate(OUTPUTS) if (C := port(role)) is not None}
-        P = [sign * small.matrix(role, values) for role, (sign, _) in powers(small).items()]
-        if len(P) == 3:
-            P[1] = P[1] + 2 * offset * P[2]
-            P[0] = P[0] - offset**2 * P[2]
-        self._P = [P[0] + offset * P[1], *P[1:]]
+        self._P = coefficients(small, values, offset)
 
     def _inverted(self, loads: np.ndarray, trans: bool) -> DenseModel:
         """Its first states, times t, are those of the model."""

@@ -7,7 +7,13 @@ import scipy.linalg as la
 
 from tbr_app.options.parameters import Values
 from tbr_app.readers.affine import Affine
-from tbr_app.reduction.parametric.local import ROUNDING, is_symmetric, powers, with_a_unit_diagonal
+from tbr_app.reduction.parametric.local import (
+    ROUNDING,
+    coefficients,
+    is_symmetric,
+    powers,
+    with_a_unit_diagonal,
+)
 from tbr_app.validation.parameters import corners
 
 
@@ -15,11 +21,8 @@ def dissipates(small: Affine, offset: float, strictly: bool) -> bool:
     """Whether it has an energy that falls, at every corner. Then it has for all values between."""
     least = ROUNDING if strictly else -ROUNDING
     for values in corners(small.parameters):
-        P = [sign * small.matrix(role, values) for role, (sign, _) in powers(small).items()]
-        if small.is_second_order:
-            stores, loss = [P[0] + offset * P[1] + offset**2 * P[2], P[2]], P[1] + 2 * offset * P[2]
-        else:
-            stores, loss = [P[1]], P[0] + offset * P[1]
+        P = coefficients(small, values, offset)
+        stores, loss = ([P[0], P[2]], P[1]) if small.is_second_order else ([P[1]], P[0])
         if not all(map(is_symmetric, stores)):
             return False
         if not all(

@@ -80,11 +80,9 @@ class Choices:
             # No order passes that discards a Hankel value above the tolerance.
             lowest = np.count_nonzero(self._reduction.hsv > self.limit * self._gain)
             lowest *= not self._reduction.request.scale_ports
-            any(
-                map(
-                    passes, [r for r in sorted(others.models) if lowest <= r < own][: 1 + int(most)]
-                )
-            )
+            for order in [r for r in sorted(others.models) if lowest <= r < own][: 1 + int(most)]:
+                if passes(order):
+                    break
         for order in affordable(sorted(others.models.keys() - found.keys()), own, most):
             passes(order)
         return dict(sorted(found.items()))

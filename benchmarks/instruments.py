@@ -85,3 +85,11 @@ class OurSparseSolver(Solver):
         self, operator: Any, U: Any, mu: Any, initial_guess: Any
     ) -> tuple[Any, dict]:
         return self._factor(operator).solve(U.conj(), True).conj(), {}
+
+
+def sylvester_residual(first: tuple[Any, ...], second: tuple[Any, ...]) -> float:
+    """For A, E, the ports and the factor of X; on the second side, all transposed."""
+    (A1, E1, B, L), (A2, E2, C, R) = first, second
+    parts = [A1 @ L, E1 @ L, B], [E2 @ R, A2 @ R, C], [B], [C]
+    left, right, of_B, of_C = (np.linalg.qr(np.hstack(part), mode="r") for part in parts)
+    return float(np.linalg.norm(left @ right.T, 2) / np.linalg.norm(of_B @ of_C.T, 2))

@@ -19,8 +19,8 @@ from pymor.solvers.matrix_equations.default import MatrixEquationSolvers
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import tbr_app as tbr
-from benchmarks.instruments import Meter, OurSparseSolver, true_residual
-from benchmarks.models import BANDS, REQUESTS, source
+from benchmarks.instruments import Meter, OurSparseSolver, sylvester_residual, true_residual
+from benchmarks.models import BANDS, FORTY_THOUSAND, REQUESTS, source
 from benchmarks.trees import ROOT
 from tbr_app.runtime.threads import limited_threads
 
@@ -101,6 +101,44 @@ def dual(fom: Any, threads: int | None) -> Figures:
     residual = true_residual(A.T, E.T, C, solution.factor.to_numpy())
     counts = {"factorizations": solution.factorizations, "columns": [solution.columns]}
     return figures | counts | {"true_residuals": [residual]}
+
+
+def lyapunov(fom: Any, threads: int | None) -> Figures:
+    """One equation, with as many columns in B as a Sylvester equation of this model has."""
+    (A, E, B, C), solve = first_order(fom), tbr.solve_lyapunov
+    B = B[:, : C.shape[1]]
+    solution, figures = timed(lambda: solve(A, B, E=E))
+    residual = true_residual(A, E, B, solution.factor.to_numpy())
+    counts = {"factorizations": solution.factorizations, "columns": [solution.columns]}
+    return figures | counts | {"true_residuals": [residual]}
+
+
+def _sylvester(fom: Any, other: Any, speed: float = 1.0) -> Figures:
+    (A1, E1, B, _), (A2, E2, _, C) = first_order(fom), first_order(other)
+    A2, B, solve = speed * A2, B[:, : C.shape[1]], tbr.solve_sylvester
+    x, figures = timed(lambda: solve(A1, A2, B, C.T, E1, E2))
+    residual = sylvester_residual(
+        (A1, E1, B, x.left.to_numpy()), (A2.T, E2.T, C, x.right.to_numpy())
+    )
+    counts = {"factorizations": x.factorizations, "columns": [x.columns]}
+    return figures | counts | {"true_residuals": [residual]}
+
+
+def cross_gramian(fom: Any, threads: int | None) -> Figures:
+    return _sylvester(fom, fom)
+
+
+def sylvester_with_the_other(fom: Any, threads: int | None) -> Figures:
+    (name,) = set(FORTY_THOUSAND) - {sys.argv[2]}
+    return _sylvester(fom, tbr.load_model(**source(name) or {}))
+
+
+def sylvester_3_times_as_fast(fom: Any, threads: int | None) -> Figures:
+    return _sylvester(fom, fom, 3.0)
+
+
+def sylvester_1e4_times_as_fast(fom: Any, threads: int | None) -> Figures:
+    return _sylvester(fom, fom, 1e4)
 
 
 def checked_reduction(fom: Any, threads: int | None) -> Figures:

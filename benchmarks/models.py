@@ -26,6 +26,7 @@ BUILTIN: dict[str, dict[str, Any]] = {
     "solid_300k": {"name": "plate", "nx": 100, "ny": 50, "nz": 19},
     "chain_1000": {"name": "chain", "masses": 1000, "damping": 0.001},
 }
+FORTY_THOUSAND = ("heat2d_40k", "convection2d_40k")
 # With 2% modal damping. That of the solid holds 50 modes.
 BANDS = {"arm": (0, "2 kHz"), "bridge": (0, "5 Hz"), "solid_300k": (0, 1.243e7)}
 # What else is asked of a model.

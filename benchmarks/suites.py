@@ -3,13 +3,20 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from benchmarks.models import FORTY_THOUSAND
 from benchmarks.runner import Figures, Runner
 from benchmarks.trees import RELEASE, THIS
 
 Results = dict[str, dict[str, Figures]]  # by model, then by kind of run
 HEADLINE = ("rail_5177", "heat2d_40k", "convection2d_40k", "heat3d_8k")
 SOLVERS = {"ours": "tbr-app", "pymor_on_our_solver": "pyMOR on rslab", "pymor": "pyMOR"}
-FORTY_THOUSAND = ("heat2d_40k", "convection2d_40k")
+EQUATIONS = (
+    "lyapunov",
+    "cross_gramian",
+    "sylvester_with_the_other",
+    "sylvester_3_times_as_fast",
+    "sylvester_1e4_times_as_fast",
+)
 OTHER_KINDS = (
     "plane",
     "mna1",
@@ -68,6 +75,7 @@ SUITES = {
     "gramians": side_by_side(HEADLINE, SOLVERS),
     "one_thread": side_by_side(HEADLINE, SOLVERS, threads=1),
     "compression": side_by_side(["rail_5177"], ["compressed"]),
+    "sylvester": side_by_side(FORTY_THOUSAND, EQUATIONS),
     "small": side_by_side(["iss", "CDplayer"], ["ours"]),
     "small_whole": side_by_side(["iss", "CDplayer"], ["reduce"]),
     "sweep": side_by_side(FORTY_THOUSAND, ["sweep_auto", "sweep_exact"]),

@@ -31,6 +31,7 @@ _EXPORTS = {
         "krylov_form",
         "solve_lyapunov",
     ],
+    "sylvester": ["SylvesterSolution", "solve_sylvester"],
     "validation": ["Validation", "validate"],
     "reduction": ["Reduction", "balanced_truncation"],
     "plugin": ["TangentialADISolver", "with_tangential_adi"],

@@ -37,6 +37,17 @@ def thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
+def balancing_maps(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The singular values S of `left right'`; and T1, T2 that split it evenly between the two.
+
+    `left T1` and `right T2` are its singular vectors times `sqrt(S)`. Rounding is left out.
+    """
+    U, values, Vt = thin_svd(left @ right.T)
+    k = np.count_nonzero(values > np.finfo(float).eps * values.max(initial=0))
+    scale = values[:k] ** -0.5
+    return values[:k], right.T @ Vt[:k].T * scale, left.T @ U[:, :k] * scale
+
+
 def whitening(gram: np.ndarray) -> np.ndarray:
     """Coefficients that make vectors with this Gram matrix orthonormal, less dependent ones."""
     norms = np.sqrt(np.abs(gram.diagonal()))
@@ -82,16 +93,25 @@ def _root_by_householder(arrays: list[np.ndarray]) -> np.ndarray:
     return root
 
 
+def rough_root(X: VectorArray) -> np.ndarray:
+    """As `gram_root`, from one product. Small singular values come out as 1e-7 of the largest."""
+    return _root_and_inverse(X.gramian().real)[0]
+
+
+def _root_and_inverse(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    norms = np.sqrt(gram.diagonal())
+    divisors = np.where(norms > 0, norms, 1)
+    weights, vectors = np.linalg.eigh(gram / np.outer(divisors, divisors))
+    sizes = np.sqrt(np.maximum(weights, GRAM_RESOLUTION * max(weights[-1], 1)))
+    return sizes[:, None] * vectors.T * norms, vectors / sizes / divisors[:, None]
+
+
 def _root_by_inner_products(Q: VectorArray) -> np.ndarray:
     """Each pass resolves seven more digits of the singular values."""
     root = np.eye(len(Q))
     for remaining in (3, 2, 1, 0):
-        gram = Q.gramian().real
-        norms = np.sqrt(gram.diagonal())
-        divisors = np.where(norms > 0, norms, 1)
-        weights, vectors = np.linalg.eigh(gram / np.outer(divisors, divisors))
-        sizes = np.sqrt(np.maximum(weights, GRAM_RESOLUTION * max(weights[-1], 1)))
-        root = (sizes[:, None] * vectors.T * norms) @ root
+        step, inverse = _root_and_inverse(Q.gramian().real)
+        root = step @ root
         if remaining:
-            Q = Q.lincomb(vectors / sizes / divisors[:, None])
+            Q = Q.lincomb(inverse)
     return root

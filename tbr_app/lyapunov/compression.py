@@ -19,10 +19,8 @@ def fewest_columns(
 ) -> tuple[VectorArray, float, float]:
     """The leading singular directions of Z; and their residual, by W and true."""
     rotation = thin_svd(gram_root([Z]))[2].T
-    pencil, trans = residual.pencil, residual.trans
-    parts = [pencil.apply_A(Z, trans), pencil.apply_E(Z, trans), residual.B, W]
-    root = gram_root([residual.weighted(part) for part in parts]) / np.sqrt(residual.start)
-    AZ, EZ, B, W = np.split(root, np.cumsum([len(part) for part in parts[:-1]]), axis=1)
+    scale = np.sqrt(residual.start)
+    AZ, EZ, B, W = (part / scale for part in residual.root(Z, W))
     AZ, EZ = AZ @ rotation, EZ @ rotation
 
     def norms(kept: int) -> tuple[float, float]:

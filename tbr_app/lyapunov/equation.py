@@ -8,6 +8,7 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.linalg.matrices import TINY
 from tbr_app.lyapunov.factor import GrowingFactor
+from tbr_app.lyapunov.progress import Progress
 from tbr_app.lyapunov.records import Relation, StepRecord
 from tbr_app.lyapunov.solves import ShiftedSolves
 from tbr_app.lyapunov.step import Move, checked_shift, new_columns, orthonormal_directions
@@ -26,7 +27,7 @@ MIXABLE_SHIFTS = 1e10
 SOLVES_SHARE, ROUGHEST = 0.02, 1e-9
 
 
-class Equation:
+class Equation(Progress):
     """What a shift strategy sees. It may read all of this, and call `solve` and `project`.
 
     `W` is the residual factor, and `residual` the 2-norm of `W W'` relative to its start.
@@ -34,17 +35,16 @@ class Equation:
     """
 
     def __init__(self, system: System, trans: bool, solves: ShiftedSolves) -> None:
+        super().__init__()
         self.system, self.pencil, self.trans = system, system.pencil, trans
         self.side = "observability" if trans else "controllability"
         self.B = system.C if trans else system.B
         self.W = self.B.copy(deep=True)
         self.factor = GrowingFactor(self.B, self._may_mix)
-        self.history: list[StepRecord] = []
         self.relations: list[Relation] = []  # of the latest steps; a proof needs those of all
-        self.stop_reason: str | None = None  # why it stopped short of the tolerance
         self.coarse_residual = 1.0
         self.solve_accuracy: float | None = None  # of an iterative solver, against the size of B
-        self._solves = solves
+        self.solves = solves
         self.aim_at(1.0, in_callers_norm=False)
 
     def aim_at(self, tol: float, in_callers_norm: bool) -> None:
@@ -74,19 +74,6 @@ class Equation:
         self.W, self.history, self.coarse_residual = W, history, coarse_residual
         self.aim_at(self.tol, self.in_callers_norm)
 
-    @property
-    def steps(self) -> int:
-        return len(self.history)
-
-    @property
-    def is_open(self) -> bool:
-        return self.residual > self.tol and self.stop_reason is None
-
-    @property
-    def open_residual(self) -> float:
-        """The sum of the weights that are still above the tolerance."""
-        return float(self.weights[self.weights > self.tol].sum())
-
     def recent_columns(self, count: int) -> VectorArray:
         """The factor's last `count` columns or a few more, so that steps stay whole."""
         taken = 0
@@ -99,11 +86,11 @@ class Equation:
 
     def solve(self, shift: complex, X: VectorArray) -> VectorArray:
         """`(A - shift E)^-1 X`, transposed in the dual equation."""
-        return self._solves.at(shift).solve(X, self.trans)
+        return self.solves.at(shift).solve(X, self.trans)
 
     def solve_step(self, shift: complex, X: VectorArray, accuracy: np.ndarray) -> VectorArray:
         """As `solve`, with each column's residual within its share of that column."""
-        return self._solves.at(shift).solve_within(X, self.trans, accuracy)
+        return self.solves.at(shift).solve_within(X, self.trans, accuracy)
 
     def accuracy(self, b: np.ndarray) -> np.ndarray:
         """For the columns of `W b`. As W shrinks, so does the work of an iterative solver.

@@ -45,7 +45,7 @@ class Residual:
             if not len(block):
                 break
             basis.append(block)
-            block = self._apply(Z, block)
+            block = self.image(Z, self.coefficients(Z, block))
             images.append(block)
             if len(basis) >= basis.dim:
                 break
@@ -57,22 +57,38 @@ class Residual:
         """What rounding the entries of Z and of `B B'` alone does to the residual."""
         if not len(Z):
             return 0.0
-        # A vector with the sizes of Z's rows, and one with none of their smoothness.
-        mix = np.random.default_rng(0).standard_normal((len(Z), 2))
-        smooth = Z.lincomb(mix)
-        rough = self.pencil.random(2)
-        rough.scal(np.linalg.norm(smooth.norm()) / np.linalg.norm(rough.norm()))
-        A_smooth, E_smooth, A_rough, E_rough = (
-            np.linalg.norm(self.weighted(apply(x, self.trans)).norm())
-            for x in (smooth, rough)
-            for apply in (self.pencil.apply_A, self.pencil.apply_E)
-        )
+        A_smooth, E_smooth, A_rough, E_rough = self.stretches(Z)
         return float(EPS * (1 + (A_rough * E_smooth + A_smooth * E_rough) / self.start))
 
-    def _apply(self, Z: VectorArray, X: VectorArray) -> VectorArray:
-        pencil, trans = self.pencil, self.trans
-        X = self.weighted(X)
+    def stretches(self, Z: VectorArray) -> list[float]:
+        """`|A x|` and `|E x|` for an x like Z's columns; then for one as long, but not smooth."""
+        smooth = Z.lincomb(np.random.default_rng(0).standard_normal((len(Z), 2)))
+        rough = self.pencil.random(2)
+        rough.scal(np.linalg.norm(smooth.norm()) / np.linalg.norm(rough.norm()))
+        return [
+            float(np.linalg.norm(self.weighted(apply(x, self.trans)).norm()))
+            for x in (smooth, rough)
+            for apply in (self.pencil.apply_A, self.pencil.apply_E)
+        ]
+
+    def coefficients(self, Z: VectorArray, X: VectorArray) -> tuple[np.ndarray, np.ndarray]:
+        """The right half of the residual's product with X: `Z' [E' X, A' X]` and `B' X`."""
+        pencil, trans, X = self.pencil, self.trans, self.weighted(X)
         both = concatenate([pencil.apply_E(X, not trans), pencil.apply_A(X, not trans)])
-        both = Z.lincomb(Z.inner(both))
-        image = pencil.apply_A(both[: len(X)], trans) + pencil.apply_E(both[len(X) :], trans)
-        return self.weighted(image + self.B.lincomb(self.B.inner(X)))
+        return Z.inner(both), self.B.inner(X)
+
+    def image(self, Z: VectorArray, coefficients: tuple[np.ndarray, np.ndarray]) -> VectorArray:
+        """The left half. In a Sylvester equation, the right one is that of another pencil."""
+        pencil, trans = self.pencil, self.trans
+        both, loads = Z.lincomb(coefficients[0]), self.B.lincomb(coefficients[1])
+        k = len(loads)
+        return self.weighted(
+            pencil.apply_A(both[:k], trans) + pencil.apply_E(both[k:], trans) + loads
+        )
+
+    def root(self, Z: VectorArray, *others: VectorArray) -> list[np.ndarray]:
+        """Small matrices with the inner products of the weighted `A Z`, `E Z`, B and others."""
+        pencil, trans = self.pencil, self.trans
+        parts = [pencil.apply_A(Z, trans), pencil.apply_E(Z, trans), self.B, *others]
+        root = gram_root([self.weighted(part) for part in parts])
+        return np.split(root, np.cumsum([len(part) for part in parts[:-1]]), axis=1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
@@ -19,6 +20,13 @@ DRIFT_OVER_TOL, DRIFT_OVER_FLOOR = 10.0, 100.0
 ROOM_TO_CUT = 0.5  # of the tolerance; the rest is there for compression to use up
 
 Continuation = Callable[["LyapunovSolution", float], "LyapunovSolution"]  # to a finer tolerance
+
+
+def not_converged(subject: str, solution: Any) -> str:
+    return (
+        f"{subject} did not converge: {solution.stop_reason}. Its residual is "
+        f"{solution.residual:.1e} after {solution.steps} steps, and {solution.tol:.1e} was asked."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,10 +137,7 @@ class LyapunovSolution:
     def failures(self) -> list[str]:
         if self.converged:
             return []
-        return [
-            f"The {self.side} Gramian did not converge: {self.stop_reason}. Its residual is "
-            f"{self.residual:.1e} after {self.steps} steps, and {self.tol:.1e} was asked."
-        ]
+        return [not_converged(f"The {self.side} Gramian", self)]
 
     def doubts(self) -> list[str]:
         """A sentence if the true residual is higher than rounding explains."""

@@ -10,7 +10,7 @@ class ShiftedSolves:
     """Holds the latest factorization, or those of a cycle of `recurring` shifts."""
 
     def __init__(self, pencil: Pencil, recurring: int = 1) -> None:
-        self._pencil, self._recurring = pencil, recurring
+        self.pencil, self._recurring = pencil, recurring
         self._kept: dict[complex, Factorization] = {}
         self.count = 0
 
@@ -21,7 +21,7 @@ class ShiftedSolves:
             if self._kept and len(self._kept) >= self._capacity():
                 self._kept.popitem()
             self.count += 1
-            self._kept[shift] = self._pencil.factor(shift)
+            self._kept[shift] = self.pencil.factor(shift)
         return self._kept[shift]
 
     def release(self) -> None:
@@ -30,4 +30,4 @@ class ShiftedSolves:
     def _capacity(self) -> int:
         if self._recurring == 1:
             return 1
-        return min(self._recurring, int(KEPT_BYTES / (2 * self._pencil.cost.memory)))
+        return min(self._recurring, int(KEPT_BYTES / (2 * self.pencil.cost.memory)))

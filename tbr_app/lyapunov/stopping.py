@@ -1,6 +1,6 @@
 """Named reasons to stop short of the tolerance."""
 
-from tbr_app.lyapunov.equation import Equation
+from tbr_app.lyapunov.progress import Progress
 
 # A non-normal model lets the residual grow by the square of its amplification before it falls.
 # Only beyond this is there no room left for it in a double.
@@ -17,7 +17,7 @@ class Watchdog:
         self._best, self._highest = float("inf"), 0.0
         self._waited = 0
 
-    def verdict(self, equation: Equation) -> str | None:
+    def verdict(self, equation: Progress) -> str | None:
         if equation.residual <= equation.tol:
             return None
         # While the residual still grows to new heights, its fall has not yet begun.

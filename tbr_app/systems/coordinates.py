@@ -26,6 +26,10 @@ class Coordinates:
         """A residual factor, weighted to have the caller's norms."""
         return W
 
+    def direct_states(self, loads: np.ndarray, trans: bool) -> np.ndarray | None:
+        """The caller's states that follow these loads at once, if constraints are known to tell."""
+        return None
+
 
 class MatrixCoordinates(Coordinates):
     """The working pencil is `left (A - s E) right`, less its algebraic part if it has one.
@@ -48,12 +52,12 @@ class MatrixCoordinates(Coordinates):
             np.abs(right / left) if left.all() and right.all() and (left != right).any() else None
         )
 
-    def permute_and_scale(self, X: np.ndarray, trans: bool) -> np.ndarray:
+    def _permute_and_scale(self, X: np.ndarray, trans: bool) -> np.ndarray:
         return self._on_equations[trans] @ X if self._on_equations else X
 
     def enter(self, X: np.ndarray, trans: bool) -> np.ndarray:
         """The caller's `B`, or `C'`, in working coordinates."""
-        X = self.permute_and_scale(X, trans)
+        X = self._permute_and_scale(X, trans)
         return np.asfortranarray(self._descriptor.eliminate(X, trans) if self._descriptor else X)
 
     def lift(self, Z: VectorArray, trans: bool) -> VectorArray:
@@ -64,9 +68,16 @@ class MatrixCoordinates(Coordinates):
         states = (
             self._descriptor.complete(Z.to_numpy(), trans) if self._descriptor else Z.to_numpy()
         )
-        return self._space.from_numpy(self.unscaled(states, trans))
+        return self._space.from_numpy(self._unscaled(states, trans))
 
-    def unscaled(self, states: np.ndarray, trans: bool) -> np.ndarray:
+    def direct_states(self, loads: np.ndarray, trans: bool) -> np.ndarray | None:
+        if not self._descriptor:
+            return None
+        dynamic, loads = self._descriptor.space.dim, self._permute_and_scale(loads, trans)
+        algebraic = -self._descriptor.solve_constraints(loads[dynamic:], trans)
+        return self._unscaled(np.pad(algebraic, ((dynamic, 0), (0, 0))), trans)
+
+    def _unscaled(self, states: np.ndarray, trans: bool) -> np.ndarray:
         return self._on_equations[not trans].T @ states if self._on_equations else states
 
     def weighted(self, W: VectorArray, trans: bool) -> VectorArray:

@@ -1,5 +1,6 @@
 """From what a caller passes to a `System`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from tbr_app.systems.forms import GivenModel, mpi_form, working_form
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.system import System
+from tbr_app.wording import size
 
 
 def realize(
@@ -78,29 +80,46 @@ def realize_equation(
     A: Any, E: Any, B: Any, backend: str = "auto", solver: Solver | None = None, C: Any = None
 ) -> System:
     """The working form of a Lyapunov equation. Without the vectors C, it has B on both sides."""
+    return working_form(given_equation(*checked_equation(A, E, B), backend, solver, C))
+
+
+def given_equation(
+    A: Operator, E: Operator, B: VectorArray, backend: str, solver: Solver | None, C: Any = None
+) -> GivenModel:
+    C = B if C is None else C
+    return GivenModel(A, E, B, C, np.zeros((len(C), len(B))), backend, solver)
+
+
+def checked_equation(
+    A: Any,
+    E: Any,
+    B: Any,
+    names: Sequence[str] = "AEB",
+    advice: str = "With trans=True, pass C transposed.",
+) -> tuple[Operator, Operator, VectorArray]:
+    """Operators and vectors that fit each other. `advice` is for a B that does not."""
+    of_A, of_E, of_B = names
     if is_petsc_object(A):
         A, E, B = mpi_form().as_operators(A, E, B)
-    A = _as_operator("A", A)
-    E = IdentityOperator(A.source) if E is None else _as_operator("E", E)
+    A = _as_operator(of_A, A)
+    E = IdentityOperator(A.source) if E is None else _as_operator(of_E, E)
     n = A.source.dim
     if A.source != A.range:
-        raise InputError(f"A must be square, not {A.range.dim} x {n}.")
+        raise InputError(f"{of_A} must be square, not {A.range.dim} x {n}.")
     if not E.source == E.range == A.source:
-        raise InputError(f"E is {E.range.dim} x {E.source.dim} and does not fit A, {n} x {n}.")
+        raise InputError(
+            f"{of_E} is {E.range.dim} x {E.source.dim} and does not fit {of_A}, {n} x {n}."
+        )
     if not isinstance(B, VectorArray):
-        B = checked_matrix("B", np.reshape(B, (-1, 1)) if np.ndim(B) == 1 else B)
+        B = checked_matrix(of_B, np.reshape(B, (-1, 1)) if np.ndim(B) == 1 else B)
         if B.shape[0] != n:
-            raise InputError(
-                f"B is {B.shape[0]} x {B.shape[1]}, but A has {n} rows. "
-                "With trans=True, pass C transposed."
-            )
+            raise InputError(f"{of_B} is {size(B)}, but {of_A} has {n} rows. {advice}")
         B = A.source.from_numpy(dense(B))
     if B not in A.source:
-        raise InputError(f"B has vectors of {B.space}, but A acts on {A.source}.")
+        raise InputError(f"{of_B} has vectors of {B.space}, but {of_A} acts on {A.source}.")
     if not len(B):
-        raise InputError("B has no columns.")
-    C = B if C is None else C
-    return working_form(GivenModel(A, E, B, C, np.zeros((len(C), len(B))), backend, solver))
+        raise InputError(f"{of_B} has no columns.")
+    return A, E, B
 
 
 def _as_operator(name: str, value: Any) -> Operator:

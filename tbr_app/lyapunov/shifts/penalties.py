@@ -1,8 +1,13 @@
 """A way on where penalties spread the poles so far that Ritz values miss a whole time scale."""
 
-import numpy as np
+from collections.abc import Callable
 
-from tbr_app.lyapunov.equation import Equation
+import numpy as np
+from pymor.vectorarrays.interface import VectorArray
+
+from tbr_app.lyapunov.progress import Progress
+from tbr_app.lyapunov.solves import ShiftedSolves
+from tbr_app.pencils.interface import sorted_rates
 
 # Shifts that were well chosen gain PROGRESS within PATIENCE of them.
 PATIENCE, PROGRESS = 6, 0.8
@@ -11,31 +16,33 @@ SPACING = 10.0
 
 
 class PenaltySweeps:
-    """After a stall, real shifts over all time scales, from the fastest to the slowest."""
+    """After a stall, the shifts of `sweep`, from its last to its first."""
 
-    def __init__(self, equation: Equation) -> None:
-        self._equation = equation
+    def __init__(self, equation: Progress, sweep: Callable[[], list[float]]) -> None:
+        self._equation, self._sweep = equation, sweep
         self._best, self._waited, self._patience = np.inf, 0, PATIENCE
         self._shifts: list[float] = []
 
     def next_shift(self) -> complex | None:
-        equation = self._equation
-        if not self._shifts and equation.pencil.penalties_above < np.inf:
-            if equation.open_residual < PROGRESS * self._best:
-                self._best, self._waited = equation.open_residual, 0
+        if not self._shifts:
+            if self._equation.open_residual < PROGRESS * self._best:
+                self._best, self._waited = self._equation.open_residual, 0
             self._waited += 1
             if self._waited > self._patience:
                 # Resonances gain slowly by nature, and must not be interrupted again and again.
-                self._shifts, self._waited, self._patience = self._ladder(), 0, 2 * self._patience
+                self._shifts, self._waited, self._patience = self._sweep(), 0, 2 * self._patience
         return complex(self._shifts.pop()) if self._shifts else None
 
-    def _ladder(self) -> list[float]:
-        equation, rates = self._equation, self._equation.pencil.element_rates
-        assert rates is not None
-        rates, limit = rates[np.isfinite(rates) & (rates > 0)], equation.pencil.penalties_above
-        steady = equation.solve(0, equation.W)
-        lagging = equation.solve(0, equation.pencil.apply_E(steady, equation.trans))
-        slowest = min(rates.min(), float(steady.norm().max() / lagging.norm().max()))
-        sizes = [slowest, limit, *rates[rates > limit]]
-        first, last, *fast = np.round(np.log(sizes) / np.log(SPACING))
-        return list(SPACING ** np.union1d(np.arange(first, last), np.add.outer(fast, [0, 1])))
+
+def time_scales(solves: ShiftedSolves, trans: bool, W: VectorArray) -> list[float]:
+    """Rates from the slowest that W excites to the fastest. There are none without penalties."""
+    pencil, rates = solves.pencil, solves.pencil.element_rates
+    if rates is None or (limit := pencil.penalties_above) == np.inf:
+        return []
+    rates, solve = sorted_rates(rates), solves.at(0).solve
+    steady = solve(W, trans)
+    lagging = solve(pencil.apply_E(steady, trans), trans)
+    slowest = min(rates[0], float(steady.norm().max() / lagging.norm().max()))
+    sizes = [slowest, limit, *rates[rates > limit]]
+    first, last, *fast = np.round(np.log(sizes) / np.log(SPACING))
+    return list(SPACING ** np.union1d(np.arange(first, last), np.add.outer(fast, [0, 1])))

@@ -24,6 +24,7 @@ def with_rescue(equation: Equation, moves: Iterator[Move]) -> Iterator[Move]:
         is_block = move.directions is None
         if waited > PATIENCE * (2 if is_block else 1 + len(equation.W)):
             while equation.open_residual > RESCUED * best:
-                shift, row = Forecast(equation, WINDOW).best()
+                shift, row = Forecast.of(equation, WINDOW).best()
+                row = equation.open_directions @ row
                 yield Move(shift) if is_block else tangential_move(equation, shift, row)
             best, waited = equation.open_residual, 0

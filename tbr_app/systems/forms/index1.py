@@ -18,8 +18,7 @@ def realize(model: GivenModel) -> System | None:
     A, E, sides = arranged(model)
     pencil = Index1Pencil(A, E, int(dynamic), model.backend, model.precise)
     coordinates = MatrixCoordinates(model.A.source, sides, pencil)
-    B, C = (X[dynamic:] for X in map(coordinates.permute_and_scale, model.ports, (False, True)))
     system = entered(model, pencil, coordinates, "descriptor system of index 1")
-    direct = -pencil.solve_constraints(B, False)
-    states = coordinates.unscaled(np.pad(direct, ((int(dynamic), 0), (0, 0))), False)
-    return replace(system, D=model.D + C.T @ direct, direct_states=states)
+    B, C = model.ports
+    states = coordinates.direct_states(B, False)
+    return replace(system, D=model.D + C.T @ states, direct_states=states)

@@ -1,0 +1,130 @@
+"""What is known of the eigenvalues of both pencils while the iteration runs."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from tbr_app.errors import InputError
+from tbr_app.linalg.vectors import concatenate
+from tbr_app.lyapunov.iteration import SUSPICIOUS_SHIFT
+from tbr_app.lyapunov.shifts.forecast import is_sharp
+from tbr_app.lyapunov.shifts.ritz import LEAST_DAMPING, Modes, modes
+from tbr_app.lyapunov.solves import ShiftedSolves
+from tbr_app.pencils import SingularShift
+from tbr_app.pencils.interface import sorted_rates
+from tbr_app.sylvester.separation import Separation, separating
+from tbr_app.systems.poles import ritz_values
+from tbr_app.systems.stability import DENSE_ORDER, near_the_axis, search
+from tbr_app.wording import number
+
+ARNOLDI_STEPS = 3  # the ends of a spectrum are needed to a factor of two or so
+NONE = np.empty(0, complex)
+
+
+class KnownSpectrum:
+    """All eigenvalues of a small pencil. Of a large one, its ends and the Ritz values so far.
+
+    A stable pencil can have unstable Ritz values. So these are mirrored, until a search that they
+    have prompted finds an unstable eigenvalue.
+    """
+
+    def __init__(self, solves: ShiftedSolves) -> None:
+        self.pencil, self.is_complete, self._is_searched = solves.pencil, False, False
+        self._unstable = self._values = NONE
+        if not self.complete(DENSE_ORDER):
+            self._estimate_the_ends(solves)
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.r_[self._unstable, self._values] if len(self._unstable) else self._on_side(-1)
+
+    @property
+    def likely(self) -> np.ndarray:
+        """With the Ritz values on the side where most are, unless they lie within the spectrum."""
+        if self.is_complete or self.pencil.is_symmetric or not len(self._unstable):
+            return self.values
+        return np.r_[self._unstable, self._on_side(1 if np.median(self.values.real) > 0 else -1)]
+
+    def _on_side(self, sign: int) -> np.ndarray:
+        values = self._values[self._values != 0]
+        real = np.maximum(np.abs(values.real), LEAST_DAMPING * np.abs(values))
+        return sign * real + 1j * values.imag
+
+    def complete(self, largest_order: int) -> bool:
+        """Finds all eigenvalues, if the pencil is no larger than this."""
+        if not self.is_complete and (every := self.pencil.all_poles(largest_order)) is not None:
+            self._values, self.is_complete = every + 0j, True
+            self.search(near_the_axis(every))
+        return self.is_complete
+
+    def search(self, suspects: Sequence[complex]) -> None:
+        """For an eigenvalue on or beyond the axis."""
+        self._is_searched = True
+        if not len(self._unstable) and (pole := search(self.pencil, suspects)[0]) is not None:
+            self._unstable = np.array([pole + 0j])
+
+    def learn(self, small: Modes) -> None:
+        if self.is_complete or not len(small.values):
+            return
+        self._values = np.r_[self._values, small.values]
+        shares = np.abs(small.overlaps.diagonal()) ** 0.5 * np.linalg.norm(small.inputs, axis=1)
+        if not self._is_searched and (dominant := small.values[np.argmax(shares)]).real > 0:
+            self.search([dominant])
+
+    def _estimate_the_ends(self, solves: ShiftedSolves) -> None:
+        pencil, slow, x = self.pencil, NONE, self.pencil.random(1)
+        with suppress(SingularShift):
+            start = solves.at(0).solve(pencil.apply_E(x), False)
+            slow = ritz_values(pencil, 0, solves.at(0), ARNOLDI_STEPS, start).poles
+        fast = modes(pencil.project(concatenate([x, pencil.apply_A(x)]), x, False)).values
+        rates = sorted_rates(np.empty(0) if pencil.element_rates is None else pencil.element_rates)
+        side = 1 if len(fast) and fast[np.argmax(abs(fast))].real > 0 else -1
+        self._values = np.r_[slow[:1], side * max(pencil.rate, *abs(fast), *rates[-1:])]
+        if not (abs(slow[:1]) > SUSPICIOUS_SHIFT * pencil.typical_rate).any():
+            self.search([])
+        elif ((both := np.r_[slow, fast]).real > 0).all() and not is_sharp(both).any():
+            self._unstable, self._is_searched = slow[:1], True  # A has the other sign
+        elif slow[0].real > 0:
+            self.search(list(slow[:1]))
+
+
+class Spectra:
+    """`separation` holds for all that is known, or at least for all that is likely."""
+
+    def __init__(self, first: ShiftedSolves, second: ShiftedSolves) -> None:
+        one = KnownSpectrum(first)
+        self.both = one, one if second is first else KnownSpectrum(second)
+        self.separate()
+
+    def separate(self) -> None:
+        """Raises InputError if even that overlaps."""
+        first, second = self.both
+        found = separating(first.values, second.values)
+        self.seem_to_overlap = found is None
+        if (found := found or separating(first.likely, second.likely)) is None:
+            raise self.overlap()
+        # One pencil lies on one side of the axis, and with p = q its factorizations are shared.
+        self.separation: Separation = found._replace(centres=()) if first is second else found
+
+    def moved(self, first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
+        """Eigenvalues of the two pencils, in the separating variable."""
+        return [self.separation.poles(first, False), self.separation.poles(second, True)]
+
+    @property
+    def poles(self) -> np.ndarray:
+        """All that is known, in the separating variable."""
+        return np.concatenate(self.moved(*(each.values for each in self.both)))
+
+    def overlap(self) -> InputError:
+        about = "about " * (not all(each.is_complete for each in self.both))
+        first, second = (
+            f"from {about}{number(real.min())} to {number(real.max())}"
+            for real in (self.both[0].values.real, -self.both[1].values.real)
+        )
+        return InputError(
+            "The spectra overlap after mirroring: the eigenvalues of (A1, E1) have real parts "
+            f"{first}, and those of (-A2, E2) {second}. Then X need not exist or have a low rank, "
+            "and ADI does not converge. Two stable pencils always serve. If your equation reads "
+            "A1 X - X A2 + B C = 0, pass -A2."
+        )

@@ -96,6 +96,12 @@ def test_solve_lyapunov(example):
     assert names["Z"].shape[1] < names["solution"].columns
 
 
+def test_cross_gramian(example):
+    names = example("cross_gramian")
+    expected = truth.hankel_values(truth.dense(names["fom"]))
+    np.testing.assert_allclose(names["hsv"][:4], expected[:4], rtol=1e-6)
+
+
 def test_pymor_switch(example):
     fom = penzl_example()
     expected = (fom - BTReductor(fom).reduce(12)).h2_norm() / fom.h2_norm()

@@ -73,6 +73,24 @@ def residual(A, B, Z, E=None, trans=False):
     return la.norm(cross + cross.T + R[:, 2 * k :] @ R[:, 2 * k :].T, 2) / la.norm(B, 2) ** 2
 
 
+def sylvester(A1, A2, B, C, E1=None, E2=None):
+    """X with A1 X E2 + E1 X A2 + B C = 0."""
+    A1, A2 = full(A1), full(A2)
+    if E1 is not None:
+        A1, B = la.solve(full(E1), A1), la.solve(full(E1), B)
+    if E2 is not None:
+        A2, C = la.solve(full(E2).T, A2.T).T, la.solve(full(E2).T, C.T).T
+    return la.solve_sylvester(A1, A2, -B @ C)
+
+
+def sylvester_residual(L, R, A1, A2, B, C, E1=None, E2=None):
+    """Of X = L R', without forming it."""
+    EL, ER = L if E1 is None else E1 @ L, R if E2 is None else E2.T @ R
+    parts = [A1 @ L, EL, B], [ER, A2.T @ R, C.T], [B], [C.T]
+    left, right, of_B, of_C = (np.linalg.qr(np.hstack(part), mode="r") for part in parts)
+    return la.norm(left @ right.T, 2) / la.norm(of_B @ of_C.T, 2)
+
+
 def hinf_norm(system, accuracy=1e-4):
     """Bruinsma and Steinbuch's level sets. Each value is a true gain, so none is too high."""
     A, B, C, D = system

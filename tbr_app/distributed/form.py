@@ -1,5 +1,6 @@
 """The form of a model whose rows are split over MPI ranks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,13 +48,15 @@ class RowCoordinates(Coordinates):
         return W.space.make_array(W.local / self._on_equations[trans])
 
 
-def as_operators(A: Any, E: Any, B: Any) -> tuple[Operator, Operator | None, VectorArray]:
-    """Those of a Lyapunov equation whose A is a petsc4py object."""
+def as_operators(
+    A: Any, E: Any, B: Any, names: Sequence[str], by_rows: bool
+) -> tuple[Operator, Operator | None, VectorArray]:
+    """Those of a matrix equation whose A is a petsc4py object."""
     space = space_for(A)
     with space.ranks.together():
-        A = RowOperator(as_rows("A", A, space))
-        E = None if E is None else RowOperator(as_rows("E", E, space))
-        return A, E, B if isinstance(B, VectorArray) else as_vectors("B", B, space)
+        A = RowOperator(as_rows(names[0], A, space))
+        E = None if E is None else RowOperator(as_rows(names[1], E, space))
+        return A, E, B if isinstance(B, VectorArray) else as_vectors(names[2], B, space, by_rows)
 
 
 def realize(model: GivenModel) -> System:

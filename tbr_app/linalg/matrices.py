@@ -42,7 +42,7 @@ def numeric_matrix(name: str, matrix: Any) -> Any:
     if is_petsc_object(matrix):
         raise InputError(
             f"{name} is a petsc4py object. Build the model with tbr.petsc_model(A, B, C, E=E); "
-            "solve_lyapunov takes such objects if A is one."
+            "the solvers of matrix equations take such objects if A is one."
         )
     if not sp.issparse(matrix):
         if np.ma.is_masked(matrix):

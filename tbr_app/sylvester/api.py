@@ -1,14 +1,12 @@
 """The public way to a solution."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from pymor.solvers.interface import Solver
-from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import InputError, enforce
-from tbr_app.linalg.matrices import is_petsc_object, numeric_matrix
 from tbr_app.lyapunov.records import Callback
 from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import DEFAULT_TOL, GROUPS, Settings
@@ -19,8 +17,6 @@ from tbr_app.sylvester.setup import direct_part, sides_of
 from tbr_app.sylvester.solution import SylvesterSolution
 from tbr_app.systems.realization import checked_equation, given_equation
 from tbr_app.wording import count
-
-SHAPES = "B needs the rows of A1, and C the columns of A2."
 
 
 @takes_options(*GROUPS, only="tol max_steps backend threads")
@@ -56,12 +52,10 @@ def solve_sylvester(
         Settings.pick(options, tol=tol, callback=callback),
         SolverOptions.pick(options),
     )
-    is_matrix_of_rows = not (isinstance(C, VectorArray) or is_petsc_object(C) or np.ndim(C) == 1)
-    C = numeric_matrix("C", C).T if is_matrix_of_rows else C
     with limited_threads(solver.threads):
         is_shared = A1 is A2 and E1 is E2
-        A1, E1, B = checked_equation(A1, E1, B, ("A1", "E1", "B"), SHAPES)
-        A2, E2, C = checked_equation(A2, E2, C, ("A2", "E2", "C transposed"), SHAPES)
+        A1, E1, B = checked_equation(A1, E1, B, ("A1", "E1", "B"))
+        A2, E2, C = checked_equation(A2, E2, C, ("A2", "E2", "C"), by_rows=True)
         if len(B) != len(C):
             raise InputError(f"B has {count(len(B), 'column')}, but C has {count(len(C), 'row')}.")
         first = given_equation(A1, E1, B, solver.backend, shifted_system_solver)
@@ -76,5 +70,7 @@ def solve_sylvester(
                 f._replace(direct=X) for f, X in zip(solution.factors, direct, strict=True)
             )
             solution = replace(solution, factors=(one, other))
+        for text in solution.doubts():
+            warnings.warn(text, stacklevel=3)
         enforce(solution.failures(), solution, strict, stacklevel=4)
     return solution

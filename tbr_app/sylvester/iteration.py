@@ -22,6 +22,9 @@ from tbr_app.systems.stability import LARGEST_DENSE_ORDER, near_the_axis
 SURPRISE = 2.0
 HARMLESS_GROWTH = 1e2  # it costs as many digits, so after more, better shifts start anew
 TELLING_GROWTH = 1e6  # after more, Ritz values that overlap are believed
+# Such a shift does as well without its imaginary part. It may stand for a p that dwarfs q, at which
+# the two steps of a pair cancel.
+NEARLY_REAL = 0.1
 
 Moves = Iterator[tuple[complex, int]]  # a shift s in the separating variable, and its directions
 
@@ -87,8 +90,8 @@ class SylvesterIteration:
         geometric = geometric_for([plan])
         while True:
             shift, steps = plan.propose(geometric)
-            if not shift.imag:  # beyond the ends, p and q may come near the other spectrum
-                sizes = np.abs(self._spectra.poles)
+            if abs(shift.imag) < NEARLY_REAL * shift.real:
+                sizes = np.abs(self._spectra.poles)  # beyond them, p or q may meet an eigenvalue
                 shift = complex(np.clip(shift.real, sizes.min(), sizes.max()))
             for _ in plan.follow(shift, steps):
                 before = equation.open_residual

@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbr_app.linalg.matrices import EPS
+
 # Spectra that are nearer than this share of their real parts leave X less than six digits.
 LEAST_GAP = 1e-10
 CENTRINGS = 4  # of the inner ends and the outer ones in turn; further ones gain nothing
@@ -36,7 +38,8 @@ class Separation(NamedTuple):
         """p and q, each as the member of its pair with no negative imaginary part."""
         p = q = s
         for centre in reversed(self.centres):
-            p, q = 1 / p + centre, 1 / q - centre
+            # Zero stands for an infinite shift, and a very large one does as well.
+            p, q = (1 / p + centre) or EPS * centre, (1 / q - centre) or EPS * centre
         p, q = (complex(self.sign * z.real, abs(z.imag)) for z in (p, q))
         return p, q
 

@@ -17,8 +17,8 @@ from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.stability import NEARLY_INFINITE
 
 ONLY_DYNAMIC = (
-    "E1 and E2 are both singular, and B or C acts on their constraints. Then the equation may "
-    "have no solution as it stands. X solves that of the dynamic parts, as a Gramian does."
+    "E1 and E2 are both singular, so the equation may have no solution as it stands. X solves that "
+    "of the dynamic parts, as a Gramian does."
 )
 
 

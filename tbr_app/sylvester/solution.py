@@ -26,7 +26,12 @@ from tbr_app.sylvester.side import Side
 from tbr_app.systems import System
 
 POWER_STEPS = 3  # the residual has a low rank, so these give its norm to a few percent
-NO_DIGIT = 1e-2  # with such a true residual X is no solution, even if rounding explains it
+NO_DIGIT = 1e-2  # such a true residual vouches for nothing, even if rounding explains it
+FAR_ABOVE = 1e3  # times the tolerance; a fine mesh's rounding often reaches a hundredth of that
+ROUNDING = (
+    "Rounding the factors' entries alone does that: the pencils are stiff, badly scaled or far "
+    "from normal, or their spectra nearly overlap."
+)
 
 
 class Factor(NamedTuple):
@@ -126,18 +131,21 @@ class SylvesterSolution:
             return [not_converged("The Sylvester equation", self)]
         if self.true_residual <= DRIFT_OVER_TOL * self.tol:
             return []
-        is_rounding = self.true_residual <= DRIFT_OVER_FLOOR * self.residual_floor
-        if is_rounding and self.true_residual <= NO_DIGIT:
-            return []
-        cause = (
-            "the equation is singular to working precision"
-            if is_rounding
-            else "the linear solves are not accurate enough, or the pencils are far from normal"
-        )
-        return [
+        if self.true_residual > DRIFT_OVER_FLOOR * self.residual_floor:
+            cause = "The linear solves are not accurate enough, or the pencils are far from normal."
+            return [self._drift(cause)]
+        return [self._drift(ROUNDING)] * (self.true_residual > NO_DIGIT)
+
+    def doubts(self) -> list[str]:
+        """A sentence if rounding keeps the true residual far above the tolerance."""
+        is_far = self.converged and self.true_residual > FAR_ABOVE * self.tol
+        return [self._drift(ROUNDING)] * (is_far and not self.failures())
+
+    def _drift(self, cause: str) -> str:
+        return (
             f"The true residual of the Sylvester equation is {self.true_residual:.1e}, well above "
-            f"the iteration's {self.residual:.1e}: {cause}."
-        ]
+            f"the iteration's {self.residual:.1e}. {cause}"
+        )
 
     def compressed(self) -> "SylvesterSolution":
         """The same solution with the fewest columns that still meet `tol`."""

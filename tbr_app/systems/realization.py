@@ -91,19 +91,15 @@ def given_equation(
 
 
 def checked_equation(
-    A: Any,
-    E: Any,
-    B: Any,
-    names: Sequence[str] = "AEB",
-    advice: str = "With trans=True, pass C transposed.",
+    A: Any, E: Any, B: Any, names: Sequence[str] = "AEB", by_rows: bool = False
 ) -> tuple[Operator, Operator, VectorArray]:
-    """Operators and vectors that fit each other. `advice` is for a B that does not."""
+    """Operators and vectors that fit each other. `by_rows` is for a B that lies as C does."""
     of_A, of_E, of_B = names
     if is_petsc_object(A):
-        A, E, B = mpi_form().as_operators(A, E, B)
+        A, E, B = mpi_form().as_operators(A, E, B, names, by_rows)
     A = _as_operator(of_A, A)
     E = IdentityOperator(A.source) if E is None else _as_operator(of_E, E)
-    n = A.source.dim
+    n, (along, across) = A.source.dim, ("columns", "rows") if by_rows else ("rows", "columns")
     if A.source != A.range:
         raise InputError(f"{of_A} must be square, not {A.range.dim} x {n}.")
     if not E.source == E.range == A.source:
@@ -111,14 +107,15 @@ def checked_equation(
             f"{of_E} is {E.range.dim} x {E.source.dim} and does not fit {of_A}, {n} x {n}."
         )
     if not isinstance(B, VectorArray):
-        B = checked_matrix(of_B, np.reshape(B, (-1, 1)) if np.ndim(B) == 1 else B)
-        if B.shape[0] != n:
-            raise InputError(f"{of_B} is {size(B)}, but {of_A} has {n} rows. {advice}")
-        B = A.source.from_numpy(dense(B))
+        B = np.reshape(B, (1, -1) if by_rows else (-1, 1)) if np.ndim(B) == 1 else B
+        if (B := checked_matrix(of_B, B)).shape[by_rows] != n:
+            advice = " With trans=True, pass C transposed." * (of_A == "A")
+            raise InputError(f"{of_B} is {size(B)}, but {of_A} has {n} {along}.{advice}")
+        B = A.source.from_numpy(dense(B.T if by_rows else B))
     if B not in A.source:
         raise InputError(f"{of_B} has vectors of {B.space}, but {of_A} acts on {A.source}.")
     if not len(B):
-        raise InputError(f"{of_B} has no columns.")
+        raise InputError(f"{of_B} has no {across}.")
     return A, E, B
 
 

@@ -36,6 +36,16 @@ def test_lyapunov_equations_of_petsc_matrices(method):
     assert_factor_of(solution.compressed(), dense_gramian(A.T, E.T, B))
 
 
+def test_a_sylvester_equation_of_petsc_matrices():
+    (A1, E1, B, _), (A2, E2, _, _) = convection(), convection(drift=0.0)
+    ports = as_mat(B, "dense")
+    x = tbr.solve_sylvester(
+        as_mat(A1), as_mat(5 * A2), ports, as_mat(B.T, "dense"), as_mat(E1), as_mat(E2)
+    )
+    X = x.left.to_numpy() @ x.right.to_numpy().T
+    assert la.norm(A1 @ X @ E2 + 5 * E1 @ X @ A2 + B @ B.T, 2) <= 1e-10 * la.norm(B @ B.T, 2)
+
+
 def test_a_vec_is_one_input_and_E_may_be_missing():
     A, _, B, _ = convection(drift=0.0)
     mat = as_mat(A)

@@ -26,6 +26,10 @@ class SingularMass(InputError):
     """E or M is singular in a way that the iteration cannot take."""
 
 
+class NeedsABand(InputError):
+    """The model has no response that could be followed at all frequencies."""
+
+
 class ShortOfMemory(InputError):
     """A guard has refused work that would not fit."""
 

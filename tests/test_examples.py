@@ -33,8 +33,8 @@ def example(tmp_path, monkeypatch):
 
 
 def test_every_config_is_covered():
-    # These run with the tests of the command line, of MPI, of bands and of parameters.
-    others = {"from_file", "cluster", "band", "free_plate", "parameters", *OTHER_KINDS}
+    # These run with the tests of the command line, of MPI, of bands, of parameters and of LQG.
+    others = {"lqg", "from_file", "cluster", "band", "free_plate", "parameters", *OTHER_KINDS}
     assert {path.stem for path in (ROOT / "configs").glob("*.yaml")} == CONFIGS.keys() | others
 
 

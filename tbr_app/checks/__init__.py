@@ -30,7 +30,8 @@ CHECKS = (
 
 
 def judge(evidence: Evidence) -> Verdict:
-    checks = tuple(check for make in CHECKS if (check := make(evidence)))
+    made = [*(check for make in CHECKS if (check := make(evidence))), *evidence.own_checks]
+    checks = tuple({check.subject: check for check in made}.values())
     request = evidence.request
     is_asked_for = {"Proof": request.proof == "required", "Passivity": request.passive is True}
     is_asked_for |= dict.fromkeys(("Bound", "Stability", "Gramians", "Modes"), False)

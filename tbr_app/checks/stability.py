@@ -19,6 +19,14 @@ def check(evidence: Evidence) -> Check:
         return Check("Stability", True, f"It keeps {count(kept, 'pole')} {beyond}.")
     if evidence.stable:
         return Check("Stability", True, f"Every pole of the reduced model lies {within}.")
+    if evidence.request.balancing != "standard":
+        text = f"The reduced model has {count(_beyond(evidence), 'pole')} {beyond}"
+        return Check(
+            "Stability",
+            False,
+            f"{text}, unlike the full one.",
+            f"{text}, unlike the full one. Allow a higher order.",
+        )
     text = f"The reduced model has {count(max(1, _beyond(evidence)), 'pole')} {beyond}."
     advice = " Try another order, or a tolerance." * bool(
         evidence.is_ours and evidence.request.order

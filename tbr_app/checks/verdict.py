@@ -65,6 +65,7 @@ class Evidence:
     sample_time: float = 0.0  # if positive, the poles are in z
     passivity: OfPassivity | None = None  # None where it was not examined
     obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
+    own_checks: tuple["Check", ...] = ()  # of the balancing, in place of others on their subjects
 
     @property
     def error(self) -> float:

@@ -111,7 +111,8 @@ class Terminal:
         if not self._quiet:
             notes = [f"note: {text}" for text in summary["notes"] + result.file_notes]
             lines = [*notes, *lines, *_modes(summary), _figures(summary), summary["verdict"]]
-            lines += _evidence(summary, "Proof", "Simulation", "Fields")
+            lines += _evidence(summary, "Proof", "Simulation", "Fields", "Controller")
+            lines += _evidence(summary, "Bound") if summary["balancing"] else []
         if not self._quiet or summary["failures"] or result.file_warnings:
             lines.append(f"Report: {result.directory / 'report.html'}")
         tell(lines)
@@ -126,7 +127,9 @@ def _figures(summary: dict[str, Any]) -> str:
     state = "stable" if reduced["stable"] else "UNSTABLE"
     measure = MEASURES[error["relative_to"]]
     if kept := reduced["unstable_poles"]:
-        measure += " of the stable part" * (reduced["order"] > len(kept))
+        measure += " of the stable part" * (
+            reduced["order"] > len(kept) and not summary["balancing"]
+        )
         places = poles_text(complex(*pole) for pole in kept)
         state = f"with {count(len(kept), 'pole')} kept at {places}"
     return (

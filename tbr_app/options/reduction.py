@@ -93,6 +93,9 @@ class Request(Options):
     proof: Literal["auto", "required", "off"] = option(
         "auto", "Whether to prove the error.", "validation.proof"
     )
+    balancing: Literal["standard", "lqg"] = option(
+        "standard", "lqg ranks the states for a closed loop.", "reduction.balancing"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -131,11 +134,25 @@ class Request(Options):
             yield "passive", "offset", "that says nothing of the axis. Set unstable: keep instead"
         if self.offset and self.form == "second_order":
             yield "offset", "form: second_order", "for a free body, set unstable: keep instead"
+        if self.balancing != "standard":
+            for other, is_set, reason in (
+                ("offset", self.offset, "it takes unstable models as they are"),
+                ("form: second_order", self.form == "second_order", "it mixes x with x'"),
+                ("passive: true", self.passive is True, "it does not keep passivity"),
+                ("scale_ports", self.scale_ports, "the ports' units are the weights of its loop"),
+            ):
+                if is_set:
+                    yield "balancing", other, f"{reason}. Remove one of them"
+
+    @property
+    def may_be_passive(self) -> bool:
+        return not self.offset and self.balancing == "standard"
 
     @property
     def is_plain(self) -> bool:
         """Whether plain balanced truncation, with its bound, answers it."""
-        return self.band is None and self.relative_to == "peak" and self.form == "first_order"
+        is_standard = self.form == "first_order" and self.balancing == "standard"
+        return self.band is None and self.relative_to == "peak" and is_standard
 
     def tolerance(self, reference_gain: float) -> float | None:
         """The absolute error allowed, if the request is for a tolerance."""

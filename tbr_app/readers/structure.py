@@ -9,7 +9,7 @@ from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.functionals import ExpressionParameterFunctional
 
-from tbr_app.errors import InputError, SingularMass
+from tbr_app.errors import NeedsABand, SingularMass
 from tbr_app.linalg.matrices import dense
 from tbr_app.pencils import SingularShift
 from tbr_app.pencils.combinations import Combinations
@@ -59,7 +59,7 @@ class Structure(SecondOrderModel):
     def without_accelerations(self) -> SecondOrderModel:
         """The same model, with `x'' = M^-1 (B u - K x - E x')` put into its outputs."""
         if self.modal_damping:
-            raise InputError(NEEDS_A_BAND)
+            raise NeedsABand(NEEDS_A_BAND)
         Cp, Cv, D = self.Cp, self.Cv, self.D
         if self.Ca is not None:
             M, Ca = sp.csr_matrix(to_matrix(self.M)), dense(to_matrix(self.Ca))

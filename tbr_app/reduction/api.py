@@ -18,6 +18,7 @@ from tbr_app.reduction.in_time import InTime
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.parametric.job import ParametricJob, require_suitable
 from tbr_app.reduction.passive import Ports, settled
+from tbr_app.reduction.rebalanced import require_rebalancing_suits
 from tbr_app.reduction.result import Reduction
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.simulation.scenario import scenario_for
@@ -77,11 +78,15 @@ def balanced_truncation(
     settings = Settings.pick(options, tol=tol, method=method, callback=callback)
     if not check and not request.is_plain:
         raise InputError(
-            "check=False cannot be combined with band, relative_to or form: they have no bound, so "
-            "only measuring finds the order."
+            "check=False cannot be combined with band, relative_to, form or balancing: they have "
+            "no bound on the error, so only measuring finds the order."
         )
     request = settled(request, fom := as_pymor_model(fom))
     metadata, affine = metadata_of(fom) or Metadata(), None
+    simulation = Simulation.pick(options)
+    if request.balancing != "standard":
+        require_rebalancing_suits(fom, request, simulation, parameters)
+        request = replace(request, unstable="keep")  # it takes unstable models unasked
     if fom.parametric or parameters is not None:
         if gramians or not check:
             raise InputError("parameters cannot be combined with gramians or check=False.")
@@ -89,7 +94,6 @@ def balanced_truncation(
         attach(fom := affine.at(affine.nominal), metadata._replace(parameters=None))
     elif not request.offset:
         require_damping(fom)
-    simulation = Simulation.pick(options)
     if simulation.inputs is not None and (not check or solver.backend == "petsc"):
         raise InputError(NOT_UNDER_MPI if check else "A simulation needs check=True.")
     scenario = scenario_for(fom, simulation)

@@ -10,10 +10,10 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.keeping import dropped_note
 from tbr_app.reduction.passive import Ports, passivity_on_the_circle
-from tbr_app.reduction.result import Reduction, as_lti
+from tbr_app.reduction.result import Reduction
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.discrete import INFINITE, NO_PROOF, in_z, poles_in_z, sampled, twin_of
-from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.systems.explicit import as_lti, explicit_matrices
 from tbr_app.validation.discrete import for_the_twin, on_the_circle
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import resolving

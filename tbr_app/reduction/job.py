@@ -16,12 +16,14 @@ from tbr_app.reduction.keeping import OF_THE_STABLE_PART, alone, for_the_stable_
 from tbr_app.reduction.passive import Ports
 from tbr_app.reduction.plain import plain_result
 from tbr_app.reduction.problem import NeedsPrecision, Problem
+from tbr_app.reduction.rebalanced import Rebalanced
 from tbr_app.reduction.reducer import Candidate, Reducer
-from tbr_app.reduction.result import Reduction, as_lti
+from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.weighted.reducer import WeightedReducer
 from tbr_app.reduction.weighted.sources import FromGramians, FromModes, FromSolves, Source
 from tbr_app.systems import Spectrum, System
+from tbr_app.systems.explicit import as_lti
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.preparation import Prepared, is_for_solves, may_keep, prepared
 from tbr_app.validation import Validator
@@ -60,8 +62,18 @@ class Job:
         return bool(self.settings.method or self.gramians)
 
     def run(self) -> Reduction:
+        if self.request.balancing != "standard":
+            return self._rebalanced()
         result = routed(self.fom, self.request, self._by_modes, self._by_pencil, self._is_named)
         return self._examined(result)
+
+    def _rebalanced(self) -> Reduction:
+        def standard(request: Request) -> Reduction:
+            return replace(self, request=request, ports=Ports(None)).run()
+
+        second = Rebalanced(self.fom, self.request, self.sweep, standard, self.watch)
+        result, self.moves = second.run(), second.moves
+        return replace(result, timings=dict(self.watch.seconds))
 
     def _examined(self, result: Reduction) -> Reduction:
         assert result.evidence is not None

@@ -11,9 +11,9 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.vectors import concatenate
 from tbr_app.options.reduction import Request
 from tbr_app.pencils.mirrored import NO_PROOF
-from tbr_app.reduction.result import Reduction, as_lti
+from tbr_app.reduction.result import Reduction
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.systems.explicit import as_lti, explicit_matrices
 from tbr_app.systems.kept import Kept
 from tbr_app.validation import Validation
 from tbr_app.validation.kept import with_kept

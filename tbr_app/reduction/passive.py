@@ -29,7 +29,7 @@ def settled(request: Request, model: Any) -> Request:
     """With `passive` true or false."""
     if request.passive == "auto":
         has_ports = (metadata_of(model) or Metadata()).pins is not None
-        return replace(request, passive=has_ports and not request.offset)
+        return replace(request, passive=has_ports and request.may_be_passive)
     if request.passive and model.dim_input != model.dim_output:
         raise InputError(
             f"reduction.passive needs one output for each input, but model.inputs are "

@@ -7,8 +7,9 @@ import numpy as np
 from tbr_app.lyapunov import Gramians
 from tbr_app.reduction.other_orders import OtherOrders, affordable
 from tbr_app.reduction.reducer import Candidate
-from tbr_app.reduction.result import Reduction, as_lti
+from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
+from tbr_app.systems.explicit import as_lti
 from tbr_app.validation import Validation, Validator
 
 SURVEYED_ORDERS = 10  # enough points for the report's curve of the error by order

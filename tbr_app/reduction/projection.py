@@ -10,7 +10,7 @@ from tbr_app.linalg.matrices import EPS, gains
 from tbr_app.linalg.time_scales import Apply, by_time_scale, graded_inverse_factors, is_wide
 from tbr_app.linalg.vectors import concatenate
 from tbr_app.systems import System
-from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.dense import DenseModel, Projected
 from tbr_app.validation.grid import resonances
 
 SENSITIVE_POINTS = 2  # each takes a pass over the entries; the ranking is right to within one place
@@ -19,7 +19,7 @@ SENSITIVE_POINTS = 2  # each takes a pass over the entries; the ranking is right
 ROUNDINGS = 8
 KEPT_MODELS = 2  # beside the newest: the order that is tried, and the one that sized the rounding
 
-Projected = tuple[DenseModel, VectorArray, VectorArray]
+Graded = tuple[DenseModel, VectorArray, VectorArray]
 
 
 class BalancedModels:
@@ -36,8 +36,8 @@ class BalancedModels:
         self._system, self.V, self.W = system, V, W
         apply_A = apply_A or system.pencil.apply_A
         self._matrices = self._project(V, W, apply_A)
-        self._apply_A = apply_A if is_wide(self._matrices[0]) else None
-        self._graded: dict[int, Projected] = {}  # the last order only
+        self._apply_A = apply_A if is_wide(self._matrices.A) else None
+        self._graded: dict[int, Graded] = {}  # the last order only
         self._recent: dict[int, DenseModel] = {}
 
     @property
@@ -64,16 +64,13 @@ class BalancedModels:
     def _truncated(self, order: int) -> DenseModel:
         if self._is_wide(order):
             return self._by_time_scale(order)[0]
-        # E is the identity only up to rounding over the smallest Hankel value.
-        A, E, B, C = self._matrices
-        solved = np.linalg.solve(E[:order, :order], np.hstack([A[:order, :order], B[:order]]))
-        return DenseModel(solved[:, :order], solved[:, order:], C[:, :order], self._system.D)
+        return self._matrices.leading(order)
 
     def bases(self, order: int) -> tuple[VectorArray, VectorArray]:
         """In the caller's coordinates, with `W' E V` the identity."""
         V, W = self._working_bases(order)
         if not self._is_wide(order):
-            W = W.lincomb(np.linalg.inv(self._matrices[1][:order, :order]).T)
+            W = W.lincomb(np.linalg.inv(self._matrices.E[:order, :order]).T)
         lift = self._system.coordinates.lift
         return lift(V.copy(), False), lift(W, True)
 
@@ -107,7 +104,7 @@ class BalancedModels:
 
     def _is_wide(self, order: int) -> bool:
         return self._apply_A is not None and (
-            order in self._graded or is_wide(self._matrices[0][:order, :order])
+            order in self._graded or is_wide(self._matrices.A[:order, :order])
         )
 
     def _working_bases(self, order: int) -> tuple[VectorArray, VectorArray]:
@@ -115,21 +112,21 @@ class BalancedModels:
             return self._by_time_scale(order)[1:]
         return self.V[:order], self.W[:order]
 
-    def _by_time_scale(self, order: int) -> Projected:
+    def _by_time_scale(self, order: int) -> Graded:
         assert self._apply_A is not None
         if order not in self._graded:
             bands = by_time_scale(self.V[:order], self.W[:order], self._apply_A)
             V, W = map(concatenate, zip(*bands, strict=True))
-            A, E, B, C = self._project(V, W, self._apply_A)
+            A, E, B, C, D = self._project(V, W, self._apply_A)
             left, right = graded_inverse_factors(E)
-            model = DenseModel(left @ A @ right, left @ B, C @ right, self._system.D)
+            model = DenseModel(left @ A @ right, left @ B, C @ right, D)
             self._graded = {order: (model, V.lincomb(right), W.lincomb(left.T))}
         return self._graded[order]
 
-    def _project(self, V: VectorArray, W: VectorArray, apply_A: Apply) -> tuple[np.ndarray, ...]:
+    def _project(self, V: VectorArray, W: VectorArray, apply_A: Apply) -> Projected:
         system = self._system
         A, E = (W.inner(apply(V)) for apply in (apply_A, system.pencil.apply_E))
-        return A, E, W.inner(system.B), system.C.inner(V)
+        return Projected(A, E, W.inner(system.B), system.C.inner(V), system.D)
 
 
 def _combined(basis: VectorArray, coefficients: np.ndarray) -> VectorArray:

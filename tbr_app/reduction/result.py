@@ -10,9 +10,9 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.checks import Evidence, Verdict, judge
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
+from tbr_app.reduction.balancings.rebalancing import Figures
 from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.simulation.comparison import Comparison
-from tbr_app.systems.dense import DenseModel
 from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Study
 from tbr_app.validation.result import Mode, as_rates, modes_of
@@ -45,6 +45,7 @@ class Reduction:
     x0: np.ndarray | None = None  # the reduced initial state, if a simulation has one
     parametric: LTIModel | SecondOrderModel | None = None  # with parameters, `rom` is this one
     other_orders: OtherOrders | None = None
+    balancing: Figures | None = None  # of any but the standard one; `hsv` then holds its values
 
     @property
     def simulation(self) -> Comparison | None:
@@ -89,8 +90,3 @@ class Reduction:
     def __repr__(self) -> str:
         bound = self.error_bound and f"{self.error_bound:.3g}"
         return f"Reduction(order={self.order}, error_bound={bound})"
-
-
-def as_lti(model: DenseModel, sample_time: float = 0) -> LTIModel:
-    matrices = (np.array(M) for M in (model.A, model.B, model.C, model.D))
-    return LTIModel.from_matrices(*matrices, sampling_time=sample_time)

@@ -90,6 +90,7 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
         "modes": _modes(validation),
         "simulation": reduction and reduction.simulation and _simulation(reduction.simulation),
         "parameters": findings.verdict.parameters and _parameters(findings.verdict.parameters),
+        "balancing": reduction and reduction.balancing and reduction.balancing.summary(),
         "timings": stage_seconds(findings, report_seconds),
         "versions": versions(),
         "hsv_unresolved_level": reduction and reduction.unresolved_level,

@@ -25,6 +25,8 @@ def write_hankel_values(reduction: Reduction, path: Path) -> None:
         "resolved": (reduction.hsv >= reduction.unresolved_level).astype(int),
         "bound": reduction.bounds_by_order[1:],
     }
+    if own := reduction.balancing:
+        columns[f"{own.name}_bound"] = own.bounds_by_order[1:]
     _write_columns(columns, path)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -19,6 +20,21 @@ FRACTIONS_FROM, FRACTIONS_WITHIN = 100, 1e-10
 ONE_REFINEMENT = 1e-7  # it squares the error, so it finishes one of at most this
 NEARLY_ZERO = 1e-150  # stands in for a frequency of zero where that would be divided by
 ROWS_PER_BLOCK = 16  # of the back substitution, so that most of it is a matrix product
+
+
+class Projected(NamedTuple):
+    """On nested bases. E is the identity only up to rounding over the smallest Hankel value."""
+
+    A: np.ndarray
+    E: np.ndarray
+    B: np.ndarray
+    C: np.ndarray
+    D: np.ndarray
+
+    def leading(self, order: int) -> "DenseModel":
+        A, E, B, C, D = self
+        solved = np.linalg.solve(E[:order, :order], np.hstack([A[:order, :order], B[:order]]))
+        return DenseModel(solved[:, :order], solved[:, order:], C[:, :order], D)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +74,9 @@ class DenseModel:
 
     def __neg__(self) -> "DenseModel":
         return DenseModel(self.A, self.B, -self.C, -self.D)
+
+    def projected(self, V: np.ndarray, W: np.ndarray) -> Projected:
+        return Projected(W.T @ self.A @ V, W.T @ V, W.T @ self.B, self.C @ V, self.D)
 
     def shifted(self, offset: float) -> "DenseModel":
         """`G(s + offset)`."""

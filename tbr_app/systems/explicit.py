@@ -1,4 +1,4 @@
-"""A small pyMOR model as dense matrices with E the identity, in its own states."""
+"""A small pyMOR model as dense matrices with E the identity, in its own states; and back."""
 
 import warnings
 from typing import Any
@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 from pymor.algorithms.to_matrix import to_matrix
-from pymor.models.iosys import SecondOrderModel
+from pymor.models.iosys import LTIModel, SecondOrderModel
 from pymor.operators.constructions import IdentityOperator
 
 from tbr_app.errors import InputError
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.runtime.memory import require_memory
+from tbr_app.systems.dense import DenseModel
 
 
 def explicit_matrices(model: Any) -> dict[str, np.ndarray]:
@@ -26,6 +27,11 @@ def explicit_matrices(model: Any) -> dict[str, np.ndarray]:
     if model.order and not isinstance(model.E, IdentityOperator):
         A, B = np.hsplit(_solve(to_matrix(model.E, "dense"), np.hstack([A, B])), [model.order])
     return {"A": A, "B": B, "C": C, "D": D}
+
+
+def as_lti(model: DenseModel, sample_time: float = 0) -> LTIModel:
+    matrices = (np.array(M) for M in (model.A, model.B, model.C, model.D))
+    return LTIModel.from_matrices(*matrices, sampling_time=sample_time)
 
 
 def _solve(E: np.ndarray, right: np.ndarray) -> np.ndarray:

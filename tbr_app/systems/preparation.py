@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbr_app.errors import InputError, SingularMass, UnstableModelError
+from tbr_app.errors import NeedsABand, SingularMass, UnstableModelError
 from tbr_app.options.reduction import Request
 from tbr_app.readers.metadata import Metadata, metadata_of
 from tbr_app.systems.dissipative import examined
@@ -58,7 +58,7 @@ def prepared(
                 return work(True)  # eliminating a node with only a leak to ground would cancel
             system.pencil.undamped_above = BEYOND_THE_BAND * float(request.band[1])
         if system.needs_a_band and request.band is None:
-            raise InputError(
+            raise NeedsABand(
                 f"This model needs a band. {system.needs_a_band}, so no error can hold at all "
                 "frequencies. Set reduction.band to those that matter."
             )

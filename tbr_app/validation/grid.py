@@ -95,6 +95,11 @@ def resolving(poles: np.ndarray, goal: Goal) -> np.ndarray:
     return grid
 
 
+def mirrored_left(poles: np.ndarray) -> np.ndarray:
+    """On the axis, a pole makes the same peak as its mirror image."""
+    return -np.abs(poles.real) + 1j * poles.imag
+
+
 def resonances(poles: np.ndarray) -> np.ndarray:
     """Of the sharp complex poles, those in the upper half plane."""
     poles = poles[np.isfinite(poles)]

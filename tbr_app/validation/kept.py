@@ -48,6 +48,7 @@ def with_kept(stable: Validation, kept: Kept, own: DenseModel | None = None) -> 
         stable=stable.stable and bool((poles.real < 0).all()),
         kept_poles=poles[: kept.order + len(kept.dropped)] if stable.stable else poles[:0],
         dropped_poles=kept.dropped,
+        is_of_stable_part=kept.order > 0,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbr_app.errors import InputError, UnstableModelError
+from tbr_app.errors import NeedsABand, UnstableModelError
 from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Request
 from tbr_app.pencils import SingularShift
@@ -178,7 +178,7 @@ class Reference:
         if not self.is_banded:
             far = gains(self.flexible.response(self.goal.high * np.array([1e-2, 1, 1e2])))
             if far[2] > 10 * far[1] > 100 * far[0]:
-                raise InputError(
+                raise NeedsABand(
                     "The gain grows without bound, since an output measures the velocity or "
                     "acceleration of a motion without mass. Set reduction.band."
                 )

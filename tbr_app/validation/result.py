@@ -55,7 +55,7 @@ class Validation:
 
     Frequencies are in rad/s; gains and errors are 2-norms of the transfer matrix. The arrays cover
     the range of the plots. The peak figures cover the band, or else all frequencies with zero and
-    infinity. Where poles on or beyond the axis are kept, they refer to the stable part.
+    infinity.
     """
 
     frequencies: np.ndarray  # (k,), ascending, with the peaks that lie in the range
@@ -87,6 +87,7 @@ class Validation:
     reference: ModalReference | None = None  # what stood in for the full model, if anything
     is_zero_at_rest: bool = False  # whether `dc_error` is relative to the peak gain instead
     sample_time: float = 0.0  # if positive, responses are on the unit circle and poles in z
+    is_of_stable_part: bool = False  # whether the peak figures leave out poles that are kept
     remainder: float = 0.0  # how far `full` can be off, where a bound stood in for exact peaks
 
     @property

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pymor.models.iosys import SecondOrderModel
 
-from tbr_app.errors import InputError, SingularMass, UnstableModelError
+from tbr_app.errors import InputError, NeedsABand, SingularMass, UnstableModelError
 from tbr_app.options.reduction import Request
 from tbr_app.readers.structure import NEEDS_A_BAND
 from tbr_app.structures.matrices import Unsuitable
@@ -71,5 +71,5 @@ def _need_for_modes(model: Any, request: Request) -> str | None:
             "reduction.unstable: keep instead."
         )
     if request.band is None:
-        raise InputError(NEEDS_A_BAND)
+        raise NeedsABand(NEEDS_A_BAND)
     return "model.modal_damping"

@@ -57,6 +57,7 @@ def measured(
         np.repeat([0, -rigid.drag], rigid.size) if every_state else kept.A.diagonal()
     ) + 0j
     kept_poles = rigid_poles[rigid_poles == 0]
+    at_zero = reference.modes.rigid.size * (1 if rigid.drag else 2)
     return Validation(
         **shown,
         **figures,
@@ -69,6 +70,8 @@ def measured(
         interpolation_error=None,
         full_kind="second order",
         kept_poles=kept_poles,
+        dropped_poles=np.zeros(at_zero - len(kept_poles), complex),
+        is_of_stable_part=len(kept_poles) > 0,
         reference=reference.description(),
     )
 

@@ -36,16 +36,13 @@ class Balanced:
             U, self.values, Vt = thin_svd(Zo.T @ Zc)
         self.largest_order = k = int((self.values > LEAST_NOISE * self.values.max(initial=0)).sum())
         V, W = Zc @ Vt[:k].T / np.sqrt(self.values[:k]), Zo @ U[:, :k] / np.sqrt(self.values[:k])
-        self._matrices = W.T @ model.A @ V, W.T @ V, W.T @ model.B, model.C @ V
+        self._balanced = model.projected(V, W)
 
     def fit(self, order: int) -> Fit | None:
-        (A, E, B, C), D = self._matrices, self._target.inverted.D
         if order > self.largest_order:
             return None
         try:
-            solved = np.linalg.solve(E[:order, :order], np.hstack([A[:order, :order], B[:order]]))
-            small = DenseModel(solved[:, :order], solved[:, order:], C[:, :order], D)
-            model = self._target.restored(small)
+            model = self._target.restored(self._balanced.leading(order))
             if model.stable:
                 return Fit(with_fitted_ports(model, self._target))
             return Fit(

@@ -7,6 +7,7 @@ import numpy as np
 
 from tbr_app.linalg.blocks import schur_poles, sorted_schur
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
+from tbr_app.validation.grid import mirrored_left
 
 WITHOUT_LOSS = 1e-9  # such a damping ratio may be the rounding of the projection
 
@@ -27,8 +28,7 @@ class Inverted:
     def poles(self) -> np.ndarray:
         """Mirrored into the left half plane, since they serve to place frequencies."""
         t = self.model.poles
-        poles = self.centre + 1 / t[np.abs(t) > self.least_time]
-        return -np.abs(poles.real) + 1j * poles.imag
+        return mirrored_left(self.centre + 1 / t[np.abs(t) > self.least_time])
 
     def arguments(self, frequencies: np.ndarray) -> np.ndarray:
         """What `model` takes in place of these frequencies."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from tbr_app.checks.steady_state import DC_TOLERANCE
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
+from tbr_app.reduction.order import passing_orders
 from tbr_app.reduction.weighted.balanced import Balanced
 from tbr_app.reduction.weighted.dominant import Dominant
 from tbr_app.reduction.weighted.galerkin import Galerkin
@@ -20,9 +21,6 @@ from tbr_app.validation.passivity import lacking, sampled_passivity
 
 # Exact natural frequencies are worth an error that is this much larger, or about one mode more.
 EXACT_MODES = 10.0
-# The error does not fall steadily, so the search goes on down until this many orders in a row fail.
-FAILURES_IN_A_ROW = 6
-GROWTH = 1.4  # of the order, until one passes
 
 
 class Orders:
@@ -115,18 +113,7 @@ class Orders:
 
     def passing(self, rtol: float, highest: int) -> Iterator[int]:
         """Orders whose sampled error is within `rtol`, from the smallest."""
-        step, highest = self.step, min(highest, self.largest) // self.step * self.step
-        failing, order = 0, step
-        while order < highest and self.error(order) > rtol:
-            failing, order = order, min(2 * int(GROWTH * order / 2 + 1), highest)
-        while order - failing > step and self.error(order) <= rtol:
-            middle = (order + failing) // (2 * step) * step
-            failing, order = (failing, middle) if self.error(middle) <= rtol else (middle, order)
-        lowest = min(order, highest)
-        while order > max(step, lowest - step * FAILURES_IN_A_ROW):
-            order -= step
-            lowest = order if self.error(order) <= rtol else lowest
-        return (r for r in range(max(lowest, step), highest + 1, step) if self.error(r) <= rtol)
+        return passing_orders(self.error, rtol, min(highest, self.largest), self.step)
 
     def best(self, highest: int) -> int | None:
         """Of those that were tried."""

@@ -19,7 +19,6 @@ from tbr_app.reduction.dense_prover import DenseProver
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.problem import Problem
 from tbr_app.reduction.reducer import Candidate, Reducer
-from tbr_app.reduction.result import as_lti
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.weighted.band_prover import proof_by_modes, proof_by_steps
 from tbr_app.reduction.weighted.ports import least_squares
@@ -28,6 +27,7 @@ from tbr_app.reduction.weighted.target import Fit, Target
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import as_lti
 from tbr_app.validation import Validation
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.reference import Reference

@@ -28,6 +28,10 @@ def values_shown(reduction: Reduction) -> int:
     return min(len(reduction.hsv), round(1.25 * highest) + 5)
 
 
+def values_are(reduction: Reduction) -> str:
+    return reduction.balancing.values_are if reduction.balancing else "Hankel singular values"
+
+
 def hankel_chart(reduction: Reduction) -> Part:
     hsv = reduction.hsv[: values_shown(reduction)]
     index, floor = np.arange(1, len(hsv) + 1), reduction.unresolved_level
@@ -38,7 +42,8 @@ def hankel_chart(reduction: Reduction) -> Part:
             ("Discarded", "crosses 1", (index > reduction.order) & (hsv > floor / 1e3)),
         )
     )
-    own = panel(axis("Hankel singular value", True), *dots, **{"resolved above": floor})
+    name = values_are(reduction).removesuffix("s")
+    own = panel(axis(name, True), *dots, **{"resolved above": floor})
     return chart(_order_axis("Index", reduction.order, len(hsv)), own, cut=reduction.order + 0.5)
 
 
@@ -69,7 +74,7 @@ class Choices:
         misses = others.misses(measured)
 
         def passes(order: int) -> bool:
-            if order not in found and others.models[order].stable:
+            if order not in found and (self._reduction.balancing or others.models[order].stable):
                 miss = misses(order)
                 found[order] = gains(measured.full - miss), gains(miss)
             return order in found and self._passes(

@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from tbr_app import wording
 from tbr_app.readers.affine import affine_of
 from tbr_app.report.charts.iteration import convergence_chart, shift_chart
-from tbr_app.report.charts.orders import Choices, hankel_chart, values_shown
+from tbr_app.report.charts.orders import Choices, hankel_chart, values_are, values_shown
 from tbr_app.report.charts.parameters import parameter_charts
 from tbr_app.report.charts.parts import Part
 from tbr_app.report.charts.poles import pole_chart
@@ -55,6 +55,7 @@ def page_content(findings: Findings, response: Response) -> dict[str, Any]:
         "measure": wording.MEASURES[findings.validation.relative_to],
         "compared_orders": listings.compared_orders(findings),
         "hankel_values_shown": findings.reduction and values_shown(findings.reduction),
+        "values_are": reduction and values_are(reduction),
         "channel_data": has_channels
         and pack_channels(response, ROOM_FOR_CHANNELS) | {"chart": over_frequency(response)},
         "most_csv_channels": MOST_CSV_CHANNELS,

@@ -1,0 +1,278 @@
+"""A second balancing, on a reduced model that is far more accurate than the request."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbr_app.checks import Evidence, Verdict, judge
+from tbr_app.checks.error import MEASURING_ERROR
+from tbr_app.checks.verdict import Proof
+from tbr_app.errors import InputError, NeedsABand
+from tbr_app.linalg.matrices import gains
+from tbr_app.options.reduction import DEFAULT_RTOL, Request, Sweep
+from tbr_app.options.simulation import STEADY, Simulation, is_word
+from tbr_app.proof.dense import Entries, enclosed
+from tbr_app.proof.enclosure import Enclosure
+from tbr_app.reduction.balancings import REBALANCINGS
+from tbr_app.reduction.balancings.rebalancing import Opinion
+from tbr_app.reduction.dense_prover import DenseProver
+from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
+from tbr_app.reduction.order import passing_orders
+from tbr_app.reduction.other_orders import OtherOrders
+from tbr_app.reduction.result import Reduction
+from tbr_app.reduction.stopwatch import Stopwatch
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import as_lti, explicit_matrices
+from tbr_app.systems.stability import DENSE_ORDER
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.intermediate import Intermediate
+from tbr_app.validation.structure import SHARE
+from tbr_app.wording import count, poles_text
+
+# Of the tolerance, the first accuracy of the intermediate model: the error often lies well below.
+FIRST_SHARE = SHARE / 10
+FINEST = 1e-11  # of the gain; and that of a small model at once, which so stands for itself
+RETREAT = 100.0  # from an accuracy that rounding does not allow
+
+
+def require_rebalancing_suits(
+    fom: Any, request: Request, simulation: Simulation, parameters: Any
+) -> None:
+    start = simulation.initial_state
+    is_free = start is None or is_word(start, STEADY) or (isinstance(start, Real) and not start)
+    more_ports = "that adds a port, and so changes the loop. Remove it"
+    for key, is_set, reason in (
+        (
+            "model.parameters",
+            fom.parametric or parameters is not None,
+            "it balances one model. Fix their values with tbr.model_at, or remove them",
+        ),
+        ("model.sample_time", fom.sampling_time, "it is for continuous time"),
+        ("simulation.initial_state", not is_free, more_ports),
+        ("simulation.field_atol", simulation.field_atol, more_ports),
+    ):
+        if is_set:
+            raise InputError(
+                f"reduction.balancing: {request.balancing} cannot be combined with {key}: {reason}."
+            )
+
+
+class Outcome(NamedTuple):
+    model: DenseModel
+    opinion: Opinion
+    evidence: Evidence
+    verdict: Verdict
+
+
+class Rebalanced:
+    def __init__(
+        self,
+        fom: Any,
+        request: Request,
+        sweep: Sweep,
+        reduce: Callable[[Request], Reduction],
+        watch: Stopwatch,
+    ) -> None:
+        """`reduce` gives a standard balanced truncation of the full model."""
+        self._fom, self._request, self._sweep = fom, request, sweep
+        self._reduce, self._watch = reduce, watch
+        self._name = f"reduction.balancing: {request.balancing}"
+        self.moves: list[str] = []  # why the order is not the one asked for
+
+    def run(self) -> Reduction:
+        coarsest = FIRST_SHARE * min(self._request.rtol or DEFAULT_RTOL, DEFAULT_RTOL)
+        accuracy = FINEST if self._fom.order <= DENSE_ORDER else max(coarsest, FINEST)
+        first, is_stuck = self._standard(accuracy), accuracy == FINEST
+        while not first.verdict.met and accuracy < coarsest:
+            first, is_stuck = self._standard(accuracy := RETREAT * accuracy), True
+        while True:
+            outcome = self._chosen(first)
+            excess = self._excess(outcome)
+            if excess <= 1 or is_stuck or not first.verdict.met:
+                return self._result(first, outcome)
+            accuracy = max(FINEST, min(accuracy, self._reference.accuracy) / excess / 2)
+            finer, is_stuck = self._standard(accuracy), accuracy == FINEST
+            if not finer.verdict.met:
+                return self._result(first, outcome)
+            first = finer
+
+    def _standard(self, rtol: float) -> Reduction:
+        request = Request(
+            rtol=rtol, match_dc=self._request.match_dc, unstable="keep", passive=False
+        )
+        try:
+            return self._reduce(
+                replace(request, proof="off") if self._request.proof == "off" else request
+            )
+        except NeedsABand:
+            raise InputError(
+                f"{self._name} needs the model at all frequencies, but this one holds only in a "
+                "band: it has model.modal_damping, or a gain that grows without bound. Use "
+                "model.rayleigh, and outputs whose gain stays finite; or the standard balancing."
+            ) from None
+
+    def _excess(self, outcome: Outcome) -> float:
+        """By what factor the intermediate model is too coarse for this outcome."""
+        evidence, reference = outcome.evidence, self._reference
+        resolved = SHARE * (evidence.tolerance or evidence.error)
+        return (
+            max(reference.remainder / resolved, reference.miss / outcome.opinion.tolerable_miss)
+            if reference.miss
+            else 0.0
+        )
+
+    def _chosen(self, first: Reduction) -> Outcome:
+        request, model = self._request, DenseModel(**explicit_matrices(first.rom))
+        assert first.validation is not None
+        with self._watch.timing("reduction"):
+            self._reference = Intermediate(model, first.validation, Goal.of(request), self._sweep)
+            self._require_a_meaning()
+            self._balancing = REBALANCINGS[request.balancing](model, request.match_dc)
+        self._first, self._model, self._errors = (
+            first,
+            cache(self._balancing.model),
+            dict[int, float](),
+        )
+        largest = self._balancing.largest_order
+        highest = min(request.order or request.max_order or largest, largest)
+        self._is_capped = highest < largest and not request.order
+        if request.order:
+            self.moves = [
+                f"Order {request.order} is above what the response needs: further states would add "
+                f"only rounding. The model of order {highest} is returned."
+            ] * (highest < request.order)
+            return self._judged(highest)
+        return self._smallest_passing(highest) or self._judged(highest)
+
+    def _require_a_meaning(self) -> None:
+        request, reference = self._request, self._reference
+        if len(poles := reference.poles_in_the_band) and not request.order:
+            raise InputError(
+                f"The full model has poles on the imaginary axis, at {poles_text(poles)}. "
+                f"{self._name} moves them, so the error is infinite there and no tolerance can "
+                "hold. Give reduction.order, or a reduction.band that leaves them out."
+            )
+        if request.match_dc and 0 in reference.kept_poles:
+            raise InputError(
+                f"reduction.match_dc cannot be combined with {self._name} for this model: it has "
+                "a pole at 0, and so no steady state. Remove it."
+            )
+        for key in ("order", "max_order"):
+            if (limit := getattr(request, key) or np.inf) < (least := len(reference.kept_poles)):
+                raise InputError(
+                    f"{key} is {limit}, but this model has {count(least, 'pole')} on or beyond "
+                    "the axis, and needs a state for each. Raise it."
+                )
+
+    def _error(self, order: int) -> float:
+        """Relative, and from below."""
+        if order not in self._errors:
+            try:
+                self._errors[order] = self._reference.sampled_error(self._model(order))
+            except np.linalg.LinAlgError:
+                self._errors[order] = np.inf
+        return self._errors[order]
+
+    def _smallest_passing(self, highest: int) -> Outcome | None:
+        gain = self._reference.gain
+        rtol = (self._request.tolerance(gain) or 0.0) / gain / (1 + MEASURING_ERROR)
+        for order in passing_orders(self._error, rtol, highest):
+            if order >= len(self._reference.kept_poles):
+                outcome = self._judged(order)
+                failed = {check.subject for check in outcome.verdict.failed}
+                own = {check.subject for check in outcome.opinion.checks}
+                if not failed or (outcome.opinion.is_hopeless and failed <= own):
+                    return outcome
+        return None
+
+    def _judged(self, order: int) -> Outcome:
+        request, reference, model = self._request, self._reference, self._model(order)
+        with self._watch.timing("validation"):
+            measured = reference.measure(model)
+            opinion = self._balancing.opinion(model, measured, reference.miss)
+        evidence = Evidence(
+            replace(request, proof="off"),  # only the order that is chosen gets one
+            model.poles,
+            reference.has_alike_poles(model),
+            measured.peak_gain,
+            request.tolerance(measured.peak_gain),
+            measured,
+            steady_gain=float(gains(model.response(np.zeros(1)))[0]) if request.match_dc else 0.0,
+            gramians=self._first.gramians,
+            is_ours=True,
+            is_capped=self._is_capped,
+            own_checks=opinion.checks,
+        )
+        return Outcome(model, opinion, evidence, judge(evidence))
+
+    def _proof(self, outcome: Outcome) -> Proof:
+        """What is proven of the intermediate model adds to its distance from the result."""
+        request, measured, first = self._request, outcome.evidence.validation, self._first.evidence
+        assert measured is not None and first is not None
+        if request.proof != "off" and len(self._reference.kept_poles):
+            return Proof(obstacle="none is known for a model that is not stable")
+        if (proven := first.proof.error) is None or obstacle_to_any(request, measured):
+            prover = DenseProver.of_model(self._fom, request)
+            return prover.prove(outcome.model, measured, first.proof.obstacle)
+
+        def full(negligible: float) -> Enclosure:
+            near = enclosed(Entries.of_model(self._reference.model), band_of(request), negligible)
+            return near._replace(radius=near.radius + proven)
+
+        return proof_against(full, lambda: Entries.of_model(outcome.model), request, measured)
+
+    def _result(self, first: Reduction, outcome: Outcome) -> Reduction:
+        request, reference, balancing = self._request, self._reference, self._balancing
+        model, notes, compared = outcome.model, [*first.notes, *self._notes(outcome)], {}
+        with self._watch.timing("validation"):
+            evidence = replace(outcome.evidence, request=request, proof=self._proof(outcome))
+            for order in sorted(set(request.compare_orders)):
+                if order <= balancing.largest_order:
+                    compared[order] = reference.measure(self._model(order))
+                else:
+                    notes.append(f"Order {order} of compare_orders has no model.")
+            if self._is_capped and not outcome.verdict.met:
+                passing = self._smallest_passing(balancing.largest_order)
+                evidence = replace(evidence, passing_order=passing and passing.model.order)
+        (V, W), verdict = balancing.bases(model.order), judge(evidence)
+        tried = {order: error for order, error in self._errors.items() if error < np.inf}
+        return replace(
+            first,
+            rom=as_lti(model),
+            stable=model.stable,
+            hsv=balancing.values,
+            unresolved_level=max(balancing.noise, reference.miss),
+            hankel_sum=None,
+            error_bound=None,
+            bounds_by_order=np.full(len(balancing.values) + 1, np.nan),
+            errors_by_order={order: error * reference.gain for order, error in tried.items()},
+            V=first.V.lincomb(V),
+            W=first.W.lincomb(W),
+            request=request,
+            tolerance=verdict.tolerance,
+            validation=evidence.validation,
+            compared=compared,
+            notes=notes,
+            warnings=self.moves + verdict.warnings,
+            verdict=verdict,
+            evidence=evidence,
+            other_orders=OtherOrders({order: self._model(order) for order in tried}, model),
+            balancing=outcome.opinion.figures,
+        )
+
+    def _notes(self, outcome: Outcome) -> list[str]:
+        reference = self._reference
+        notes = [
+            f"{self._name} ran on an intermediate model of {count(reference.model.order, 'state')}"
+            f", which was measured to be within {reference.miss:.2g} of the full one."
+        ]
+        if len(reference.kept_poles):
+            notes.append(
+                f"The full model's poles at {poles_text(reference.kept_poles)} are not carried "
+                "over exactly. They move as the others do."
+            )
+        return notes

@@ -145,8 +145,9 @@ def _riccati(model: DenseModel) -> np.ndarray:
     if not (change < UNSOLVED and DenseModel(A - B @ (B.T @ X), B, model.C, model.D).stable):
         raise RequirementNotMet(
             "The Riccati equations of LQG balancing could not be solved in double precision. "
-            "The gain may be far above 1, or a pole on or beyond the axis hardly coupled to the "
-            "ports. Scale the ports, or use reduction.balancing: standard."
+            "That comes from a gain many decades above 1, from penalties, or from an unstable pole "
+            "that the ports hardly reach. Scale the ports, lower the penalties, or use "
+            "reduction.balancing: standard."
         )
     return (X + X.T) / 2
 

@@ -141,10 +141,10 @@ def sylvester_1e4_times_as_fast(fom: Any, threads: int | None) -> Figures:
     return _sylvester(fom, fom, 1e4)
 
 
-def checked_reduction(fom: Any, threads: int | None) -> Figures:
+def checked_reduction(fom: Any, threads: int | None, **options: Any) -> Figures:
     reduce, name = tbr.balanced_truncation, sys.argv[2]
     result, figures = timed(
-        lambda: reduce(fom, **{"band": BANDS.get(name)} | REQUESTS.get(name, {}))
+        lambda: reduce(fom, **{"band": BANDS.get(name)} | REQUESTS.get(name, {}) | options)
     )
     share = result.timings["validation"] / figures["seconds"]
     return figures | {
@@ -152,6 +152,10 @@ def checked_reduction(fom: Any, threads: int | None) -> Figures:
         "error": result.validation.relative_error,
         "validating": share,
     }
+
+
+def lqg(fom: Any, threads: int | None) -> Figures:
+    return checked_reduction(fom, threads, balancing="lqg")
 
 
 def at_nominal_values(fom: Any, threads: int | None) -> Figures:

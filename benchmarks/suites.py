@@ -85,6 +85,7 @@ SUITES = {
     "plate_dual": side_by_side(["plate_35k"], ["dual"]),
     "bands": side_by_side(["arm", "bridge", "iss12a", "chain_1000"], ["checked_reduction"]),
     "kinds": side_by_side(OTHER_KINDS, ["checked_reduction"]),
+    "lqg": side_by_side(["heat2d_40k", "cylinder_re300"], ["checked_reduction", "lqg"]),
     "parameters": side_by_side(
         ["chip_film", "thruster"], ["at_nominal_values", "checked_reduction"]
     ),

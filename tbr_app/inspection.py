@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.config import Config, load_config
+from tbr_app.config.loading import config_or_model
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import is_zero, stored_values
 from tbr_app.linalg.symmetry import is_symmetric, symmetrized
@@ -39,8 +39,7 @@ def inspect_model(path: str | PathLike[str], overrides: Sequence[str] = ()) -> s
 
 
 def inspection(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Inspection:
-    is_config = Path(path).suffix.lower() in (".yaml", ".yml")
-    config = load_config(path if is_config else {"model": {"file": path}}, overrides)
+    config = load_config(config_or_model(path), overrides)
     try:
         loaded = config.model.read()
     except IncompleteModel as error:

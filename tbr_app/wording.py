@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
+QUOTED = 60  # characters of a user's text in a message
+
 
 def number(value: float | None, digits: int = 3) -> str:
     """`value` to so many significant digits: 0.0271, 153, 2.71e-4."""
@@ -52,6 +54,10 @@ def listed(names: Iterable[Any], most: int = 12) -> str:
     words = [str(name) for name in names]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
+
+
+def short(text: str) -> str:
+    return text if len(text) <= QUOTED else f"{text[: QUOTED - 3]}..."
 
 
 def closest(name: Any, valid: Iterable[str]) -> str | None:

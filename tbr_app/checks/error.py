@@ -44,8 +44,7 @@ def tolerance(evidence: Evidence) -> Check:
         or (evidence.bound is not None and evidence.bound <= limit)
     ):
         return Check("Tolerance", True, text, warnings=warnings)
-    doubtful = validation.reference.uncertainty * evidence.peak_gain if validation.reference else 0
-    doubtful += validation.remainder
+    doubtful = validation.doubt + validation.remainder
     if evidence.error * (1 + MEASURING_ERROR) + doubtful > limit or not validation.peaks_resolved:
         doubt = "is too close to it" if validation.peaks_resolved else "has too many peaks"
         text = f"The tolerance could not be confirmed: no bound meets it, and the error {doubt}."

@@ -12,7 +12,8 @@ def check(evidence: Evidence) -> Check:
         return Check("Proof", True, text)
     obstacle = proof.obstacle
     if proof.error is not None:
-        obstacle = f"the bound that could be proven, {number(proof.error)}, is above the tolerance"
+        best = number(proof.error)
+        obstacle = f"the best upper bound that was found is {best}, which exceeds the tolerance"
     text = f"The error was only sampled. There is no proof, since {obstacle}."
     failure = f"validation.proof is required, but there is none, since {obstacle}."
     holds = False if evidence.request.proof == "required" else None

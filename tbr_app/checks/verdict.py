@@ -25,10 +25,7 @@ class Proof(NamedTuple):
         """The measurement is a witness against a slip in the algebra."""
         if validation is None or self.error is None:
             return self
-        doubt = (
-            validation.reference.uncertainty * validation.peak_gain if validation.reference else 0
-        )
-        if validation.max_error - doubt > self.error:
+        if validation.max_error - validation.doubt > self.error:
             return Proof(obstacle="an exact solve contradicts it")
         return self._replace(error=max(self.error, validation.max_error))
 

@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 
 from tbr_app.cli.processes import tell
 from tbr_app.errors import RequirementNotMet
+from tbr_app.exports.file_names import PAGE
 from tbr_app.wording import MEASURES, count, listed, poles_text
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ class Terminal:
             lines += _evidence(summary, "Proof", "Simulation", "Fields", "Controller")
             lines += _evidence(summary, "Bound") if summary["balancing"] else []
         if not self._quiet or summary["failures"] or result.file_warnings:
-            lines.append(f"Report: {result.directory / 'report.html'}")
+            lines.append(f"Report: {result.directory / PAGE}")
         tell(lines)
         if self._as_json:
             print(json.dumps(summary, indent=2, allow_nan=False))

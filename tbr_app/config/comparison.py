@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tbr_app.config.loading import load_config
+from tbr_app.config.loading import config_or_model, load_config
 from tbr_app.config.schema import Config
 
 
@@ -19,8 +19,7 @@ def comparison_config(
     overrides = [*overrides, f"reduced={json.dumps(os.fspath(reduced), ensure_ascii=False)}"]
     if isinstance(full, Mapping):
         return load_config(full, overrides)
-    is_config = Path(full).suffix.lower() in (".yaml", ".yml")
-    source = full if is_config else {"model": {"file": os.fspath(full)}}
+    source = config_or_model(full)
     name = f"{load_config(source, overrides).name}_vs_{Path(reduced).stem}"
     defaults = [f"name={json.dumps(name, ensure_ascii=False)}", "output.directory=null"]
     return load_config(source, [*defaults, *overrides])

@@ -56,7 +56,7 @@ def _typed(entry: Declaration[Any]) -> Any:
     if get_origin(kind) is Literal:
         return Annotated[kind, values.one_of(kind)]
     if kind is bool and may_be_auto(entry):
-        return Annotated[_OTHER_KINDS[bool], *values.OR_AUTO]
+        return values.FlagOrAuto
     if kind not in (int, float):
         return _OTHER_KINDS.get(kind, values.AbsolutePath)
     limits = {"ge": 1, "le": values.LARGEST_COUNT} if kind is int else {"gt": 0}

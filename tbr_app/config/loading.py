@@ -14,7 +14,7 @@ from tbr_app.config.values import is_meant_as_a_number, shown
 from tbr_app.config.yaml_text import MAX_DEPTH, Location, parse, read_text
 from tbr_app.errors import InputError
 from tbr_app.options.reduction import TARGETS
-from tbr_app.options.roles import role_spelling
+from tbr_app.options.roles import TRANSPOSES, role_spelling
 from tbr_app.options.simulation import STEADY, STEP, is_word
 
 _PATHS = (
@@ -28,9 +28,15 @@ _WORDS = {"inputs": STEP, "initial_state": STEADY}  # that stand in place of a p
 _ALTERNATIVES: dict[Location, Sequence[str]] = {
     ("reduction",): TARGETS,
     ("model",): SOURCES,
-    **{("model", role): ("states", "dofs") for role in ("B", "C", "Cv")},
+    **{("model", role): ("states", "dofs") for role in TRANSPOSES},
 }
 _SHORT_FORMS: dict[Location, str] = {("model",): "file", ("model", "builtin"): "name"}
+
+
+def config_or_model(path: str | os.PathLike[str]) -> str | os.PathLike[str] | dict[str, Any]:
+    """What `load_config` takes, for the path of either."""
+    is_config = Path(path).suffix.lower() in (".yaml", ".yml")
+    return path if is_config else {"model": {"file": os.fspath(path)}}
 
 
 def load_config(

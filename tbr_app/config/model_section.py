@@ -29,7 +29,7 @@ from tbr_app.errors import InputError
 from tbr_app.options import MAX_PORTS
 from tbr_app.options.declaration import OptionError
 from tbr_app.options.parameters import SIGNS, Parameter, together
-from tbr_app.options.roles import QUANTITIES, Role, spelled_as_roles
+from tbr_app.options.roles import QUANTITIES, TRANSPOSES, Role, is_transpose, spelled_as_roles
 from tbr_app.readers.netlist import netlist_name
 
 if TYPE_CHECKING:
@@ -174,13 +174,13 @@ class ModelSection(Section):
     def _expand(cls, given: Any) -> Any:
         return {"file": given} if isinstance(given, str | os.PathLike) else given
 
-    @field_validator("B", "C", "Cv", "Ca", mode="before")
+    @field_validator(*TRANSPOSES, mode="before")
     @classmethod
     def _transpose_or_list(cls, given: Any, info: ValidationInfo) -> Any:
         if given is None or isinstance(given, Mapping | UnitPorts):
             return given if given is None else UnitPorts.model_validate(given)
-        other = "C" if info.field_name == "B" else "B"
-        if re.fullmatch(rf"{other} ?('|\u2019|\.'|\.T|\^T)", str(given).strip(), re.IGNORECASE):
+        other = TRANSPOSES[role := str(info.field_name)]
+        if is_transpose(role, str(given)):
             return f"{other}'"
         raise ValueError(
             f"must be {other}', {{states: [...]}} or {{dofs: [...]}}, not {shown(given)}. "
@@ -207,7 +207,7 @@ class ModelSection(Section):
 
     def read(self, reader: "Callable[..., LoadedModel] | None" = None) -> "LoadedModel":
         from tbr_app.readers.loading import read_model
-        from tbr_app.readers.metadata import Metadata, attach, metadata_of
+        from tbr_app.readers.metadata import attach, metadata_of
 
         arguments = self.model_dump(exclude={"input_names", "output_names"}, exclude_none=True)
         loaded = (reader or read_model)(**arguments)
@@ -220,7 +220,7 @@ class ModelSection(Section):
                     f"model.{ports}_names has {len(names)} names for {count} {ports}s. Give one "
                     f"for each {ports} that is kept."
                 )
-        own = metadata_of(loaded.model) or Metadata()
+        own = metadata_of(loaded.model)
         inputs = self.input_names or own.input_names or _numbered("u", self.inputs)
         outputs = self.output_names or own.output_names or _numbered("y", self.outputs)
         if inputs or outputs:

@@ -21,7 +21,7 @@ from pydantic_core import PydanticCustomError
 
 from tbr_app.options import MAX_PORTS
 from tbr_app.options.simulation import is_word
-from tbr_app.wording import nearest
+from tbr_app.wording import nearest, short
 
 LARGEST_COUNT = 10**9  # beyond any order or number of steps, so a slip in typing
 
@@ -37,8 +37,7 @@ def shown(value: Any) -> str:
         return "nothing"
     if isinstance(value, Mapping | list | tuple):
         return "a section of keys" if isinstance(value, Mapping) else "a list"
-    text = repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return short(repr(value))
 
 
 class Section(BaseModel):
@@ -103,10 +102,10 @@ def whole_number(value: Any) -> int:
     return int(number)
 
 
-def _flag(value: Any) -> bool:
+def _flag(value: Any, choices: str = "true or false") -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise ValueError(f"must be true or false, not {shown(value)}.")
+        raise ValueError(f"must be {choices}, not {shown(value)}.")
     return word in ("true", "yes", "on", "1")
 
 
@@ -185,9 +184,11 @@ AS_LIST_OF_NUMBERS = BeforeValidator(_as_list_of_numbers)
 Number = Annotated[float, AS_NUMBER]
 Positive = Annotated[float, Field(gt=0), AS_NUMBER]
 NotNegative = Annotated[float, Field(ge=0), AS_NUMBER]
-Whole = Annotated[int, AS_WHOLE_NUMBER]
 Count = Annotated[int, Field(ge=1, le=LARGEST_COUNT), AS_WHOLE_NUMBER]
 Flag = Annotated[bool, BeforeValidator(_flag)]
+FlagOrAuto = Annotated[
+    bool, BeforeValidator(lambda value: _flag(value, "true, false or auto")), *OR_AUTO
+]
 Text = Annotated[str, BeforeValidator(_text)]
 AbsolutePath = Annotated[Path, BeforeValidator(_path)]
 Counts = Annotated[list[Count], Field(min_length=1, max_length=MAX_PORTS), AS_LIST_OF_NUMBERS]

@@ -23,7 +23,7 @@ from tbr_app.readers.assembly import triangular_warning
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.petsc_binary import PetscFile
 from tbr_app.readers.loading import LoadedModel, read_model
-from tbr_app.readers.metadata import Metadata, attach, metadata_of
+from tbr_app.readers.metadata import Metadata, attach, attached_to
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _read_outline(held: dict[str, Any], file: Any, options: dict[str, Any]) -> O
     held.update(loaded.draft.matrices)
     shapes = {role: matrix.shape for role, matrix in held.items()}
     draft = replace(loaded.draft, matrices={})
-    return Outline(loaded.name, draft, shapes, held.get("D"), metadata_of(loaded.model))
+    return Outline(loaded.name, draft, shapes, held.get("D"), attached_to(loaded.model))
 
 
 @dataclass(frozen=True)

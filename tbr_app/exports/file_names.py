@@ -1,4 +1,4 @@
-"""The files that every report consists of."""
+"""The names of the files in a result folder."""
 
 PAGE = "report.html"
 BODE = "bode.png"
@@ -10,4 +10,5 @@ SUMMARY = "summary.json"
 REPORT_FILES = frozenset({PAGE, BODE, HANKEL_VALUES, RESPONSE, CONFIG, SUMMARY})
 SECOND_ORDER = "rom_second_order"  # the stem of a reduced model in that form
 PARAMETRIC = "rom_parametric"  # and of one with the terms of its parameters
+STEMS = ("rom", SECOND_ORDER, PARAMETRIC, "bases")
 SIMULATION, FIELDS = "simulation.csv", "fields.npz"

@@ -7,7 +7,7 @@ from pymor.algorithms.to_matrix import to_matrix
 from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
-from tbr_app.readers.objects import as_pymor_model
+from tbr_app.readers.objects import as_pymor_model, operator_names
 from tbr_app.systems.explicit import explicit_matrices
 
 
@@ -30,20 +30,9 @@ def to_control(model: Any) -> Any:
 
 def second_order_matrices(model: SecondOrderModel) -> dict[str, np.ndarray]:
     """Dense, under the names that `load_model` reads. Ca and a feedthrough only if not zero."""
-    names = {
-        "M": "M",
-        "damping": "E",
-        "K": "K",
-        "B": "B",
-        "Cp": "Cp",
-        "Cv": "Cv",
-        "Ca": "Ca",
-        "feedthrough": "D",
-    }
-    operators = {role: getattr(model, name, None) for role, name in names.items()}
+    stored = {"C": "Cp", "D": "feedthrough"}
     matrices = {
-        role: np.array(to_matrix(X, "dense"), float)
-        for role, X in operators.items()
-        if X is not None
+        stored.get(role, role): np.array(to_matrix(getattr(model, name), "dense"), float)
+        for role, name in operator_names(model).items()
     }
     return {role: X for role, X in matrices.items() if X.any() or role not in ("Ca", "feedthrough")}

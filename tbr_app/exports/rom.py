@@ -9,12 +9,12 @@ import numpy as np
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.linalg.matrices import dense
 from tbr_app.readers.affine import Affine, affine_of, first_order
-from tbr_app.readers.metadata import Metadata, metadata_of, port_names
+from tbr_app.readers.metadata import metadata_of, port_names
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.pins import Pin, require_fitting
 from tbr_app.runtime.memory import require_memory
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.systems.explicit import as_dense
 
 AT_REST = 1e-7  # of the fastest pole in its block: what rounding makes of a double pole at zero
 
@@ -48,8 +48,8 @@ class Rom:
     def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
         """What is not `given` of its `Metadata` is the model's own."""
         affine = small_affine(model) if as_pymor_model(model).parametric else None
-        small = DenseModel(**explicit_matrices(affine.at(affine.nominal) if affine else model))
-        own = metadata_of(model) or Metadata()
+        small = as_dense(affine.at(affine.nominal) if affine else model)
+        own = metadata_of(model)
         given = {key: value for key, value in given.items() if value is not None}
         inputs, outputs, x0, pins, circuit, _ = own._replace(**given).checked(small.order)
         period = float(as_pymor_model(model).sampling_time)

@@ -1,7 +1,6 @@
 """Writing a reduced model, and its projection bases, for other programs."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from tbr_app.exports.formats import c_code, fmu, matlab, matrix_market, numpy_ar
 from tbr_app.exports.objects import second_order_matrices
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.options.declaration import is_number
 from tbr_app.readers.affine import Affine, model_at
 from tbr_app.readers.metadata import NAME_VARIABLES
 from tbr_app.readers.objects import as_pymor_model
@@ -110,7 +110,7 @@ def checked_formats(formats: Iterable[str], step: float | None, period: float = 
             "output.step is missing, and the format c needs a step in seconds. Elsewhere, that is "
             "--step, or step= in Python."
         )
-    if step is not None and not (isinstance(step, Real) and 0 < float(step) < np.inf):
+    if step is not None and not (is_number(step) and step > 0):
         raise InputError(f"step must be a positive number of seconds, not {step!r}.")
     if period and "spice" in formats:
         raise InputError(

@@ -16,6 +16,7 @@ WORST_CONDITION = 1e6
 # Of the norm of A: how far from it the blocks may multiply out. Otherwise fewer eigenvalues are
 # split off, each time at a condition so much lower.
 RESIDUAL, STRICTER, ATTEMPTS = 1e-10, 30.0, 4
+ROWS_PER_BLOCK = 16  # of the back substitution, so that most of it is a matrix product
 
 
 class Blocks(NamedTuple):
@@ -102,6 +103,28 @@ def sorted_schur(
     if 0 < (count := int(chosen.sum())) < len(T):
         T, U, *_ = la.lapack.dtrsen(chosen, T, U, job="N")
     return T, U, count
+
+
+def complex_schur(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A triangular T with `A = back T forth`, from the balanced A. Pairs lie side by side."""
+    balanced, (scale, _) = la.matrix_balance(A, permute=False, separate=True)
+    T, U = la.rsf2csf(*la.schur(balanced))
+    return np.ascontiguousarray(T), scale[:, None] * U, U.conj().T / scale
+
+
+def substituted(T: np.ndarray, s: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """`(s_k - T)^-1` times each column k of X, in place, for an upper triangular T."""
+    for end in range(len(T), 0, -ROWS_PER_BLOCK):
+        start = max(0, end - ROWS_PER_BLOCK)
+        X[start:end] += T[start:end, end:] @ X[end:]
+        for row in reversed(range(start, end)):
+            X[row] = (X[row] + T[row, row + 1 : end] @ X[row + 1 : end]) / (s - T[row, row])
+    return X
+
+
+def mirrored_left(poles: np.ndarray) -> np.ndarray:
+    """On the axis, a pole makes the same peak as its mirror image."""
+    return -np.abs(poles.real) + 1j * poles.imag
 
 
 def share_of(

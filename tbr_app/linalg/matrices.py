@@ -141,6 +141,11 @@ def multiply(matrix: Matrix, X: np.ndarray) -> np.ndarray:
     return product.view(np.result_type(product, np.complex64))
 
 
+def row_sums(matrix: Matrix) -> np.ndarray:
+    """Of the entries' sizes."""
+    return np.asarray(abs(matrix).sum(axis=1)).ravel()
+
+
 def gains(responses: np.ndarray) -> np.ndarray:
     """The 2-norm of each matrix of a stack; NaN where an entry is not finite."""
     finite = np.isfinite(responses).all(axis=(1, 2))

@@ -4,7 +4,7 @@ A dense method errs by `eps` times the fastest pole. So the fast part is taken f
 left is computed again from the original data, where the fast part no longer sets the scale.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -23,15 +23,8 @@ Apply = Callable[[VectorArray], VectorArray]
 
 def eigenvalues(A: np.ndarray, resolvent: Callable[[float], np.ndarray]) -> np.ndarray:
     """Each to its own relative accuracy, largest first. `resolvent(s)` is `(A - s I)^-1`."""
-    values, done, top = _by_size(np.linalg.eigvals(A))[0], 0, None
-    for _ in range(MOST_BANDS):
-        top = top or abs(values[0])
-        done += int(np.count_nonzero(np.abs(values[done:]) >= POLE_BAND * top))
-        if done == len(values):
-            break
-        # The next value may be rounding, or even zero, but is no larger than it seems.
-        top = max(abs(values[done]), POLE_BAND**3 * top)
-        shift = top * POLE_BAND**0.5
+    (values,) = _by_size(np.linalg.eigvals(A))
+    for done, shift in _slower_bands(values):
         with np.errstate(all="ignore"):
             inverse = resolvent(shift)
         if not np.abs(inverse).max() < TINY**-0.5:  # a multiple pole at zero
@@ -46,13 +39,7 @@ def eigenvectors(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     order = np.argsort(-np.abs(A).max(axis=1), kind="stable")  # then pivots keep the scales apart
     A, back = A[np.ix_(order, order)], np.argsort(order)
     values, left, right = _by_size(*la.eig(A, left=True))
-    done, top = 0, abs(values[0])
-    for _ in range(MOST_BANDS):
-        done += int(np.count_nonzero(np.abs(values[done:]) >= POLE_BAND * top))
-        if done == len(values) or not top:
-            break
-        top = max(abs(values[done]), POLE_BAND**3 * top)
-        shift = top * POLE_BAND**0.5
+    for done, shift in _slower_bands(values):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             inverse = np.linalg.inv(A - shift * np.eye(len(A)))
             if np.abs(inverse).max() < TINY**-0.5:
@@ -62,6 +49,18 @@ def eigenvectors(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
                 slow = _by_size(shift + 1 / np.where(inverses == 0, TINY, inverses), W, V)
                 values[done:], left[:, done:], right[:, done:] = (X[..., done:] for X in slow)
     return values, left[back], right[back]
+
+
+def _slower_bands(values: np.ndarray) -> Iterator[tuple[int, float]]:
+    """How many values are settled, and a shift for the next. The caller renews them in place."""
+    done, top = 0, abs(values[0])
+    for _ in range(MOST_BANDS):
+        done += int(np.count_nonzero(np.abs(values[done:]) >= POLE_BAND * top))
+        if done == len(values) or not top:
+            return
+        # The next value may be rounding, or even zero, but is no larger than it seems.
+        top = max(abs(values[done]), POLE_BAND**3 * top)
+        yield done, top * POLE_BAND**0.5
 
 
 def _by_size(values: np.ndarray, *vectors: np.ndarray) -> list[np.ndarray]:

@@ -37,13 +37,16 @@ def thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
-def balancing_maps(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, ...]:
+def balancing_maps(
+    left: np.ndarray, right: np.ndarray, noise: float = 0.0
+) -> tuple[np.ndarray, ...]:
     """The singular values S of `left right'`; and T1, T2 that split it evenly between the two.
 
-    `left T1` and `right T2` are its singular vectors times `sqrt(S)`. Rounding is left out.
+    `left T1` and `right T2` are its singular vectors times `sqrt(S)`. Rounding is left out, and
+    values within `noise`.
     """
     U, values, Vt = thin_svd(left @ right.T)
-    k = np.count_nonzero(values > np.finfo(float).eps * values.max(initial=0))
+    k = np.count_nonzero(values > max(noise, np.finfo(float).eps * values.max(initial=0)))
     scale = values[:k] ** -0.5
     return values[:k], right.T @ Vt[:k].T * scale, left.T @ U[:, :k] * scale
 

@@ -25,6 +25,7 @@ from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, near_the
 # many steps, or has taken as many steps as a sweep would.
 SHORT_PATIENCE = 50
 RESONANT_SHARE = 10  # states per step of a first look, which costs a fraction of a sweep
+MOSTLY = 0.5  # of its shifts: with more on resonances, so will the remaining ones be
 SUSPICIOUS_SHIFT = 1e-10  # of the typical rate: such a shift may mirror a pole at zero
 
 
@@ -119,7 +120,7 @@ class Iteration:
         is_far = any(equation.residual > equation.tol**0.5 for equation in self.equations)
         for equation in self.equations:
             equation.stop_reason = None
-        return is_far and is_sharp(shifts).mean() > 0.5 and bool(self.system.pencil.diagonal())
+        return is_far and is_sharp(shifts).mean() > MOSTLY and bool(self.system.pencil.diagonal())
 
     def _follow(self, max_steps: int, patience: int) -> None:
         watchdogs = {eq: Watchdog(max_steps, patience) for eq in self.equations}

@@ -16,7 +16,7 @@ class Progress:
     """
 
     tol: float
-    in_callers_norm: bool
+    in_callers_norm = False  # whether its growth may be an effect of the units alone
     weights: np.ndarray
     directions: np.ndarray
     residual: float  # the largest weight

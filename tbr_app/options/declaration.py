@@ -56,7 +56,8 @@ class Options:
             is_given = value is not None or entry.default is not None
             is_given &= not (may_be_auto(entry) and isinstance(value, str) and value == "auto")
             if is_given and (rule := _broken_rule(kind_of(entry), value, entry.metadata)):
-                raise OptionError(entry.name, f"must {rule}, not {value!r}.")
+                otherwise = ", or auto" * may_be_auto(entry)
+                raise OptionError(entry.name, f"must {rule}{otherwise}, not {value!r}.")
 
     @classmethod
     def pick(cls, keywords: Mapping[str, Any], **more: Any) -> Self:
@@ -65,13 +66,17 @@ class Options:
         return cls(**{key: keywords[key] for key in own & keywords.keys()}, **more)
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
 def _broken_rule(kind: Any, value: Any, details: Mapping[str, Any]) -> str | None:
     if get_origin(kind) is Literal:
         return None if value in get_args(kind) else f"be one of {', '.join(get_args(kind))}"
     if kind not in (int, float):
         return "be true or false" if kind is bool and isinstance(value, str) else None
     number, noun = (Integral, "whole number") if kind is int else (Real, "number")
-    if isinstance(value, bool) or not isinstance(value, number) or not math.isfinite(value):
+    if not (is_number(value) and isinstance(value, number)):
         return f"be a {noun}"
     least, most = details.get("least"), details.get("most", math.inf)
     if float(value) <= 0 if least is None else float(value) < least:

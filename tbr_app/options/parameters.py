@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any, NamedTuple
 
 from tbr_app.errors import InputError
+from tbr_app.options.declaration import is_number
 from tbr_app.wording import listed, nearest
 
 MOST_PARAMETERS = 6  # each doubles the corners, and every corner takes a reduction
@@ -40,7 +40,7 @@ class Parameter(NamedTuple):
                 "digits and underscores; s and t alone are taken."
             )
         ends = list(ends) if isinstance(ends, Iterable) and not isinstance(ends, str) else [ends]
-        if len(ends) != 2 or not all(map(_is_number, ends)):
+        if len(ends) != 2 or not all(map(is_number, ends)):
             raise InputError(f"The range of {name} must be two numbers, such as [5, 500].")
         low, high = map(float, ends)
         if not low < high:
@@ -50,7 +50,7 @@ class Parameter(NamedTuple):
             )
         found = cls(name, low, high, low)
         nominal = float(f"{found.at(0.5):.12g}") if nominal is None else nominal
-        if not (_is_number(nominal) and low <= nominal <= high):
+        if not (is_number(nominal) and low <= nominal <= high):
             raise InputError(f"The nominal value of {name}, {nominal}, is outside {found.range}.")
         return found._replace(nominal=float(nominal))
 
@@ -74,10 +74,6 @@ class Parameter(NamedTuple):
         if self.is_logarithmic:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def together(parameters: Iterable[Parameter]) -> tuple[Parameter, ...]:
@@ -104,7 +100,7 @@ def values_from(parameters: Sequence[Parameter], given: Mapping[str, Any] | None
     for name, value in given.items():
         if name not in known:
             raise InputError(f"The model has no parameter {name}. {nearest(name, known)}")
-        if not _is_number(value):
+        if not is_number(value):
             raise InputError(f"The parameter {name} must be a number, not {value!r}.")
         if not known[name].low <= value <= known[name].high:
             raise InputError(

@@ -1,5 +1,6 @@
 """The names by which a user assigns files and variables to the matrices of a model."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
@@ -13,6 +14,12 @@ QUANTITIES = {
     "velocity": "Cv",
     "acceleration": "Ca",
 }  # what an output measures
+TRANSPOSES = {"B": "C", "C": "B", "Cv": "B", "Ca": "B"}  # what a setting such as C: B' refers to
+
+
+def is_transpose(role: str, setting: str) -> bool:
+    pattern = rf"{TRANSPOSES[role]}('|\u2019|\.'|\.T|\^T)"
+    return bool(re.fullmatch(pattern, "".join(setting.split()), re.IGNORECASE))
 
 
 def role_spelling(name: Any) -> str | None:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.compensated import CompensatedMatrix
-from tbr_app.linalg.matrices import TINY, Matrix, multiply
+from tbr_app.linalg.matrices import TINY, Matrix, multiply, row_sums
 from tbr_app.linalg.refinement import ACCEPTABLE, GOOD, USELESS, converged, refined
 from tbr_app.linalg.rows import ROWS, SlicedMatrix
 from tbr_app.linalg.symmetry import is_symmetric
@@ -99,7 +99,7 @@ class Combinations:
 
     def row_sums(self, trans: bool) -> list[np.ndarray]:
         if trans not in self._row_sums:
-            sums = [np.asarray(abs(M).sum(axis=1)).ravel() for M in self.oriented(trans)]
+            sums = [row_sums(M) for M in self.oriented(trans)]
             self._row_sums[trans] = sums
         return self._row_sums[trans]
 

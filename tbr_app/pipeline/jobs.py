@@ -28,7 +28,7 @@ from tbr_app.pipeline.observer import Observer
 from tbr_app.pipeline.result import RunResult
 from tbr_app.pipeline.team import team_for
 from tbr_app.readers.loading import read_model
-from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, metadata_of, port_names
+from tbr_app.readers.metadata import NAME_VARIABLES, metadata_of, port_names
 from tbr_app.reduction import balanced_truncation
 from tbr_app.reduction.comparison import compared, warnings_on_parameters
 from tbr_app.report import Findings, write_report
@@ -189,7 +189,7 @@ def _compare(settings: Config, inputs: list[Path], strict: bool, observer: Obser
 
 
 def _port_names(model: Any) -> dict[str, Any]:
-    own = metadata_of(model) or Metadata()
+    own = metadata_of(model)
     return {key: getattr(own, key) for key in NAME_VARIABLES}
 
 

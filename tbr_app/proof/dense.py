@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
+from tbr_app.linalg.blocks import complex_schur, substituted
 from tbr_app.linalg.diagonal import Diagonal, diagonalised
 from tbr_app.linalg.matrices import dense, multiply
 from tbr_app.pencils.dissipation import NoProof
@@ -26,7 +27,7 @@ from tbr_app.systems import System
 from tbr_app.systems.dense import DenseModel
 
 CONTRACTION = 0.5  # of N at most, so that the series for `(I + N)^-1` converges with room to spare
-ROWS_PER_BLOCK, COLUMNS_PER_SOLVE = 32, 1024  # so that most of a substitution is a matrix product
+COLUMNS_PER_SOLVE = 1024  # so that most of a substitution is a matrix product
 DROWNED = (
     "rounding leaves too much in doubt: for this accuracy, the poles spread over too many decades "
     "or are too sensitive"
@@ -128,9 +129,8 @@ def _by_schur_form(model: Entries, band: Band) -> Enclosure:
     """In norms, for poles that repeat or whose eigenvectors are nearly parallel."""
     if not np.isfinite(A := np.linalg.solve(model.E, model.A)).all():
         raise NoProof(DROWNED)
-    balanced, (scale, _) = la.matrix_balance(A, permute=False, separate=True)
-    T, U = la.rsf2csf(*la.schur(balanced))
-    V, poles = scale[:, None] * U, T.diagonal()
+    T, V, _ = complex_schur(A)
+    poles = T.diagonal()
     b, c, F, P, of_b, of_c = _defects(model, V, np.linalg.inv(multiply(model.E, V)), T)
     # The substitutions round like a change of T.
     of_F, of_P = _norm(F), _norm(P + ROUNDING * np.abs(T))
@@ -162,12 +162,7 @@ def _states(T: np.ndarray, b: np.ndarray, frequencies: np.ndarray) -> np.ndarray
     """`(i w - T)^-1 b`, as (frequencies, states, ports)."""
     (order, ports), parts = b.shape, []
     for w in np.array_split(frequencies, 1 + len(frequencies) * ports // COLUMNS_PER_SOLVE):
-        s, X = np.repeat(1j * w, ports), np.tile(b, len(w))
-        for end in range(order, 0, -ROWS_PER_BLOCK):
-            start = max(0, end - ROWS_PER_BLOCK)
-            X[start:end] += T[start:end, end:] @ X[end:]
-            for row in reversed(range(start, end)):
-                X[row] = (X[row] + T[row, row + 1 : end] @ X[row + 1 : end]) / (s - T[row, row])
+        X = substituted(T, np.repeat(1j * w, ports), np.tile(b, len(w)))
         parts.append(X.reshape(order, len(w), ports).transpose(1, 0, 2))
     return np.concatenate(parts)
 

@@ -13,11 +13,10 @@ product of two residuals. Norms are those of `S^-1`, for the definite `S = K + s
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from tbr_app.linalg.compensated import REMAINING_ROUNDING
 from tbr_app.linalg.diagonal import ENTRIES_PER_CHUNK
-from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.matrices import TINY, row_sums
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.enclosure import ROUNDING, norms
 from tbr_app.structures.matrices import Matrices, Solve
@@ -168,10 +167,6 @@ def _factor(R: np.ndarray, solve: Solve, sums: np.ndarray) -> tuple[np.ndarray, 
     values, vectors = np.linalg.eigh((gram + gram.T) / 2 / np.outer(sizes, sizes))
     root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * sizes
     return root, noise + np.sqrt(ROUNDING * values[-1]) * sizes
-
-
-def row_sums(matrix: sp.spmatrix) -> np.ndarray:
-    return np.asarray(abs(matrix).sum(axis=1)).ravel()
 
 
 def lengths(X: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from tbr_app.linalg.matrices import EPS
+from tbr_app.linalg.matrices import EPS, row_sums
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.enclosure import ROUGHLY, ROUNDING, Enclosure
 from tbr_app.proof.grid import Band, peaks
-from tbr_app.proof.residuals import Residuals, lengths, row_sums
+from tbr_app.proof.residuals import Residuals, lengths
 from tbr_app.runtime.memory import require_memory
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.krylov import Krylov

@@ -163,7 +163,7 @@ def model_at(model: Any, values: Mapping[str, float] | None = None) -> Model:
         if values:
             raise InputError(f"The model has no parameters, so it cannot take {listed(values)}.")
         return model
-    affine, own = affine_of(model), metadata_of(model) or Metadata()
+    affine, own = affine_of(model), metadata_of(model)
     attach(
         fixed := affine.at(values_from(affine.parameters, values)), own._replace(parameters=None)
     )
@@ -172,7 +172,7 @@ def model_at(model: Any, values: Mapping[str, float] | None = None) -> Model:
 
 def _parameters(model: Any, ranges: Any) -> tuple[Parameter, ...]:
     if ranges is None:
-        if own := (metadata_of(model) or Metadata()).parameters:
+        if own := metadata_of(model).parameters:
             return own
         raise InputError(NEEDS_RANGES.format(next(iter(model.parameters))))
     if not isinstance(ranges, Mapping):

@@ -7,21 +7,20 @@ from pathlib import Path
 from tbr_app.errors import InputError
 from tbr_app.readers.calculix_heat import conductivity
 from tbr_app.readers.formats import read_variables
-from tbr_app.readers.formats.calculix import files_of_job, job_and_kind
+from tbr_app.readers.formats.calculix import STRUCTURAL, THERMAL, files_of_job, job_and_kind
 from tbr_app.readers.formats.conduction import conduction_variables
 from tbr_app.readers.formats.stored import UNNAMED, Variable, Variables
 
-_STRUCTURAL, _THERMAL = ("sti", "mas"), ("con", "sph")
 _STEPS = {
-    _STRUCTURAL: "*FREQUENCY, SOLVER=MATRIXSTORAGE",
-    _THERMAL: "*HEAT TRANSFER, SOLVER=MATRIXSTORAGE, without STEADY STATE",
+    STRUCTURAL: "*FREQUENCY, SOLVER=MATRIXSTORAGE",
+    THERMAL: "*HEAT TRANSFER, SOLVER=MATRIXSTORAGE, without STEADY STATE",
 }
 
 
 def jobs_among(files: list[Path]) -> list[str]:
     """Those that have written a matrix."""
     named = map(job_and_kind, files)
-    return sorted({job for job, kind in named if job and kind in _STRUCTURAL + _THERMAL})
+    return sorted({job for job, kind in named if job and kind in STRUCTURAL + THERMAL})
 
 
 def job_variables(folder: Path, job: str, named_kind: str = "") -> Variables:
@@ -43,7 +42,7 @@ def job_variables(folder: Path, job: str, named_kind: str = "") -> Variables:
                 f"{_STEPS[kinds]}."
             )
     stiffness, mass = (_matrix(files[kind]) for kind in kinds)
-    if kinds == _STRUCTURAL:
+    if kinds == STRUCTURAL:
         return {"K": stiffness, "M": mass}
     read = partial(conductivity, job, stiffness, mass, files.get("inp"))
     return conduction_variables(replace(stiffness, read=cache(read)), mass)
@@ -58,7 +57,7 @@ def variables_of_deck(path: Path) -> Variables:
         pass
     raise InputError(
         f"{path} is a deck, and its matrices are not beside it. For CalculiX, give it a step with "
-        f"{_STEPS[_STRUCTURAL]} (for heat: {_STEPS[_THERMAL]}) and run: ccx {path.stem}. For "
+        f"{_STEPS[STRUCTURAL]} (for heat: {_STEPS[THERMAL]}) and run: ccx {path.stem}. For "
         "Abaqus, use *MATRIX GENERATE and *MATRIX OUTPUT."
     )
 

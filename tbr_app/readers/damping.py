@@ -1,14 +1,13 @@
 """The damping of a second-order model: a matrix from a file, Rayleigh's formula, or a ratio."""
 
-import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple
 
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import is_zero
+from tbr_app.options.declaration import is_number
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.ports import port_counts
 from tbr_app.wording import size
@@ -68,7 +67,7 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
         return
     M, K, (rayleigh, ratio) = draft.matrices["M"], draft.matrices["K"], damping
     if ratio is not None:
-        if isinstance(ratio, bool) or not isinstance(ratio, Real) or not 0 < float(ratio) < 1:
+        if not (is_number(ratio) and 0 < ratio < 1):
             raise InputError(
                 f"modal_damping is a ratio between 0 and 1, such as 0.02 for 2%, not {ratio!r}."
             )
@@ -90,10 +89,6 @@ def rayleigh_coefficients(rayleigh: Any) -> tuple[float, float]:
     if not isinstance(rayleigh, Mapping) or not set(rayleigh) <= {"alpha", "beta"}:
         raise InputError(f"rayleigh must be {{alpha: ..., beta: ...}}, not {rayleigh!r}.")
     for name, value in rayleigh.items():
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not 0 <= float(value) < math.inf
-        ):
+        if not (is_number(value) and value >= 0):
             raise InputError(f"rayleigh.{name} must be a number of at least 0, not {value!r}.")
     return float(rayleigh.get("alpha", 0)), float(rayleigh.get("beta", 0))

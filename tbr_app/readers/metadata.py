@@ -60,7 +60,11 @@ def attach(model: Any, metadata: Metadata) -> None:
     model._tbr_metadata = metadata
 
 
-def metadata_of(model: Any) -> Metadata | None:
+def metadata_of(model: Any) -> Metadata:
+    return attached_to(model) or Metadata()
+
+
+def attached_to(model: Any) -> Metadata | None:
     """None unless the model is from a netlist, or was reduced or stored here."""
     return getattr(model, "_tbr_metadata", None)
 

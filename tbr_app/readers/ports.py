@@ -10,13 +10,11 @@ import scipy.sparse as sp
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import dense, is_zero, require_nonzero
 from tbr_app.options import MAX_PORTS
-from tbr_app.options.roles import QUANTITIES
+from tbr_app.options.roles import QUANTITIES, TRANSPOSES, is_transpose
 from tbr_app.readers.degrees_of_freedom import ports_at_dofs
 from tbr_app.readers.draft import OUTPUT_ROLES, Draft, IncompleteModel
 from tbr_app.readers.formats.labels import unit_ports
 from tbr_app.wording import listed, nearest, size
-
-_TRANSPOSES = {"B": "C", "C": "B", "Cv": "B", "Ca": "B"}
 
 
 def complete_ports(draft: Draft, settings: Mapping[str, Any]) -> None:
@@ -133,8 +131,8 @@ def _orient(draft: Draft, role: str) -> None:
 
 
 def _from_transpose(draft: Draft, role: str, setting: str) -> None:
-    source = _TRANSPOSES[role]
-    if setting.replace(" ", "").upper() not in (f"{source}'", f"{source}.T", f"{source}^T"):
+    source = TRANSPOSES[role]
+    if not is_transpose(role, setting):
         raise InputError(f"{role} can be set to {source}' or to a list of states, not {setting!r}.")
     if source not in draft.matrices:
         raise InputError(f"{role} is set to {source}', but there is no {source}. Supply it.")
@@ -144,7 +142,7 @@ def _from_transpose(draft: Draft, role: str, setting: str) -> None:
 def _from_states(draft: Draft, role: str, setting: Any, set_roles: Collection[str]) -> None:
     if not isinstance(setting, Mapping) or list(setting) not in (["states"], ["dofs"]):
         raise InputError(
-            f"{role} must be {_TRANSPOSES[role]}', {{states: [...]}} or "
+            f"{role} must be {TRANSPOSES[role]}', {{states: [...]}} or "
             "{dofs: [[node, degree of freedom], ...]}."
         )
     ((kind, given),) = setting.items()

@@ -6,10 +6,10 @@ settle it, the poles do.
 
 import math
 import re
-from numbers import Real
 from typing import Any
 
 from tbr_app.errors import InputError
+from tbr_app.options.declaration import is_number
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.stored import SamplingTime, Variable, Variables, leaf_of, scalar_of
 from tbr_app.readers.pole_counts import unstable_poles
@@ -70,7 +70,7 @@ def _value_of(variable: Variable) -> float | None:
 def checked_sample_time(given: Any) -> float | None:
     if given is None:
         return None
-    if isinstance(given, bool) or not (isinstance(given, Real) and 0 <= float(given) < math.inf):
+    if not (is_number(given) and given >= 0):
         raise InputError(
             f"sample_time must be a number of seconds, or 0 for continuous time, not {given!r}."
         )

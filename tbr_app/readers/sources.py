@@ -17,14 +17,14 @@ from tbr_app.readers.formats import read_variables
 from tbr_app.readers.formats.calculix import job_and_kind
 from tbr_app.readers.formats.labels import unit_ports
 from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, Variable, Variables, held
+from tbr_app.readers.formats.text import COMPRESSION
 from tbr_app.readers.sampling_time import sampling_time_beside
 from tbr_app.wording import listed, nearest
 
 _SIMILAR = 0.75  # stricter than difflib, since names of files share their extensions
-_COMPRESSION = r"(?:\.(?:gz|bz2|xz))?"
 _EXTENSION = r"\.(?:mtx|mm|mat|npy|npz|csv|tsv|txt|dat|hb|rsa|rua|rra|rb|matrix|bin|petsc)"
-_MATRIX_FILE = re.compile(rf"(.+?){_EXTENSION}{_COMPRESSION}", re.IGNORECASE)
-_EXPORT_FILE = re.compile(rf"(.+?)\.(?:op4|pch|dmig|full){_COMPRESSION}", re.IGNORECASE)
+_MATRIX_FILE = re.compile(rf"(.+?){_EXTENSION}{COMPRESSION}", re.IGNORECASE)
+_EXPORT_FILE = re.compile(rf"(.+?)\.(?:op4|pch|dmig|full){COMPRESSION}", re.IGNORECASE)
 _WHOLE_MODEL_SUFFIXES = (".mat", ".npz")
 _ABAQUS_NAMES = {"stif": "K", "mass": "M", "dmpv": "damping"}
 # Abaqus' names are so distinct that they need no separator before them.
@@ -32,7 +32,7 @@ _STEM_AND_NAME = (
     r"(?:(?P<stem>.*?)(?:[._ -]|(?=(?:stif|mass|dmpv)\d)))?"
     r"(?:(?P<name>[A-EKM]|C[pva]|M[abc]|damping|feedthrough)|(?P<abaqus>stif|mass|dmpv)\d+)"
 )
-_NAMED_FILE = re.compile(rf"{_STEM_AND_NAME}(?:{_EXTENSION})?{_COMPRESSION}", re.IGNORECASE)
+_NAMED_FILE = re.compile(rf"{_STEM_AND_NAME}(?:{_EXTENSION})?{COMPRESSION}", re.IGNORECASE)
 # Such a file is not read, but to pass over E.xlsx in silence would give another model.
 _FOREIGN_FILE = re.compile(rf"{_STEM_AND_NAME}\.(?!names$)\w+", re.IGNORECASE)
 
@@ -169,7 +169,7 @@ def _variables_of_stem(stem: str, files: list[Path], whole_folder: bool = False)
         name: Variable(cache(partial(_read_only_one, name, paths)), origin=paths[0].name)
         for name, paths in by_name.items()
     }
-    load_file = re.compile(rf"{re.escape(stem)}[._ -]?load\d+\.mtx{_COMPRESSION}", re.IGNORECASE)
+    load_file = re.compile(rf"{re.escape(stem)}[._ -]?load\d+\.mtx{COMPRESSION}", re.IGNORECASE)
     loads = [variable for variable in variables.values() if load_file.fullmatch(variable.origin)]
     if len(loads) == 1 and not {"B", "b"} & variables.keys():
         variables["B"] = loads[0]  # as Abaqus names it

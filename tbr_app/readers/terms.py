@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense, is_zero, numeric_matrix
 from tbr_app.options.parameters import SIGNS, Parameter, together
+from tbr_app.options.roles import TRANSPOSES
 from tbr_app.readers.affine import Affine, Terms
 from tbr_app.readers.damping import Damping, rayleigh_coefficients
 from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, Draft
@@ -26,7 +27,6 @@ from tbr_app.wording import listed, nearest, size
 
 FIRST_ORDER = ("A", "E", "B", "C", "D")
 SECOND_ORDER = ("M", "damping", "K", "B", "C", "Cv", "Ca", "D")
-TRANSPOSES = {"B": "C", "C": "B", "Cv": "B", "Ca": "B"}  # what a setting such as C: B' refers to
 
 
 class Term(NamedTuple):

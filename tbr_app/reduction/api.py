@@ -11,7 +11,7 @@ from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import GROUPS, Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import NOT_UNDER_MPI, Simulation
 from tbr_app.readers.affine import affine_of
-from tbr_app.readers.metadata import Metadata, attach, metadata_of
+from tbr_app.readers.metadata import attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.reduction.discrete import reduced_in_discrete_time
 from tbr_app.reduction.in_time import InTime
@@ -82,7 +82,7 @@ def balanced_truncation(
             "no bound on the error, so only measuring finds the order."
         )
     request = settled(request, fom := as_pymor_model(fom))
-    metadata, affine = metadata_of(fom) or Metadata(), None
+    metadata, affine = metadata_of(fom), None
     simulation = Simulation.pick(options)
     if request.balancing != "standard":
         require_rebalancing_suits(fom, request, simulation, parameters)

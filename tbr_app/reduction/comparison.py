@@ -11,7 +11,7 @@ from tbr_app.errors import InputError
 from tbr_app.options.parameters import NO_PROOF, Values
 from tbr_app.options.reduction import Request
 from tbr_app.readers.affine import affine_of, model_at
-from tbr_app.readers.metadata import Metadata, metadata_of
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.reduction.dense_prover import proof_of_comparison
 from tbr_app.reduction.passive import Ports, settled
 from tbr_app.validation import Validation
@@ -27,7 +27,7 @@ NOMINAL_ONLY = "Only one of the models has parameters. It was compared at their 
 def compared(
     fom: Any, rom: Any, request: Request, has_tolerance: bool, measure: Measure, backend: str
 ) -> Evidence:
-    request, study, names = settled(request, fom), None, (metadata_of(fom) or Metadata())[:2]
+    request, study, names = settled(request, fom), None, metadata_of(fom)[:2]
     if fom.parametric and rom.parametric:
         study, measured, fom, rom = _at_the_worst(fom, rom, request, has_tolerance, measure)
         proof = Proof(obstacle=NO_PROOF)

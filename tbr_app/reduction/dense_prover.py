@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from pymor.models.iosys import SecondOrderModel
-
 from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError
 from tbr_app.options.reduction import Request
@@ -15,6 +13,7 @@ from tbr_app.proof.enclosure import Enclosure
 from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
 from tbr_app.systems import System, discrete, realize
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import first_order_states
 from tbr_app.systems.forms.constrained import KIND as ANY_INDEX
 from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER
 from tbr_app.validation import Validation
@@ -41,8 +40,9 @@ class DenseProver:
 
     @classmethod
     def of_model(cls, model: Any, request: Request) -> "DenseProver":
-        order = int(model.order) * (2 if isinstance(model, SecondOrderModel) else 1)
-        return cls(order, lambda: realize(model).with_offset(request.offset), request)
+        return cls(
+            first_order_states(model), lambda: realize(model).with_offset(request.offset), request
+        )
 
     def prove(self, model: DenseModel, validation: Validation, obstacle: str) -> Proof:
         """`obstacle` is why no other proof has served."""

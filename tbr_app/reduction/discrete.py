@@ -13,7 +13,7 @@ from tbr_app.reduction.passive import Ports, passivity_on_the_circle
 from tbr_app.reduction.result import Reduction
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.discrete import INFINITE, NO_PROOF, in_z, poles_in_z, sampled, twin_of
-from tbr_app.systems.explicit import as_lti, explicit_matrices
+from tbr_app.systems.explicit import as_dense, as_lti
 from tbr_app.validation.discrete import for_the_twin, on_the_circle
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import resolving
@@ -33,7 +33,7 @@ def reduced_in_discrete_time(job: Job) -> Reduction:
             "The model is not causal: its outputs depend on future inputs, so no model "
             "x[k+1] = A x[k] + B u[k] can follow it. Check E."
         )
-    model = DenseModel(**explicit_matrices(found.rom))
+    model = as_dense(found.rom)
     miss, notes = (
         _rounding(model, int(np.isinf(found.hsv).sum()), period, Goal.of(request)),
         found.notes,
@@ -71,6 +71,6 @@ def _rounding(twin: DenseModel, k: int, period: float, goal: Goal) -> float:
     if k == twin.order:
         return 0.0
     stable = DenseModel(twin.A[k:, k:], twin.B[k:], twin.C[:, k:], twin.D)
-    again = DenseModel(**explicit_matrices(twin_of(as_lti(sampled(stable, period), period))))
+    again = as_dense(twin_of(as_lti(sampled(stable, period), period)))
     w = resolving(stable.poles, goal)
     return float(gains(stable.response(w) - again.response(w)).max())

@@ -57,8 +57,7 @@ class HankelSVD:
         self.uncertainty = share * float(growth.max(initial=0))
         self.unsettled = share * growth / np.maximum(self.hsv, TINY)
         self.missing = 2 * share * float(growth.sum())
-        # Entry r is twice the sum of the values that order r discards.
-        self.sums = 2 * np.append(np.cumsum(self.hsv[::-1])[::-1], 0.0)
+        self.sums = discarded_sums(self.hsv)
 
     @property
     def unresolved_level(self) -> float:
@@ -87,6 +86,11 @@ class HankelSVD:
         with parallel_blas(2 * self._Zc.dim * order * len(self._Zc)):
             V = self._Zc.lincomb(self._Vt[:order].T * scale)
             return V, self._Zo.lincomb(self._U[:, :order] * scale)
+
+
+def discarded_sums(values: np.ndarray) -> np.ndarray:
+    """Entry r is twice the sum of the values that order r discards."""
+    return 2 * np.append(np.cumsum(values[::-1])[::-1], 0.0)
 
 
 def _chunks(Z: VectorArray) -> list[slice]:

@@ -9,7 +9,7 @@ from tbr_app.errors import InputError, UnstableModelError
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.options.reduction import Request, Settings, Solver, Sweep
 from tbr_app.pencils.dissipation import Dissipation
-from tbr_app.readers.metadata import Metadata, metadata_of
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.reduction.accuracy import digits_of_solves
 from tbr_app.reduction.factors import Factors
 from tbr_app.reduction.keeping import OF_THE_STABLE_PART, alone, for_the_stable_part, joined
@@ -79,7 +79,7 @@ class Job:
         assert result.evidence is not None
         with self.watch.timing("validation"):
             evidence = self.ports.examined(result.rom, result.evidence)
-        evidence = replace(evidence, is_circuit=(metadata_of(self.fom) or Metadata()).is_circuit)
+        evidence = replace(evidence, is_circuit=metadata_of(self.fom).is_circuit)
         return replace(result.with_evidence(evidence), timings=dict(self.watch.seconds))
 
     def _by_modes(self) -> Reduction:

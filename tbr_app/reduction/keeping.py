@@ -12,8 +12,7 @@ from tbr_app.linalg.vectors import concatenate
 from tbr_app.options.reduction import Request
 from tbr_app.pencils.mirrored import NO_PROOF
 from tbr_app.reduction.result import Reduction
-from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import as_lti, explicit_matrices
+from tbr_app.systems.explicit import as_dense, as_lti
 from tbr_app.systems.kept import Kept
 from tbr_app.validation import Validation
 from tbr_app.validation.kept import with_kept
@@ -62,7 +61,7 @@ def joined(stable: Reduction, kept: Kept, request: Request) -> Reduction:
     ]
     return replace(
         stable,
-        rom=as_lti(kept.model + DenseModel(*explicit_matrices(stable.rom).values())),
+        rom=as_lti(kept.model + as_dense(stable.rom)),
         stable=stable.stable and not k,
         hsv=after_kept(k, stable.hsv),
         bounds_by_order=after_kept(k, stable.bounds_by_order),

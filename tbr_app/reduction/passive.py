@@ -10,11 +10,10 @@ from tbr_app.checks.verdict import OfPassivity
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Request
-from tbr_app.readers.metadata import Metadata, metadata_of
-from tbr_app.systems.dense import DenseModel
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.systems.discrete import twin_of, unwarped, warped
 from tbr_app.systems.energy import Energy
-from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.systems.explicit import as_dense
 from tbr_app.validation.api import dense_model
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import parted
@@ -28,7 +27,7 @@ UNASKED_ORDER = 300  # up to here the eigenvalues take under half a second
 def settled(request: Request, model: Any) -> Request:
     """With `passive` true or false."""
     if request.passive == "auto":
-        has_ports = (metadata_of(model) or Metadata()).pins is not None
+        has_ports = metadata_of(model).pins is not None
         return replace(request, passive=has_ports and request.may_be_passive)
     if request.passive and model.dim_input != model.dim_output:
         raise InputError(
@@ -76,7 +75,7 @@ class Ports:
 
 def _by_eigenvalues(rom: Any, ports: int, evidence: Evidence) -> Passivity:
     period, rates = evidence.sample_time, as_rates(evidence.poles, evidence.sample_time)
-    model = DenseModel(**explicit_matrices(rom)) if evidence.is_ours else None
+    model = as_dense(rom) if evidence.is_ours else None
     stable = on_ports(model or dense_model(twin_of(rom) if period else rom, 0.0), ports)
     found = Passivity()
     if evidence.kept_poles or (rates.real >= 0).any():

@@ -26,7 +26,7 @@ from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import as_lti, explicit_matrices
+from tbr_app.systems.explicit import as_dense, as_lti
 from tbr_app.systems.stability import DENSE_ORDER
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.intermediate import Intermediate
@@ -126,7 +126,7 @@ class Rebalanced:
         )
 
     def _chosen(self, first: Reduction) -> Outcome:
-        request, model = self._request, DenseModel(**explicit_matrices(first.rom))
+        request, model = self._request, as_dense(first.rom)
         assert first.validation is not None
         with self._watch.timing("reduction"):
             self._reference = Intermediate(model, first.validation, Goal.of(request), self._sweep)

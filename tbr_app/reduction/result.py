@@ -13,6 +13,7 @@ from tbr_app.options.reduction import Request
 from tbr_app.reduction.balancings.rebalancing import Figures
 from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.simulation.comparison import Comparison
+from tbr_app.systems.explicit import first_order_states
 from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Study
 from tbr_app.validation.result import Mode, as_rates, modes_of
@@ -63,7 +64,12 @@ class Reduction:
     @property
     def order(self) -> int:
         """In first-order states."""
-        return int(self.rom.order) * (2 if isinstance(self.rom, SecondOrderModel) else 1)
+        return first_order_states(self.rom)
+
+    @property
+    def is_resolved(self) -> np.ndarray:
+        """For each of `hsv`."""
+        return self.hsv >= self.unresolved_level
 
     @property
     def modes(self) -> list[Mode]:

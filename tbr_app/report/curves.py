@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 MOST_DECADES = 20  # on any axis
+MARGIN, LEAST_MARGIN = 0.06, 1.1  # beside the curves: a share of their decades, or this factor
 DECADES_BELOW_ERROR = 4  # enough to show the dips of the error between its peaks
 
 
@@ -56,3 +58,15 @@ def _floor(decades: np.ndarray) -> np.ndarray:
     larger = np.fmin.reduce(np.fmax(decades[..., 0, :], decades[..., 1, :]), axis=-1)
     wanted = np.fmin(np.fmax(larger - 1, highest - MOST_DECADES), lowest_top - DECADES_BELOW_ERROR)
     return np.fmax(wanted, np.fmin.reduce(decades, axis=(-2, -1)))[..., None, None]
+
+
+def log_range(*series: ArrayLike) -> list[float] | None:
+    """A curve may run out at the bottom, but the top of every curve shows. None if none does."""
+    arrays = (np.asarray(values, float) for values in series)
+    if not (own := [shown for x in arrays if (shown := x[np.isfinite(x) & (x > 0)]).size]):
+        return None
+    tops = [float(x.max()) for x in own]
+    lowest, high = min(float(x.min()) for x in own), max(tops)
+    low = min(max(lowest, high / 10.0**MOST_DECADES), *tops)
+    margin = max((high / low) ** MARGIN, LEAST_MARGIN)
+    return [low / margin, high * margin]

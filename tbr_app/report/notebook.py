@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbr_app.readers.metadata import Metadata, metadata_of
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.reduction import Reduction
 from tbr_app.report.figures.bode import draw_bode
 from tbr_app.report.figures.export import as_png, house_style
@@ -22,7 +22,7 @@ def of_a_reduction(result: Reduction) -> str:
     if result.validation is None:
         bound = f"The order is {result.order}, and the bound {number(result.error_bound)}."
         return _paragraphs([texts[0], bound, *texts[1:]])
-    names = (metadata_of(result.rom) or Metadata())[:2]
+    names = metadata_of(result.rom)[:2]
     return _with_a_plot(
         texts, Response(result.validation, "rad/s", *names), result.error_bound, result.tolerance
     )

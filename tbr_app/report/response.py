@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Response:
         self.input_names = port_names(input_names, self.inputs, "input")
         self.output_names = port_names(output_names, self.outputs, "output")
 
-    def in_unit(self, angular_frequency: float) -> float:
+    def in_unit(self, angular_frequency: Any) -> Any:
         return angular_frequency / RADIANS_PER_UNIT[self.unit]
 
     @property

@@ -6,8 +6,7 @@ import numpy as np
 
 from tbr_app.report.response import Channel
 from tbr_app.simulation.exact import stepper_for
-from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.systems.explicit import as_dense
 from tbr_app.validation import Validation
 from tbr_app.validation.result import OSCILLATING
 
@@ -38,7 +37,7 @@ def step_responses(rom: Any, validation: Validation) -> StepResponses:
     if period:  # whole samples, as many as a model of pure delays can last
         last = np.clip(np.ceil(end / period), len(validation.poles) + 2, MOST_SAMPLES)
         times = period * np.unique(np.r_[0, np.ceil(times * (last / end)).clip(max=last)])
-    model = DenseModel(**explicit_matrices(rom))
+    model = as_dense(rom)
     stepper, (n, m) = stepper_for(model, period), model.B.shape
     ranking = np.argsort(-validation.channel_gains, axis=None)
     channels = sorted(divmod(index, m) for index in ranking[:MOST_CURVES].tolist())

@@ -22,7 +22,7 @@ def write_hankel_values(reduction: Reduction, path: Path) -> None:
         "index": index,
         "hsv": reduction.hsv,
         "kept": (index <= reduction.order).astype(int),
-        "resolved": (reduction.hsv >= reduction.unresolved_level).astype(int),
+        "resolved": reduction.is_resolved.astype(int),
         "bound": reduction.bounds_by_order[1:],
     }
     if own := reduction.balancing:

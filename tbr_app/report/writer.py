@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from tbr_app.exports import file_names
 from tbr_app.report.figures.bode import draw_bode
@@ -17,6 +16,7 @@ from tbr_app.report.response import Response
 from tbr_app.report.second_core import meanwhile
 from tbr_app.report.summary import stage_seconds, summarize
 from tbr_app.report.tables import write_hankel_values, write_response
+from tbr_app.runtime.threads import limited_threads
 
 
 def write_report(findings: Findings, folder: Path | str) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def write_report(findings: Findings, folder: Path | str) -> dict[str, Any]:
     )
 
     # A failed run may hold zeros and infinities, and has to be reported all the same.
-    with house_style(), threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+    with house_style(), limited_threads(1), np.errstate(all="ignore"):
         with meanwhile(lambda: _bode_png(findings, response)) as bode_png:
             write_response(response, reduction, folder / file_names.RESPONSE)
             if reduction:

@@ -51,7 +51,7 @@ class Look(NamedTuple):
 
 
 class FullResponse:
-    """`outputs` has a row for each time of `profile`, which is the scenario's with further ones."""
+    """It has outputs at each time of `profile`, which is the scenario's with further ones."""
 
     def __init__(
         self,
@@ -125,7 +125,7 @@ class FullResponse:
                 (self.field_error, self.fields, fields),
             )
             excess = max(
-                error / max(SHARE * _largest(own - other), ROUNDING * _largest(own), 1e-300)
+                error / max(SHARE * _largest(own - other), ROUNDING * _largest(own), TINY)
                 for error, own, other in pairs
             )
             if self._unsettled <= SETTLED_STATE:

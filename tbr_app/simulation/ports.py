@@ -47,6 +47,6 @@ def with_ports(
     # `with_` would keep Gramians and poles that were preset for the other ports.
     solver = model.shifted_system_solver
     other = LTIModel(model.A, **parts, E=model.E, shifted_system_solver=solver, name=model.name)
-    if (metadata_of(model) or Metadata()).is_circuit:
+    if metadata_of(model).is_circuit:
         attach(other, Metadata(circuit=REDUCED))
     return other

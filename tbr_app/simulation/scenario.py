@@ -12,7 +12,7 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import EPS, checked_matrix, dense
 from tbr_app.options.simulation import STEADY, STEP, Simulation, is_word
 from tbr_app.readers.draft import Numbering
-from tbr_app.readers.metadata import Metadata, metadata_of, port_names
+from tbr_app.readers.metadata import metadata_of, port_names
 from tbr_app.readers.states import read_state
 from tbr_app.runtime.memory import require_memory
 from tbr_app.simulation.profile import Profile
@@ -48,9 +48,7 @@ def scenario_for(
             "simulation.inputs cannot be combined with model.sample_time: the comparison in time "
             "is for continuous time. Remove it; tbr simulate runs the reduced model."
         )
-    names = port_names(
-        names or (metadata_of(fom) or Metadata()).input_names, fom.dim_input, "input"
-    )
+    names = port_names(names or metadata_of(fom).input_names, fom.dim_input, "input")
     profile, notes, warnings = profile_for(options, names, decimal)
     is_steady = is_word(options.initial_state, STEADY)
     state = None if is_steady else _state(fom, options.initial_state, decimal, numbering)

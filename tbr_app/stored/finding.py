@@ -14,7 +14,7 @@ from tbr_app.exports.folder.manifest import checksum, read_manifest
 from tbr_app.exports.folder.result_folder import NOT_MET
 from tbr_app.readers.affine import model_at
 from tbr_app.readers.loading import read_model
-from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of
+from tbr_app.readers.metadata import NAME_VARIABLES, attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.validation.api import LARGEST_REDUCED_ORDER
 
@@ -34,7 +34,8 @@ class Found(NamedTuple):
 def find_model(source: Any) -> Found:
     """`source` is a path, a model, or the result of a reduction."""
     if isinstance(source, str | PathLike):
-        found = _read(Path(source).expanduser())
+        path = Path(source).expanduser()
+        found = _read(path if path.name else path.absolute())
     else:
         offset = getattr(getattr(source, "request", None), "offset", 0.0)
         found = Found(as_pymor_model(getattr(source, "rom", source)), None, [], offset)
@@ -47,7 +48,8 @@ def find_model(source: Any) -> Found:
 
 
 def at_parameters(found: Found, values: Mapping[str, float] | None) -> Found:
-    beside = found.path and found.path.with_name(f"{PARAMETRIC}.mat")
+    suffix = ".npz" if found.path and found.path.suffix == ".npz" else ".mat"
+    beside = found.path and found.path.with_name(PARAMETRIC + suffix)
     if values and not found.model.parametric and beside and beside.exists():
         raise InputError(f"{found.path} has the nominal values only. Name {beside} in its place.")
     return found._replace(model=model_at(found.model, values))
@@ -67,7 +69,7 @@ def _read(path: Path) -> Found:
             )
         path = path / name if name else path
     loaded, summary = read_model(path), _summary_beside(path)
-    metadata, warnings = metadata_of(loaded.model) or Metadata(), list(loaded.warnings)
+    metadata, warnings = metadata_of(loaded.model), list(loaded.warnings)
     if summary and metadata.input_names is None:  # the first release kept the names only there
         names = {key: summary["model"][key] for key in NAME_VARIABLES}
         attach(loaded.model, metadata._replace(**names))

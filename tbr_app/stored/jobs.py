@@ -13,7 +13,7 @@ from tbr_app.exports.saving import checked_formats, files_of, save_model
 from tbr_app.exports.time_series import write_outputs
 from tbr_app.options.parameters import values_from, values_text
 from tbr_app.options.simulation import STEADY, Simulation, is_word
-from tbr_app.readers.metadata import Metadata, metadata_of, port_names
+from tbr_app.readers.metadata import metadata_of, port_names
 from tbr_app.readers.states import read_state
 from tbr_app.simulation.scenario import profile_for
 from tbr_app.stored.finding import Found, at_parameters, find_model, step_of_the_run
@@ -37,11 +37,11 @@ def simulate_to_file(
     """`parameters` are texts such as "h=20"."""
     whole = find_model(rom)
     found = at_parameters(whole, given := _values(parameters))
-    stored = (metadata_of(found.model) or Metadata()).input_names
+    stored = metadata_of(found.model).input_names
     profile, notes, warnings = profile_for(
         options, port_names(stored, found.model.dim_input, "input"), decimal
     )
-    if known := (metadata_of(whole.model) or Metadata()).parameters:
+    if known := metadata_of(whole.model).parameters:
         notes.append(f"It ran with {values_text(known, values_from(known, given))}.")
     default = Path("results", f"{_name(found)}_simulation")
     folder = _folder(output or default, [found.path, options.inputs], [SIMULATION])

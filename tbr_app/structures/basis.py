@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.matrices import TINY, row_sums
 from tbr_app.linalg.vectors import whitening
 from tbr_app.runtime.memory import require_memory
 from tbr_app.runtime.threads import parallel_blas
@@ -25,7 +25,7 @@ class Basis:
     def __init__(self, matrices: Matrices, shift: float) -> None:
         self.matrices, self.shift, self.size = matrices, shift, 0
         self._room = np.empty((matrices.order, 0), order="F")
-        self._sums = [np.asarray(abs(X).sum(axis=1)) for X in (matrices.K, matrices.D)]
+        self._sums = [row_sums(X)[:, None] for X in (matrices.K, matrices.D)]
         self._projections = np.zeros((5, 0, 0))
         self.M, self.K, self.sizes_of_K, self.sizes_of_D, self.D = self._projections
 

@@ -26,9 +26,9 @@ class RigidBody:
     def size(self) -> int:
         return len(self.B)
 
-    def response(self, frequencies: np.ndarray, as_rounded: bool = False) -> np.ndarray:
+    def rounded_response(self, frequencies: np.ndarray) -> np.ndarray:
         s = 1j * frequencies[:, None, None]
-        stiffness = s * (s + self.drag) + as_rounded * (self.noise + s * self.noise_in_drag)
+        stiffness = s * (s + self.drag) + (self.noise + s * self.noise_in_drag)
         return (self.C[0] + s * self.C[1] + s * s * self.C[2]) / stiffness @ self.B
 
     def seen(self) -> "RigidBody":

@@ -6,20 +6,23 @@ from typing import Any
 
 from pymor.solvers.interface import Solver
 
-from tbr_app.errors import InputError, enforce
+from tbr_app.errors import InputError, UnstableModelError, enforce
 from tbr_app.lyapunov.records import Callback
 from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import DEFAULT_TOL, GROUPS, Settings
 from tbr_app.options.reduction import Solver as SolverOptions
 from tbr_app.runtime.threads import limited_threads
+from tbr_app.sylvester import direct
+from tbr_app.sylvester.equation import SylvesterEquation
 from tbr_app.sylvester.iteration import SylvesterIteration
-from tbr_app.sylvester.setup import direct_part, sides_of
+from tbr_app.sylvester.setup import constraints_part, evenly_scaled, sides_of
 from tbr_app.sylvester.solution import SylvesterSolution
+from tbr_app.sylvester.spectra import Overlap
 from tbr_app.systems.realization import checked_equation, given_equation
 from tbr_app.wording import count
 
 
-@takes_options(*GROUPS, only="tol max_steps backend threads")
+@takes_options(*GROUPS, only="max_steps backend threads")
 def solve_sylvester(
     A1: Any,
     A2: Any,
@@ -44,7 +47,9 @@ def solve_sylvester(
     A1, A2, E1, E2
         NumPy arrays, SciPy sparse matrices or pyMOR operators. E1 and E2 default to the identity.
     B, C
-        An n1 x m and an m x n2 array; or VectorArrays of B's columns and of C's rows.
+        An n1 x m and an m x n2 array; pyMOR operators; or VectorArrays of B's columns and C's rows.
+    tol
+        On the residual's 2-norm, relative to that of B C.
     shifted_system_solver, callback, strict
         As in `solve_lyapunov`.
     """
@@ -58,19 +63,34 @@ def solve_sylvester(
         A2, E2, C = checked_equation(A2, E2, C, ("A2", "E2", "C"), by_rows=True)
         if len(B) != len(C):
             raise InputError(f"B has {count(len(B), 'column')}, but C has {count(len(C), 'row')}.")
+        B, C = evenly_scaled(B, C)
         first = given_equation(A1, E1, B, solver.backend, shifted_system_solver)
         second = given_equation(A2, E2, C, solver.backend, shifted_system_solver)
         left, right = sides_of(first, second, is_shared)
-        direct = direct_part(left, right, B, C)
-        iteration = SylvesterIteration(left, right, settings)
-        iteration.run()
-        solution = SylvesterSolution.of(iteration.equation, iteration.factorizations)
-        if direct:
-            one, other = (
-                f._replace(direct=X) for f, X in zip(solution.factors, direct, strict=True)
-            )
+        added = constraints_part(left, right, B, C)
+        solution = _solved(SylvesterEquation(left, right, settings.fixed_tol), settings)
+        if added:
+            one, other = (f._replace(added=X) for f, X in zip(solution.factors, added, strict=True))
             solution = replace(solution, factors=(one, other))
         for text in solution.doubts():
             warnings.warn(text, stacklevel=3)
         enforce(solution.failures(), solution, strict, stacklevel=4)
     return solution
+
+
+def _solved(equation: SylvesterEquation, settings: Settings) -> SylvesterSolution:
+    try:
+        SylvesterIteration(equation, settings).run()
+    except Overlap:
+        if not direct.suits(*equation.sides):
+            raise
+        direct.solve(equation)
+    except UnstableModelError:  # no other backend minds
+        raise InputError(
+            "The backend amg needs two stable pencils, and one of these has an eigenvalue on or "
+            "beyond the imaginary axis. Set backend='rslab'."
+        ) from None
+    finally:
+        for side in equation.sides:
+            side.solves.release()
+    return SylvesterSolution.of(equation)

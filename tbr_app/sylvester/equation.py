@@ -14,14 +14,16 @@ from dataclasses import dataclass
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
+from tbr_app.linalg.matrices import EPS
 from tbr_app.linalg.vectors import balancing_maps, concatenate, gram_root, lengths, rough_root
 from tbr_app.lyapunov.progress import Progress
 from tbr_app.lyapunov.records import StepRecord
 from tbr_app.pencils import SingularShift
-from tbr_app.sylvester.side import Side
+from tbr_app.sylvester.side import Side, terms_of
 
 # Where one residual factor grows by more than this, the other shrinks by cancellation.
 LOPSIDED = 10.0
+ROUNDING = 4 * EPS  # of the terms of B C: a product under it is zero
 LARGEST_FACTOR = 1e150  # its square has to fit in a double
 
 
@@ -35,15 +37,13 @@ class SylvesterStep(StepRecord):
 class SylvesterEquation(Progress):
     """W1 and W2 stay the singular vectors of their product, so b picks their last columns."""
 
-    in_callers_norm = False  # it is, but the product's growth does not depend on units
-
     def __init__(self, left: Side, right: Side, tol: float) -> None:
         super().__init__()
         self.sides, self.tol = (left, right), tol
-        self._begin()
+        self.begin()
 
-    def _begin(self) -> None:
-        self.history, self.start = [], 0.0
+    def begin(self) -> None:
+        self.history, self.stop_reason, self.start = [], None, 0.0
         for side in self.sides:
             side.restart()
         self._balance(*(side.W for side in self.sides))
@@ -52,7 +52,7 @@ class SylvesterEquation(Progress):
         """A residual that has grown has left its rounding in the factors."""
         self.stop_reason = None
         if any(record.residual > 1 for record in self.history):
-            self._begin()
+            self.begin()
 
     def step(self, p: complex, q: complex, directions: int) -> SylvesterStep:
         """Complex shifts stand for the steps at (p, q) and at (conj p, conj q)."""
@@ -81,11 +81,12 @@ class SylvesterEquation(Progress):
     def _balance(self, W1: VectorArray, W2: VectorArray) -> None:
         left, right = self.sides
         weighted = left.weighted(W1), right.weighted(W2)
-        if not all((lengths(W) < LARGEST_FACTOR).all() for W in weighted):
+        if self.start and not all((lengths(W) < LARGEST_FACTOR).all() for W in weighted):
             raise SingularShift("the residual overflowed")
         # Only B and C may cancel in their product by more than a Gram matrix resolves.
-        roots = (rough_root(W) if self.start else gram_root([W]) for W in weighted)
-        values, T1, T2 = balancing_maps(*roots)
+        R1, R2 = (rough_root(W) if self.start else gram_root([W]) for W in weighted)
+        noise = 0.0 if self.start else ROUNDING * terms_of(*self.sides)
+        values, T1, T2 = balancing_maps(R1, R2, noise)
         left.W, right.W = W1.lincomb(T1[:, ::-1].copy()), W2.lincomb(T2[:, ::-1].copy())
         self.start = self.start or float(values.max(initial=0))
         self.weights, self.directions = values[::-1] / (self.start or 1), np.eye(len(values))

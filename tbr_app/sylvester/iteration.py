@@ -14,7 +14,6 @@ from tbr_app.lyapunov.stopping import STAGNATION_STEPS, Watchdog
 from tbr_app.options.reduction import Settings
 from tbr_app.pencils import Cost, SingularShift
 from tbr_app.sylvester.equation import SylvesterEquation
-from tbr_app.sylvester.side import Side
 from tbr_app.sylvester.spectra import Spectra
 from tbr_app.systems.stability import LARGEST_DENSE_ORDER, near_the_axis
 
@@ -30,27 +29,16 @@ Moves = Iterator[tuple[complex, int]]  # a shift s in the separating variable, a
 
 
 class SylvesterIteration:
-    def __init__(self, left: Side, right: Side, settings: Settings) -> None:
-        self.equation = SylvesterEquation(left, right, settings.fixed_tol)
-        self._settings, self._solves = settings, list(dict.fromkeys([left.solves, right.solves]))
+    def __init__(self, equation: SylvesterEquation, settings: Settings) -> None:
+        self.equation, self._settings, (left, right) = equation, settings, equation.sides
+        self._solves = list(dict.fromkeys([left.solves, right.solves]))
         self._spectra = Spectra(left.solves, right.solves)
         self._smaller = min(
             self._spectra.both, key=lambda s: (not s.pencil.has_entries, s.pencil.space.dim)
         )
 
-    @property
-    def factorizations(self) -> int:
-        return sum(solves.count for solves in self._solves)
-
     def run(self) -> None:
-        """Raises InputError if the spectra overlap."""
-        try:
-            self._loop()
-        finally:
-            for solves in self._solves:
-                solves.release()
-
-    def _loop(self) -> None:
+        """Raises `Overlap` if the spectra do."""
         equation, spectra, limit = self.equation, self._spectra, self._settings.max_steps
         pencil = self._smaller.pencil
         order = pencil.space.dim

@@ -3,23 +3,37 @@
 import warnings
 from dataclasses import replace
 
+import numpy as np
 import scipy.sparse as sp
 from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import InputError, SingularMass
+from tbr_app.linalg.scaling import power_of_two
 from tbr_app.lyapunov.solves import ShiftedSolves
 from tbr_app.sylvester.side import Side
 from tbr_app.systems.forms import GivenModel, working_form
 from tbr_app.systems.forms.second_order import structure_blocks
-from tbr_app.systems.operators import entries, is_matrix
+from tbr_app.systems.operators import entries, holds_numpy, is_matrix
 from tbr_app.systems.stability import NEARLY_INFINITE
 
 ONLY_DYNAMIC = (
     "E1 and E2 are both singular, so the equation may have no solution as it stands. X solves that "
     "of the dynamic parts, as a Gramian does."
 )
+
+
+def evenly_scaled(B: VectorArray, C: VectorArray) -> tuple[VectorArray, VectorArray]:
+    """The same product, with each column of B about as large as its row of C."""
+    of_B, of_C = (np.sqrt(np.where((sizes := _sizes(X)) > 0, sizes, 1)) for X in (B, C))
+    scale = power_of_two(of_C / of_B)
+    return B * scale, C * (1 / scale)
+
+
+def _sizes(X: VectorArray) -> np.ndarray:
+    """Without squares where that can be done, as they may overflow."""
+    return np.abs(X.to_numpy()).max(axis=0) if holds_numpy(X.space) else X.norm()
 
 
 def sides_of(first: GivenModel, second: GivenModel, is_shared: bool) -> tuple[Side, Side]:
@@ -53,7 +67,7 @@ def _are_equal(first: Operator, second: Operator) -> bool:
     return not (sp.csr_matrix(entries(first)) != sp.csr_matrix(entries(second))).nnz
 
 
-def direct_part(left: Side, right: Side, B: VectorArray, C: VectorArray) -> list[VectorArray]:
+def constraints_part(left: Side, right: Side, B: VectorArray, C: VectorArray) -> list[VectorArray]:
     """The factors of what constraints add to X. Those of E1 give `X E2 = direct states times C`."""
     sides = [(left, B), (right, C)]
     singular = [pair for pair in sides if "descriptor" in pair[0].system.kind]

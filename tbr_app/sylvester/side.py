@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.linalg.vectors import concatenate
+from tbr_app.linalg.vectors import concatenate, lengths
 from tbr_app.lyapunov.residual import Residual
 from tbr_app.lyapunov.shifts.forecast import modes_of
 from tbr_app.lyapunov.shifts.ritz import Modes
@@ -38,3 +38,8 @@ class Side:
         """`Y = (A - shift E)^-1 loads`; for a complex shift, `[Re Y, Im Y / Im shift]`."""
         Y = self.solves.at(shift).solve(loads, self.trans)
         return concatenate([Y.real, Y.imag * (1 / shift.imag)]) if shift.imag else Y
+
+
+def terms_of(left: Side, right: Side) -> float:
+    """The size of the terms of `B C`, to which its rounding is relative."""
+    return float(np.dot(*(lengths(side.weighted(side.residual.B)) for side in (left, right))))

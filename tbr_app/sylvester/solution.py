@@ -22,26 +22,26 @@ from tbr_app.lyapunov.records import StepRecord
 from tbr_app.lyapunov.residual import FROM_THE_RESIDUAL, RANDOM_STARTS, Residual
 from tbr_app.lyapunov.solution import DRIFT_OVER_FLOOR, DRIFT_OVER_TOL, not_converged
 from tbr_app.sylvester.equation import SylvesterEquation
-from tbr_app.sylvester.side import Side
+from tbr_app.sylvester.side import Side, terms_of
 from tbr_app.systems import System
 
 POWER_STEPS = 3  # the residual has a low rank, so these give its norm to a few percent
 NO_DIGIT = 1e-2  # such a true residual vouches for nothing, even if rounding explains it
 FAR_ABOVE = 1e3  # times the tolerance; a fine mesh's rounding often reaches a hundredth of that
 ROUNDING = (
-    "Rounding the factors' entries alone does that: the pencils are stiff, badly scaled or far "
-    "from normal, or their spectra nearly overlap."
+    "Rounding alone does that: the pencils are stiff, badly scaled or far from normal, their "
+    "spectra nearly overlap, or the terms of B C cancel."
 )
 
 
 class Factor(NamedTuple):
-    """In working coordinates. `direct` is what constraints add to it, in the caller's."""
+    """In working coordinates. `added` is what constraints add to it, in the caller's."""
 
     system: System
     residual: Residual
     Z: VectorArray
     W: VectorArray
-    direct: VectorArray | None = None
+    added: VectorArray | None = None
 
     @classmethod
     def of(cls, side: Side) -> "Factor":
@@ -49,7 +49,7 @@ class Factor(NamedTuple):
 
     def lifted(self) -> VectorArray:
         Z = self.system.coordinates.lift(self.Z, self.residual.trans).copy()
-        return concatenate([Z, self.direct]) if self.direct else Z
+        return concatenate([Z, self.added]) if self.added else Z
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,19 +64,21 @@ class SylvesterSolution:
     history: list[StepRecord] = field(repr=False)
     factors: tuple[Factor, Factor] = field(repr=False)
     start: float = field(repr=False)  # the norm of B C
+    terms: float = field(repr=False)  # and the size of its terms
 
     @classmethod
-    def of(cls, equation: SylvesterEquation, factorizations: int) -> "SylvesterSolution":
+    def of(cls, equation: SylvesterEquation) -> "SylvesterSolution":
         converged, factors = equation.residual <= equation.tol, map(Factor.of, equation.sides)
         return cls(
             equation.residual,
             equation.tol,
             converged,
             "converged" if converged else str(equation.stop_reason),
-            factorizations,
+            sum(solves.count for solves in {side.solves for side in equation.sides}),
             list(equation.history),
             _no_wider_than_X(*factors),
             equation.start,
+            terms_of(*equation.sides),
         )
 
     @cached_property
@@ -124,7 +126,7 @@ class SylvesterSolution:
             left.residual.stretches(left.Z * even),
             right.residual.stretches(right.Z * (1 / even)),
         )
-        return float(EPS * (1 + np.dot(first, second[::-1]) / self.start))
+        return float(EPS * (self.terms + np.dot(first, second[::-1])) / self.start)
 
     def failures(self) -> list[str]:
         if not self.converged:
@@ -138,7 +140,7 @@ class SylvesterSolution:
 
     def doubts(self) -> list[str]:
         """A sentence if rounding keeps the true residual far above the tolerance."""
-        is_far = self.converged and self.true_residual > FAR_ABOVE * self.tol
+        is_far = self.converged and self.true_residual > FAR_ABOVE * max(self.tol, EPS)
         return [self._drift(ROUNDING)] * (is_far and not self.failures())
 
     def _drift(self, cause: str) -> str:
@@ -151,7 +153,8 @@ class SylvesterSolution:
         """The same solution with the fewest columns that still meet `tol`."""
         if not len(self.factors[0].Z):
             return self
-        _, *maps = balancing_maps(*(gram_root([factor.Z]) for factor in self.factors))
+        left, right = self.factors
+        _, *maps = balancing_maps(gram_root([left.Z]), gram_root([right.Z]))
         turned = [factor.Z.lincomb(T) for factor, T in zip(self.factors, maps, strict=True)]
         (A1, E1, B), (A2, E2, C) = (
             factor.residual.root(Z) for factor, Z in zip(self.factors, turned, strict=True)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+import scipy.linalg as la
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.vectors import concatenate
@@ -15,11 +16,15 @@ from tbr_app.pencils import SingularShift
 from tbr_app.pencils.interface import sorted_rates
 from tbr_app.sylvester.separation import Separation, separating
 from tbr_app.systems.poles import ritz_values
-from tbr_app.systems.stability import DENSE_ORDER, near_the_axis, search
+from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, near_the_axis, search
 from tbr_app.wording import number
 
 ARNOLDI_STEPS = 3  # the ends of a spectrum are needed to a factor of two or so
 NONE = np.empty(0, complex)
+
+
+class Overlap(InputError):
+    """The spectra are not separated, so ADI does not converge."""
 
 
 class KnownSpectrum:
@@ -53,9 +58,12 @@ class KnownSpectrum:
 
     def complete(self, largest_order: int) -> bool:
         """Finds all eigenvalues, if the pencil is no larger than this."""
-        if not self.is_complete and (every := self.pencil.all_poles(largest_order)) is not None:
-            self._values, self.is_complete = every + 0j, True
-            self.search(near_the_axis(every))
+        pencil = self.pencil
+        if not self.is_complete and pencil.has_entries and pencil.space.dim <= largest_order:
+            if (every := pencil.all_poles(largest_order)) is None:  # as with a zero among them
+                every = la.eigvals(*pencil.dense())
+            self._values, self.is_complete = every[np.isfinite(every)] + 0j, True
+            self.search(near_the_axis(self._values))
         return self.is_complete
 
     def search(self, suspects: Sequence[complex]) -> None:
@@ -68,8 +76,10 @@ class KnownSpectrum:
         if self.is_complete or not len(small.values):
             return
         self._values = np.r_[self._values, small.values]
-        shares = np.abs(small.overlaps.diagonal()) ** 0.5 * np.linalg.norm(small.inputs, axis=1)
-        if not self._is_searched and (dominant := small.values[np.argmax(shares)]).real > 0:
+        if (
+            not self._is_searched
+            and (dominant := small.values[np.argmax(small.strengths)]).real > 0
+        ):
             self.search([dominant])
 
     def _estimate_the_ends(self, solves: ShiftedSolves) -> None:
@@ -79,8 +89,8 @@ class KnownSpectrum:
             slow = ritz_values(pencil, 0, solves.at(0), ARNOLDI_STEPS, start).poles
         fast = modes(pencil.project(concatenate([x, pencil.apply_A(x)]), x, False)).values
         rates = sorted_rates(np.empty(0) if pencil.element_rates is None else pencil.element_rates)
-        side = 1 if len(fast) and fast[np.argmax(abs(fast))].real > 0 else -1
-        self._values = np.r_[slow[:1], side * max(pencil.rate, *abs(fast), *rates[-1:])]
+        direction = np.sign(max(fast, key=abs, default=0) or -1)
+        self._values = np.r_[slow[:1], direction * max(pencil.rate, *abs(fast), *rates[-1:])]
         if not (abs(slow[:1]) > SUSPICIOUS_SHIFT * pencil.typical_rate).any():
             self.search([])
         elif ((both := np.r_[slow, fast]).real > 0).all() and not is_sharp(both).any():
@@ -98,7 +108,7 @@ class Spectra:
         self.separate()
 
     def separate(self) -> None:
-        """Raises InputError if even that overlaps."""
+        """Raises `Overlap` if even that overlaps."""
         first, second = self.both
         found = separating(first.values, second.values)
         self.seem_to_overlap = found is None
@@ -116,15 +126,16 @@ class Spectra:
         """All that is known, in the separating variable."""
         return np.concatenate(self.moved(*(each.values for each in self.both)))
 
-    def overlap(self) -> InputError:
+    def overlap(self) -> Overlap:
         about = "about " * (not all(each.is_complete for each in self.both))
         first, second = (
             f"from {about}{number(real.min())} to {number(real.max())}"
             for real in (self.both[0].values.real, -self.both[1].values.real)
         )
-        return InputError(
+        is_small = all(each.pencil.space.dim <= LARGEST_DENSE_ORDER for each in self.both)
+        dense = " At this size, scipy.linalg.solve_sylvester finds X if it exists." * is_small
+        return Overlap(
             "The spectra overlap after mirroring: the eigenvalues of (A1, E1) have real parts "
-            f"{first}, and those of (-A2, E2) {second}. Then X need not exist or have a low rank, "
-            "and ADI does not converge. Two stable pencils always serve. If your equation reads "
-            "A1 X - X A2 + B C = 0, pass -A2."
+            f"{first}, and those of (-A2, E2) {second}. ADI needs separate intervals, as two "
+            f"stable pencils give. Check that your equation has a plus before A2.{dense}"
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
+from tbr_app.linalg.blocks import complex_schur, substituted
 from tbr_app.linalg.diagonal import ENTRIES_PER_CHUNK, Diagonal, Fractions, diagonalised
 from tbr_app.linalg.matrices import TINY, multiply
 from tbr_app.linalg.time_scales import eigenvalues
@@ -19,7 +20,6 @@ FEW_FREQUENCIES = 8
 FRACTIONS_FROM, FRACTIONS_WITHIN = 100, 1e-10
 ONE_REFINEMENT = 1e-7  # it squares the error, so it finishes one of at most this
 NEARLY_ZERO = 1e-150  # stands in for a frequency of zero where that would be divided by
-ROWS_PER_BLOCK = 16  # of the back substitution, so that most of it is a matrix product
 
 
 class Projected(NamedTuple):
@@ -161,16 +161,8 @@ class DenseModel:
 
     @cached_property
     def _schur(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        balanced, (scale, _) = la.matrix_balance(self.A, permute=False, separate=True)
-        T, U = la.rsf2csf(*la.schur(balanced))
-        return np.ascontiguousarray(T), scale[:, None] * U, U.conj().T / scale
+        return complex_schur(self.A)
 
     def _solve(self, s: np.ndarray, B: np.ndarray) -> np.ndarray:
         T, back, forth = self._schur
-        X = forth @ B
-        for end in range(self.order, 0, -ROWS_PER_BLOCK):
-            start = max(0, end - ROWS_PER_BLOCK)
-            X[start:end] += T[start:end, end:] @ X[end:]
-            for row in reversed(range(start, end)):
-                X[row] = (X[row] + T[row, row + 1 : end] @ X[row + 1 : end]) / (s - T[row, row])
-        return back @ X
+        return back @ substituted(T, s, forth @ B)

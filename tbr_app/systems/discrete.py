@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from pymor.models.iosys import LTIModel
 
 from tbr_app.errors import InputError, UnstableModelError
-from tbr_app.linalg.matrices import checked_matrix
+from tbr_app.linalg.matrices import checked_matrix, row_sums
 from tbr_app.linalg.scaling import scaled, unit_maxima
 from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.systems.dense import DenseModel
@@ -52,7 +52,7 @@ def twin_of(model: Any, backend: str = "auto") -> LTIModel:
     B, C, D = (
         checked_matrix(x, port_vectors(getattr(model, x), x == "C").to_numpy()) for x in "BCD"
     )
-    is_dynamic = np.asarray(abs(E).sum(axis=1)) > 0
+    is_dynamic = row_sums(E)[:, None] > 0
     X = _at_nyquist(A, E, B * is_dynamic, backend)
     mass = sp.csr_matrix((A + E).multiply(is_dynamic * (model.sampling_time / 2)))
     mass.eliminate_zeros()

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from pymor.models.iosys import SecondOrderModel
 
-from tbr_app.linalg.matrices import EPS
+from tbr_app.linalg.matrices import EPS, row_sums
 from tbr_app.linalg.scaling import scaled
 from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
 from tbr_app.pencils import SingularShift
@@ -66,7 +66,7 @@ def _is_semidefinite(matrix: sp.csr_matrix) -> bool:
     unit = scaled(matrix, scale, scale)
     if abs(unit - unit.T).max() > ASSEMBLY_ROUNDING:
         return False
-    sums = np.asarray(abs(matrix).sum(axis=1)).ravel()
+    sums = row_sums(matrix)
     if (sums <= 2 * diagonal * (1 + EPS * matrix.getnnz(axis=1))).all():  # Gershgorin's circles
         return True
     pencil = MatrixPencil(-(unit + unit.T) / 2, sp.identity(len(scale), format="csr"), "rslab")

@@ -29,6 +29,14 @@ def explicit_matrices(model: Any) -> dict[str, np.ndarray]:
     return {"A": A, "B": B, "C": C, "D": D}
 
 
+def as_dense(model: Any) -> DenseModel:
+    return DenseModel(**explicit_matrices(model))
+
+
+def first_order_states(model: Any) -> int:
+    return int(model.order) * (2 if isinstance(model, SecondOrderModel) else 1)
+
+
 def as_lti(model: DenseModel, sample_time: float = 0) -> LTIModel:
     matrices = (np.array(M) for M in (model.A, model.B, model.C, model.D))
     return LTIModel.from_matrices(*matrices, sampling_time=sample_time)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbr_app.errors import NeedsABand, SingularMass, UnstableModelError
 from tbr_app.options.reduction import Request
-from tbr_app.readers.metadata import Metadata, metadata_of
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.systems.dissipative import examined
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.kept import Kept, split
@@ -26,13 +26,13 @@ class Prepared(NamedTuple):
 
 def may_keep(model: Any, request: Request) -> bool:
     """A circuit without a path for direct current is ordinary: its poles on the axis are kept."""
-    is_circuit = (metadata_of(model) or Metadata()).is_circuit
+    is_circuit = metadata_of(model).is_circuit
     return request.unstable == "keep" or (is_circuit and not request.offset)
 
 
 def is_for_solves(model: Any, request: Request) -> bool:
     """Gramians take all frequencies, and so a circuit's many resonances beyond the band."""
-    is_circuit = (metadata_of(model) or Metadata()).is_circuit
+    is_circuit = metadata_of(model).is_circuit
     return bool(is_circuit and request.band and request.proof != "required")
 
 

@@ -106,6 +106,8 @@ def checked_equation(
         raise InputError(
             f"{of_E} is {E.range.dim} x {E.source.dim} and does not fit {of_A}, {n} x {n}."
         )
+    if isinstance(B, Operator):
+        B = port_vectors(B, by_rows or B.range != A.source)
     if not isinstance(B, VectorArray):
         B = np.reshape(B, (1, -1) if by_rows else (-1, 1)) if np.ndim(B) == 1 else B
         if (B := checked_matrix(of_B, B)).shape[by_rows] != n:

@@ -14,6 +14,7 @@ import scipy.linalg as la
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import UnstableModelError
+from tbr_app.linalg.blocks import sorted_schur
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.linalg.vectors import concatenate, orthogonalize
 from tbr_app.pencils import Pencil, SingularShift
@@ -106,7 +107,7 @@ def _from_beside(pencil: Pencil, pole: complex, distance: float, width: int) -> 
 
 def _settled(filtered: Filter, X: VectorArray, side: int, count: int) -> tuple[VectorArray, float]:
     """The dominant vectors of a block, and their last change."""
-    turn = la.schur(X.inner(filtered(X, bool(side))), sort=lambda x, y: np.hypot(x, y) > 0.1)[1]
+    turn = sorted_schur(X.inner(filtered(X, bool(side))), lambda value: abs(value) > GAP**0.5)[1]
     X, change = X.lincomb(turn[:, :count]), np.inf
     for _ in range(MOST_STEPS):
         rest = (new := _orthonormal(filtered(X, bool(side)))).copy()

@@ -44,8 +44,12 @@ class Goal:
     def covers(self, frequencies: np.ndarray) -> np.ndarray:
         return (frequencies >= self.low) & (frequencies <= self.high)
 
-    def scaled_by(self, frequencies: np.ndarray, full: np.ndarray) -> "Goal":
-        """With its weights, from samples of the full response in the band."""
+    def scaled_by(
+        self, frequencies: np.ndarray, full: np.ndarray, D: np.ndarray | None = None
+    ) -> "Goal":
+        """With its weights, from samples of the full response in the band; D at infinity."""
+        if D is not None:
+            frequencies, full = np.append(frequencies, np.inf), np.vstack([full, [D]])
         heights, peaks = gains(full), np.abs(full).max(axis=0)
         if self.relative_to == "frequency" and heights.min() <= VANISHING * heights.max():
             raise InputError(

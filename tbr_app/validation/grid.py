@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.linalg.blocks import mirrored_left
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Sweep
 from tbr_app.systems import Spectrum
@@ -75,7 +76,7 @@ def resolving(poles: np.ndarray, goal: Goal) -> np.ndarray:
     """Frequencies in the band, so close that a response with these poles is smooth between them."""
     from scipy.spatial import KDTree  # a tenth of a second that most runs are spared
 
-    sizes = np.abs(poles)
+    poles, sizes = mirrored_left(poles), np.abs(poles)
     lowest = max(goal.low, min(sizes.min(initial=np.inf), goal.high) / 10**MARGIN_DECADES)
     highest = min(goal.high, max(sizes.max(initial=0), lowest) * 10**MARGIN_DECADES)
     count = 2 + int(POINTS_PER_DECADE * np.log10(highest / lowest) / 2)
@@ -93,11 +94,6 @@ def resolving(poles: np.ndarray, goal: Goal) -> np.ndarray:
             break
         grid = np.union1d(grid, middles[wide])
     return grid
-
-
-def mirrored_left(poles: np.ndarray) -> np.ndarray:
-    """On the axis, a pole makes the same peak as its mirror image."""
-    return -np.abs(poles.real) + 1j * poles.imag
 
 
 def resonances(poles: np.ndarray) -> np.ndarray:
@@ -137,3 +133,10 @@ def with_dips(
             np.insert(grid, gaps + 1, middles),
             np.insert(values, gaps + 1, response(middles), axis=0),
         )
+
+
+def grid_for(
+    poles: np.ndarray, response: Callable[[np.ndarray], np.ndarray], goal: Goal
+) -> np.ndarray:
+    """One that resolves this response, and any error in the goal's measure with these poles."""
+    return with_dips(resolving(poles, goal), response, goal)

@@ -10,7 +10,7 @@ from tbr_app.options.reduction import Sweep
 from tbr_app.systems.dense import DenseModel
 from tbr_app.validation.figures import peak_figures
 from tbr_app.validation.goal import Goal
-from tbr_app.validation.grid import mirrored_left, resolving, with_dips
+from tbr_app.validation.grid import grid_for
 from tbr_app.validation.kept import SAME_POLE
 from tbr_app.validation.peaks import Samples
 from tbr_app.validation.result import Validation
@@ -25,20 +25,14 @@ class Intermediate:
 
     def __init__(self, model: DenseModel, measured: Validation, goal: Goal, sweep: Sweep) -> None:
         self.model, self._measured, self._sweep = model, measured, sweep
-        doubt = measured.reference.uncertainty * measured.peak_gain if measured.reference else 0
-        self.miss = measured.max_error + measured.remainder + doubt
+        self.miss = measured.max_error + measured.remainder + measured.doubt
         self.accuracy, self.kept_poles = self.miss / measured.peak_gain, measured.kept_poles
         self._on_the_axis = self.kept_poles[self.kept_poles.real == 0]
         self.poles_in_the_band = self._on_the_axis[goal.covers(np.abs(self._on_the_axis.imag))]
         self._goal = goal
         self._grid = self._frequencies(model.poles)
         self._values = values = model.response(self._grid)
-        if self._reaches_infinity:
-            self._goal = goal.scaled_by(
-                np.append(self._grid, np.inf), np.vstack([values, [model.D]])
-            )
-        else:
-            self._goal = goal.scaled_by(self._grid, values)
+        self._goal = goal.scaled_by(self._grid, values, model.D if self._reaches_infinity else None)
         self.gain = self._goal.gain or 1.0
         self.remainder = self.miss * float(
             self._goal.weights(values).max()
@@ -51,8 +45,7 @@ class Intermediate:
     def _frequencies(self, poles: np.ndarray) -> np.ndarray:
         """At a pole on the axis there is no peak to find. Then they are those of the plots."""
         if not len(self.poles_in_the_band):
-            grid = resolving(mirrored_left(poles), self._goal)
-            return with_dips(grid, self.model.response, self._goal)
+            return grid_for(poles, self.model.response, self._goal)
         w = self._measured.frequencies
         is_apart = np.abs(w[:, None] - self._on_the_axis.imag) > SAME_POLE * w[:, None]
         if not len(grid := np.unique(w[is_apart.all(axis=1) & self._goal.covers(w)])):
@@ -73,8 +66,8 @@ class Intermediate:
         model, goal, first = self.model, self._goal, self._measured
         grid = self._frequencies(np.r_[model.poles, rom.poles])
         samples = Samples(model.response, rom.response, grid, goal)
-        for curve in () if len(self.poles_in_the_band) else ("errors", "gains"):
-            samples.climb(curve, 0.0)
+        if not len(self.poles_in_the_band):
+            samples.climb()
         at_infinity = (model.D, rom.D) if self._reaches_infinity else None
         figures = peak_figures(samples, goal, np.ones(len(samples.frequencies), bool), at_infinity)
         figures["max_error"] = max(figures["max_error"], first.max_error)

@@ -98,7 +98,12 @@ class Samples:
             if not self._bisect_around(1 + centres[rough]):
                 return
 
-    def climb(self, curve: str, noise: float) -> None:
+    def climb(self, noise: float = 0.0) -> None:
+        """To the peaks of the error and of the gain."""
+        for curve in ("errors", "gains"):
+            self.climb_one(curve, noise)
+
+    def climb_one(self, curve: str, noise: float) -> None:
         """Bisects around each local maximum that could still turn out the highest."""
         self._close_in_on_the_ends(curve)
         while not self.exhausted:

@@ -15,7 +15,7 @@ from tbr_app.structures.matrices import Matrices, Unsuitable
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.poles import UNDAMPED
 from tbr_app.validation.goal import ZERO_IN_MODES, Goal
-from tbr_app.validation.grid import BEYOND_THE_BAND, log_distance, resolving, with_dips
+from tbr_app.validation.grid import BEYOND_THE_BAND, grid_for, log_distance, resolving
 from tbr_app.validation.result import ModalReference, Mode
 from tbr_app.wording import LOWER_THE_PENALTIES, pole_text
 
@@ -33,7 +33,11 @@ ABOVE_ROUNDING = 1e-6  # a larger miss is a resonance still to be found, however
 MOST_SHAPES = 3 * MOST_MODES
 # For the plots, the response is followed this far beyond the band and to this accuracy, unless the
 # basis would outgrow this many entries, or its size by half.
-OUTLOOK, VISIBLE, CHEAP_ENTRIES = 2.0, 1e-2, 2e7
+OUTLOOK, VISIBLE, CHEAP_ENTRIES, CHEAP_GROWTH = 2.0, 1e-2, 2e7, 1.5
+# So far below the first mode the response is static. In a free body, the rounding of the rigid-body
+# modes would drown it much sooner.
+LOWEST_SOLVE, LOWEST_IF_FREE = 30, 3
+GROWING = 10  # in two decades, where a gain that grows at all does so a hundredfold
 
 
 class Reference:
@@ -126,7 +130,7 @@ class Reference:
             except SingularShift:
                 raise _undamped(1j * frequency) from None
             at = np.array([frequency])
-            full = full - self.modes.rigid.response(at, as_rounded=True)
+            full = full - self.modes.rigid.rounded_response(at)
             misses.append(self.goal.errors(full, self.flexible.response(at))[0] / self.gain)
             basis.add(states)
             self.solved.append(frequency)
@@ -139,8 +143,9 @@ class Reference:
         """By the last change, and in turn by the height of resonances far from any solve."""
         grid, change = self._change()
         slowest = np.abs(self.flexible.poles).min(initial=np.inf)
-        # Far below the first mode, the rounding of the rigid-body modes would drown the rest.
-        usable = grid >= min(slowest, self.goal.high) / (3 if self.modes.rigid_count else 30)
+        usable = grid >= min(slowest, self.goal.high) / (
+            LOWEST_IF_FREE if self.modes.rigid_count else LOWEST_SOLVE
+        )
         grid, change = grid[usable], change[usable]
         values = self.flexible.response(grid)
         heights = gains(values * self.goal.weights(values))
@@ -158,9 +163,7 @@ class Reference:
 
     def _distance_from(self, other: SmallStructure) -> tuple[np.ndarray, np.ndarray]:
         """It renews the goal's weights on the way."""
-        grid = with_dips(
-            resolving(self.flexible.poles, self.goal), self.flexible.response, self.goal
-        )
+        grid = grid_for(self.flexible.poles, self.flexible.response, self.goal)
         now = self.flexible.response(grid)
         zero = ZERO_IN_MODES * self.flexible.levels(grid)
         self.goal = replace(self.goal, zero=zero).scaled_by(grid, now)
@@ -177,7 +180,7 @@ class Reference:
             raise _undamped(1j * abs(undamped[0].imag))
         if not self.is_banded:
             far = gains(self.flexible.response(self.goal.high * np.array([1e-2, 1, 1e2])))
-            if far[2] > 10 * far[1] > 100 * far[0]:
+            if far[2] > GROWING * far[1] > GROWING**2 * far[0]:
                 raise NeedsABand(
                     "The gain grows without bound, since an output measures the velocity or "
                     "acceleration of a motion without mass. Set reduction.band."
@@ -193,7 +196,7 @@ class Reference:
             is_off = np.append(gains(now - before) > VISIBLE * gains(now), True)
             reach = float(grid[max(int(np.argmax(is_off)) - 1, 0)])
             grown = self.krylov.basis.size
-            is_cheap = grown < 1.5 * size and grown * self.matrices.order < CHEAP_ENTRIES
+            is_cheap = grown < CHEAP_GROWTH * size and grown * self.matrices.order < CHEAP_ENTRIES
             if reach >= OUTLOOK * high or not is_cheap or not self.flexible.is_modal:
                 return reach
             grew = self.krylov.grow()

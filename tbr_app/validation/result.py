@@ -95,6 +95,11 @@ class Validation:
         return len(self.poles)
 
     @property
+    def doubt(self) -> float:
+        """How far the response of a structure's modes may be from the full one."""
+        return self.reference.uncertainty * self.peak_gain if self.reference else 0.0
+
+    @property
     def rightmost(self) -> float:
         """No pole of the full model lies right of this, which is 0 at least."""
         return float(np.r_[self.kept_poles, self.dropped_poles].real.max(initial=self.offset))

@@ -43,8 +43,7 @@ def measured(
     samples = Samples(
         flexible.response, rom.response, with_dips(grid, flexible.response, goal), goal
     )
-    for curve in ("errors", "gains"):
-        samples.climb(curve, 0.0)
+    samples.climb()
     outside = np.unique(reported[~goal.covers(reported)])
     shown = curves(samples, reported, sweep, outside, flexible.response, rom)
     kept = rigid.first_order()

@@ -147,10 +147,9 @@ class Validator:
         return self._exactly(rom, grid, poles), None
 
     def _find_the_weights(self, samples: Samples) -> None:
-        frequencies, full = samples.frequencies, samples.full
-        if not self._goal.band:
-            frequencies, full = np.append(frequencies, np.inf), np.vstack([full, [self.system.D]])
-        self._goal = self._interpolation.goal = self._goal.scaled_by(frequencies, full)
+        at_infinity = None if self._goal.band else self.system.D
+        self._goal = self._goal.scaled_by(samples.frequencies, samples.full, at_infinity)
+        self._interpolation.goal = self._goal
 
     def sampled_error(self, rom: DenseModel, enough: float = np.inf) -> float:
         """The error at the frequencies of the last measurement: from below, and without solves.
@@ -223,7 +222,7 @@ class Validator:
     ) -> Samples:
         samples = Samples(full, rom.response, grid, self._goal)
         samples.visit_resonances(np.concatenate([rom.poles, poles]))
-        self._climb(samples, 0.0)
+        samples.climb()
         return samples
 
     def _checked(self, samples: Samples, checked: np.ndarray) -> tuple[Samples, float] | None:
@@ -248,7 +247,8 @@ class Validator:
             samples = Samples(self._interpolation, rom.response, known, self._goal)
             samples.visit_resonances(np.concatenate([poles, self._interpolation.poles]))
             worst = samples.frequencies[[np.argmax(samples.errors)]]
-            self._climb(samples, self._noise(samples) if self._interpolation.is_noisy(worst) else 0)
+            is_noisy = self._interpolation.is_noisy(worst)
+            samples.climb(NOISE_PEAKS * self._noise(samples) if is_noisy else 0)
             # The figures that are reported come from exact solves.
             is_exact = np.isin(samples.frequencies, list(self.exact.values))
             unconfirmed = [
@@ -291,7 +291,7 @@ class Validator:
         noise = self._noise(samples)
         if unknown_resonances:
             samples.smooth_out(noise)
-        self._climb(samples, noise)
+        samples.climb(NOISE_PEAKS * noise)
         return samples
 
     def _noise(self, samples: Samples) -> float:
@@ -303,11 +303,6 @@ class Validator:
             min(self._spectrum.slowest, self._goal.high),
         )
         return max(float(np.linalg.norm(self.exact.noise(worst), 2)), 4 * EPS * samples.gains.max())
-
-    @staticmethod
-    def _climb(samples: Samples, noise: float) -> None:
-        for curve in ("errors", "gains"):
-            samples.climb(curve, NOISE_PEAKS * noise)
 
     def _summary(
         self, rom: DenseModel, samples: Samples, miss: float | None, stand_in: Response | None

@@ -174,6 +174,46 @@ def test_spectra_that_overlap_after_mirroring(large, strict):
         assert len(steps) < 30
 
 
+@pytest.mark.parametrize("flip", [False, True])
+@pytest.mark.parametrize("name", ["heat", "flow"])
+def test_a_tiny_pencil_may_lie_among_the_eigenvalues_of_a_large_one(large, name, flip):
+    rng = np.random.default_rng(0)
+    poles, T, mass = la.block_diag(60, [[300, 40], [-40, 300]], -30, 1e6), *rng.random((2, 5, 5))
+    pencils = large[name], (mass @ T @ poles @ la.inv(T), mass)
+    given = equation(*pencils[:: -1 if flip else 1])
+    x = tbr.solve_sylvester(*given)
+    assert_solves(x, given)
+    assert (x.columns, x.steps) == (5, 0) and x.true_residual < 1e-10
+
+
+def test_an_eigenvalue_that_a_tiny_pencil_shares():
+    A = sp.diags(-np.arange(1.0, 701))
+    with pytest.raises(tbr.InputError, match="share the eigenvalue -7,"):
+        tbr.solve_sylvester(*equation((A, None), (np.diag([2.5, 7.0]), None)))
+
+
+@pytest.mark.parametrize("n", [400, 700])
+def test_an_undamped_structure_beside_a_stable_pencil(large, n):
+    A = sp.bmat([[None, sp.identity(n)], [tridiagonal(n, 1, -2, 1) * n**2, None]])
+    given = equation((A, None), large["heat"])
+    x = tbr.solve_sylvester(*given)
+    assert_solves(x, given, max(1e-10, x.residual_floor), accuracy=None)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_singular_skew_matrix_beside_a_definite_one(seed):
+    turn = np.random.default_rng(seed).standard_normal((3, 3)) * 10
+    given = equation((tridiagonal(50, -1, 2, -1) * 2500, None), (turn - turn.T, None))
+    assert_solves(tbr.solve_sylvester(*given), given)
+
+
+def test_multigrid_names_what_it_needs(large):
+    with pytest.raises(tbr.InputError, match="amg needs two stable pencils"):
+        tbr.solve_sylvester(
+            *equation(pencil("heat3d", points=9, insulated=True), large["heat"]), backend="amg"
+        )
+
+
 def test_an_overlap_that_shows_only_on_the_way(large):
     """The unstable pair is neither the slowest nor the fastest."""
     A, E = large["heat"]
@@ -206,7 +246,7 @@ def test_a_true_residual_that_rounding_spoils_is_told():
         A = tridiagonal(30, coupling, -1, 0)
         return tbr.solve_sylvester(*equation((A, None), (A, None), 1))
 
-    with pytest.warns(UserWarning, match="Rounding the factors' entries"):
+    with pytest.warns(UserWarning, match="Rounding alone"):
         assert solved(1.6).true_residual > 1e-7
     with pytest.raises(tbr.RequirementNotMet, match="true residual"):
         solved(3.0)
@@ -257,6 +297,7 @@ def test_arrays_matrices_and_operators_give_one_result():
     for other in (
         (A1.toarray(), A2.toarray(), B.tolist(), C.tolist(), E1, E2.toarray()),
         (sp.coo_array(A1), A2, sp.csc_matrix(B), sp.csr_array(C), E1, E2),
+        (a1, a2, NumpyMatrixOperator(B), NumpyMatrixOperator(C), e1, e2),
         (a1, a2, a1.source.from_numpy(B.copy()), a2.source.from_numpy(C.T.copy()), e1, e2),
     ):
         assert_solves(pickle.loads(pickle.dumps(tbr.solve_sylvester(*other))), given)
@@ -282,6 +323,12 @@ def test_loads_that_repeat_cancel_or_vanish(large):
     x = tbr.solve_sylvester(*repeated)
     assert_solves(x, repeated, accuracy=None)
     assert {step.directions for step in x.history} == {1}
+    apart = tbr.solve_sylvester(A1, A2, 1e-170 * B, 1e170 * C, E1, E2)
+    assert_solves(apart, (A1, A2, B, C, E1, E2), accuracy=None)
+    twice, other = np.hstack([B, B]), np.cos(C)
+    assert not tbr.solve_sylvester(A1, A2, twice, np.vstack([C, -C]), E1, E2).columns
+    nearly = tbr.solve_sylvester(A1, A2, twice, np.vstack([C, 1e-7 * other - C]), E1, E2)
+    assert_solves(nearly, (A1, A2, B, 1e-7 * other, E1, E2), 1e-7, accuracy=None)
     zero = tbr.solve_sylvester(A1, A2, 0 * B, C, E1, E2)
     assert zero.converged and (zero.residual, zero.true_residual, zero.compressed().columns) == (
         0,

@@ -212,7 +212,7 @@ def test_a_comparison_proves_a_right_model_and_no_wrong_one(tmp_path):
     full, near, far = (tmp_path / name / "rom.mat" for name in ("full", "near", "far"))
     error = tbr.compare(full, near, settings, atol=2e-3).summary["error"]
     assert 1e-3 <= error["proven"] <= 1.01e-3
-    with pytest.raises(tbr.RequirementNotMet, match=r"could be proven, 0\.5\d*, is above"):
+    with pytest.raises(tbr.RequirementNotMet, match=r"was found is 0\.5\d*, which exceeds"):
         tbr.compare(full, far, settings, atol=0.4, band=(30, 40))
 
 

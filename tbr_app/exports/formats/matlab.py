@@ -6,9 +6,10 @@ import numpy as np
 import scipy.io
 
 from tbr_app.errors import InputError
+from tbr_app.exports.file_names import STEMS
 from tbr_app.readers.recognition import FORMAT_VERSION
 
-FILES = ("rom.mat", "rom_second_order.mat", "rom_parametric.mat", "bases.mat")
+FILES = tuple(f"{stem}.mat" for stem in STEMS)
 LARGEST_VARIABLE = 2**31 - 1024  # bytes; MATLAB reads no more from such a file
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from tbr_app.exports.file_names import STEMS
 from tbr_app.readers.recognition import FORMAT_VERSION
 
-FILES = ("rom.npz", "rom_second_order.npz", "rom_parametric.npz", "bases.npz")
+FILES = tuple(f"{stem}.npz" for stem in STEMS)
 
 
 def write(stem: Path, matrices: dict[str, np.ndarray], names: dict[str, list[str]]) -> list[Path]:

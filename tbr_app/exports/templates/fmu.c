@@ -98,7 +98,7 @@ static fmi2Status set(fmi2Component c, State *at, const fmi2ValueReference *whic
             at->p[{{ loop.index0 }}] = values[k];
 {% endfor %}
         } else {
-            return refuse(c, "Only inputs and states can be set.");
+            return refuse(c, "Only inputs, states and parameters can be set.");
         }
     }
     return fmi2OK;

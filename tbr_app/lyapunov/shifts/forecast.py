@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
+from tbr_app.linalg.blocks import mirrored_left
 from tbr_app.linalg.vectors import concatenate
 from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.shifts.ritz import Modes, mirrored, modes, rate_of, usable
@@ -76,7 +77,7 @@ class Forecast:
 
 class _Factor:
     def __init__(self, small: Modes, shifts: np.ndarray) -> None:
-        self._poles = -np.abs(small.values.real) + 1j * small.values.imag
+        self._poles = mirrored_left(small.values)
         inputs = small.inputs / max(np.abs(small.inputs).max(initial=0), 1)  # against overflow
         self._H = small.overlaps * (inputs.conj() @ inputs.T)
         # An oscillation's norm swings with its phase, and a shift must not score for turning that.

@@ -24,6 +24,11 @@ class Modes(NamedTuple):
     inputs: np.ndarray  # the paper's B~, one row per value
     overlaps: np.ndarray  # the Gram matrix of the shapes, in the residual's norm
 
+    @property
+    def strengths(self) -> np.ndarray:
+        """The squared norm of each one's part of W."""
+        return np.abs(self.overlaps.diagonal()) * np.linalg.norm(self.inputs, axis=1) ** 2
+
 
 def modes(small: Projection) -> Modes:
     """Empty where the projection is singular, which can happen though the model is not."""

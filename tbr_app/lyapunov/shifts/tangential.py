@@ -74,8 +74,7 @@ def _first_move(equation: Equation) -> Move:
 def _ritz_moves(equation: Equation, V: VectorArray) -> list[Move]:
     """Lines 3, 4 and 9 to 12. A projection that keeps a structure has more values than needed."""
     small = modes(equation.project(V))
-    strength = np.abs(small.overlaps.diagonal()) * np.linalg.norm(small.inputs, axis=1) ** 2
-    candidates = [i for i in np.argsort(-strength, kind="stable") if usable(small.values)[i]]
+    candidates = [i for i in np.argsort(-small.strengths, kind="stable") if usable(small.values)[i]]
     moves = [
         tangential_move(equation, complex(mirrored(small.values[[i]])[0]), small.inputs[i])
         for i in candidates[: min(len(V), 2)]

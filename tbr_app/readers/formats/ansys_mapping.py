@@ -7,14 +7,14 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.labels import DOF_NUMBERS
-from tbr_app.readers.formats.text import read_text
+from tbr_app.readers.formats.text import COMPRESSION, read_text
 
 _LINE = re.compile(rb"(?m)^[ \t]*(\d+)[ \t]+(\d+)[ \t]+([A-Za-z]\w*)[ \t]*$")
 _OTHER_DOF = 0  # one that has no name here, and so cannot be asked for
 
 
 def labels_beside(matrix_file: Path, rows: int) -> np.ndarray | None:
-    base = matrix_file.with_suffix("") if matrix_file.suffix == ".gz" else matrix_file
+    base = matrix_file.with_name(re.sub(f"{COMPRESSION}$", "", matrix_file.name))
     candidates = (base.with_suffix(suffix) for suffix in (".mapping", ".MAPPING"))
     path = next((candidate for candidate in candidates if candidate.is_file()), None)
     if path is None:

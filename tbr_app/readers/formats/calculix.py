@@ -15,13 +15,13 @@ from tbr_app.readers.formats.labels import DOF_NUMBERS
 from tbr_app.readers.formats.numbers import read_rows, require_line_end
 from tbr_app.readers.formats.sparse import from_entries, require_distinct
 from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, Variables, damaged, held
-from tbr_app.readers.formats.text import read_text
+from tbr_app.readers.formats.text import COMPRESSION, read_text
 from tbr_app.readers.formats.triangles import mirrored
 
 _JOB_FILE = re.compile(
-    r"(.+)\.(sti|mas|con|sph|dof|inp|dat|frd|sta|cvg|12d)(?:\.(?:gz|bz2|xz))?", re.IGNORECASE
+    rf"(.+)\.(sti|mas|con|sph|dof|inp|dat|frd|sta|cvg|12d){COMPRESSION}", re.IGNORECASE
 )
-_MATRICES = ("sti", "mas", "con", "sph")
+STRUCTURAL, THERMAL = ("sti", "mas"), ("con", "sph")
 _FIRST_ENTRY = re.compile(rb"\s*1[ \t]+1[ \t]+[-+]?\d*\.\d+[eE]\S*[ \t]*(\n|\Z)")
 _LABEL = re.compile(rb"(\d{1,9})\.(\d{1,2})")
 _TEMPERATURE = 0  # in job.dof; decks call it 11
@@ -42,7 +42,7 @@ def files_of_job(folder: Path, job: str | None) -> dict[str, Path]:
 
 def claims(text: bytes, path: Path) -> bool:
     """Only the name tells these files from a triangular matrix."""
-    return job_and_kind(path)[1] in _MATRICES and bool(_FIRST_ENTRY.match(text))
+    return job_and_kind(path)[1] in STRUCTURAL + THERMAL and bool(_FIRST_ENTRY.match(text))
 
 
 def read(text: bytes, path: Path) -> Variables:

@@ -1,6 +1,7 @@
 """A table whose headings and line numbers matter, as those of an input profile do."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from tbr_app.errors import InputError
 from tbr_app.readers.formats.numbers import require_whole_last_number, try_rows
 from tbr_app.readers.formats.stored import StoredMatrix
 from tbr_app.readers.formats.table import by_cells, cells_of
-from tbr_app.readers.formats.text import read_text
+from tbr_app.readers.formats.text import read_text_or_refuse
 
 # So many lines are read cell by cell. Bare numbers that go on like them are read at once.
 _HEAD = 2000
@@ -27,13 +28,10 @@ class HeadedTable(NamedTuple):
 
 
 def read_headed_table(path: Path, decimal: str | None) -> HeadedTable:
-    try:
-        with path.open("rb") as file:
-            if file.read(2) in (b"PK", b"\xd0\xcf"):
-                raise InputError("It is a spreadsheet or an archive. Save it as CSV.")
-        data = read_text(path)
-    except OSError as error:
-        raise InputError(f"It cannot be read: {error.strerror or error}.") from None
+    with suppress(OSError), path.open("rb") as file:
+        if file.read(2) in (b"PK", b"\xd0\xcf"):
+            raise InputError("It is a spreadsheet or an archive. Save it as CSV.")
+    data = read_text_or_refuse(path)
     if not re.search(rb"(?m)(^|[,;|\t])[ \"]*[-+.]*\d", data):
         raise InputError("It has no row of numbers.")
     require_whole_last_number(data)

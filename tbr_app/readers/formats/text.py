@@ -19,6 +19,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+COMPRESSION = r"(?:\.(?:gz|bz2|xz))?"  # at the end of a name
 _CHUNK = 1 << 24  # bytes unpacked between two looks at the free memory
 _MEMORY_PER_BYTE = 5  # the text, its copies and the numbers in it
 
@@ -44,6 +45,16 @@ def read_text(path: Path) -> bytes:
         data = data.replace("\N{MINUS SIGN}".encode(), b"-")
         data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")
     return data
+
+
+def read_text_or_refuse(path: Path) -> bytes:
+    """For a caller that has no other way to tell why a file cannot be read."""
+    try:
+        return read_text(path)
+    except InputError:
+        raise
+    except Exception as error:  # each unpacker fails in its own way
+        raise InputError(f"It cannot be read: {getattr(error, 'strerror', 0) or error}.") from None
 
 
 def _as_utf8(data: bytes) -> bytes:

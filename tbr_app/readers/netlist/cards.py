@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
-from tbr_app.readers.formats.text import read_text
+from tbr_app.readers.formats.text import read_text_or_refuse
+from tbr_app.wording import short
 
 # Far above real use. Files that include each other twice over grow exponentially.
 MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_REPEATED_BYTES = 20, 10_000, 50_000_000
-QUOTED = 60  # characters of a user's text in a message
 
 _COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)")  # N$1 is the name of a node
 _PUNCTUATION = re.compile(r"[=(),{'\"]")
@@ -36,10 +36,6 @@ class Card(NamedTuple):
 
     def fault(self, problem: str) -> InputError:
         return InputError(f"{self.place}: {problem}")
-
-
-def short(text: str) -> str:
-    return text if len(text) <= QUOTED else f"{text[: QUOTED - 3]}..."
 
 
 def words_of(text: str) -> list[str]:
@@ -116,12 +112,7 @@ def _included_file(card: Card, name: str) -> Path:
 
 
 def _text(path: Path) -> str:
-    try:
-        data = read_text(path)
-    except InputError:
-        raise
-    except Exception as error:  # each unpacker fails in its own way
-        raise InputError(f"It cannot be read: {getattr(error, 'strerror', 0) or error}.") from None
+    data = read_text_or_refuse(path)
     try:
         return data.decode()
     except UnicodeDecodeError:

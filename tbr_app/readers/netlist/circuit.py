@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
-from tbr_app.readers.netlist.cards import Card, short
+from tbr_app.readers.netlist.cards import Card
 from tbr_app.readers.netlist.definitions import GROUND, MAX_DEPTH, MAX_ELEMENTS, Definition, Netlist
 from tbr_app.readers.netlist.elements import Element
 from tbr_app.readers.netlist.values import Scope
 from tbr_app.runtime.memory import require_memory
-from tbr_app.wording import count, nearest
+from tbr_app.wording import count, nearest, short
 
 BYTES_PER_ELEMENT = 600  # with its nodes and its entries in the matrices, as measured
 FEWEST_COPIES = 1e-30  # m may be a fraction; this only keeps its powers within a double

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tbr_app.errors import InputError
-from tbr_app.readers.netlist.cards import Card, Deck, short, words_of
+from tbr_app.readers.netlist.cards import Card, Deck, words_of
 from tbr_app.readers.netlist.elements import Element, elements_of, without_keyword
 from tbr_app.readers.netlist.values import Value, split_settings
+from tbr_app.wording import short
 
 GROUND = ("0", "gnd")
 MAX_ELEMENTS = 10_000_000  # they take minutes and gigabytes to read

@@ -4,8 +4,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
-from tbr_app.readers.netlist.cards import Card, short, words_of
+from tbr_app.readers.netlist.cards import Card, words_of
 from tbr_app.readers.netlist.values import Value, split_settings, value_of
+from tbr_app.wording import short
 
 FORMS = {
     "r": "Rname node node value",

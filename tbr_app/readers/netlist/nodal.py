@@ -15,10 +15,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from tbr_app.readers.netlist.cards import short
 from tbr_app.readers.netlist.circuit import Circuit, Part
 from tbr_app.readers.netlist.probes import Probe
 from tbr_app.readers.netlist.topology import ends
+from tbr_app.wording import short
 
 
 def require_named_branches(circuit: Circuit) -> None:

@@ -6,10 +6,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
-from tbr_app.readers.netlist.cards import short
 from tbr_app.readers.netlist.circuit import Circuit
 from tbr_app.readers.netlist.definitions import Definition, Netlist
-from tbr_app.wording import closest
+from tbr_app.wording import closest, short
 
 _ITEM = re.compile(r"[^\s(),]+(?:\s*\([^()]*\))?|[()]")
 # A magnitude, a phase or a real part is a way to show the same output.

@@ -7,9 +7,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from tbr_app.errors import InputError
-from tbr_app.readers.netlist.cards import short
 from tbr_app.readers.netlist.circuit import Circuit, Part
-from tbr_app.wording import listed
+from tbr_app.wording import listed, short
 
 NAMED = 6  # nodes or elements in a message
 

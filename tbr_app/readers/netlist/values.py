@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from tbr_app.readers.netlist.cards import Card, short
+from tbr_app.readers.netlist.cards import Card
+from tbr_app.wording import short
 
 Value = float | str  # a number, or a word that may be a parameter
 

@@ -23,12 +23,13 @@ from tbr_app.errors import RequirementNotMet
 from tbr_app.linalg.blocks import sorted_schur
 from tbr_app.linalg.matrices import gains
 from tbr_app.reduction.balancings.rebalancing import Figures, Opinion, Rebalancing
+from tbr_app.reduction.hankel import discarded_sums
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import as_lti
 from tbr_app.validation import Validation
 from tbr_app.validation.goal import Goal
-from tbr_app.validation.grid import mirrored_left, resolving
+from tbr_app.validation.grid import resolving
 from tbr_app.wording import number, poles_text, told_apart
 
 # Newton's method mends what the Schur form loses to a wide or lightly damped spectrum. It squares
@@ -57,8 +58,7 @@ class Lqg(Rebalancing):
         return _root(Y), _root(X)
 
     def opinion(self, model: DenseModel, measured: Validation, miss: float) -> Opinion:
-        sizes = self.values / np.hypot(1, self.values)
-        sums = 2 * np.append(np.cumsum(sizes[::-1])[::-1], 0)
+        sums = discarded_sums(self.values / np.hypot(1, self.values))
         bounds = sums + miss + self.noise + ROUNDING * min(measured.peak_gain, 1)
         bound, controller = float(bounds[model.order]), _controller(model)
         gap = _chordal_distance(
@@ -98,7 +98,7 @@ class Lqg(Rebalancing):
         A = np.block([[G.A, G.B @ K.C], [K.B @ G.C, K.A + K.B @ G.D @ K.C]])
         B, C = np.pad(K.B, ((G.order, 0), (0, 0))), np.pad(K.C, ((0, 0), (G.order, 0)))
         loop = DenseModel(A, B, C, K.D)
-        peak = gains(loop.response(resolving(mirrored_left(loop.poles), Goal()))).max()
+        peak = gains(loop.response(resolving(loop.poles, Goal()))).max()
         margin = 1 / (SAMPLED_PEAK * peak) if peak else np.inf
         if not miss < margin:
             text = (

@@ -21,7 +21,7 @@ class Balancing:
     """The reduced models from one pair of factors.
 
     The loop reads `cut`, `model`, `bases` and `bounds`. `intermediate` has more states than any
-    result, and is where another balancing starts from.
+    result.
     """
 
     amplification = 1  # of the bound

@@ -23,8 +23,7 @@ from tbr_app.reduction.parametric.projection import tidied, with_a_unit_mass
 from tbr_app.reduction.parametric.search import Found, Search
 from tbr_app.reduction.parametric.truth import Truths
 from tbr_app.reduction.result import Reduction
-from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.systems.explicit import as_dense
 from tbr_app.validation import validate
 from tbr_app.validation.passivity import passivity
 
@@ -205,9 +204,7 @@ class ParametricJob(Job):
         """The worst of all values that were checked."""
         assert self.family is not None
         each = (
-            passivity(
-                DenseModel(**explicit_matrices(small.at(values))), self.family.truths(values).gain
-            )
+            passivity(as_dense(small.at(values)), self.family.truths(values).gain)
             for values, error, *_ in found.study.checked
             if error < np.inf
         )

@@ -13,7 +13,7 @@ from tbr_app.options.parameters import Values
 from tbr_app.readers.affine import Affine
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
 from tbr_app.validation.goal import Goal
-from tbr_app.validation.grid import resolving, resonances, with_dips
+from tbr_app.validation.grid import grid_for, resonances
 
 # A role with this mark has the further ports of a simulation too.
 FURTHER = "+"
@@ -144,8 +144,7 @@ class Sample:
     ) -> None:
         """`tolerances` are rtol and atol. Errors, the limit and the uncertainty are relative."""
         self.values, self.source, self.uncertainty, self.mark = values, source, uncertainty, mark
-        poles = -np.abs(source.poles.real) + 1j * source.poles.imag
-        self.frequencies = with_dips(resolving(poles, goal), source.response, goal)
+        self.frequencies = grid_for(source.poles, source.response, goal)
         self.responses = source.response(self.frequencies)
         self.goal = goal.scaled_by(self.frequencies, self.responses)
         self.gain = self.goal.gain or 1.0

@@ -155,6 +155,6 @@ def _measured(small: Affine, truth: Sample, offset: float, is_fresh: bool) -> Ch
         return Checked(truth.values, np.inf, truth.limit, is_fresh)
     grid = np.union1d(truth.frequencies, resolving(local.poles, goal))
     samples = Samples(truth.source.response, local.response, grid, goal)
-    samples.climb("errors", 0.0)
+    samples.climb_one("errors", 0.0)
     error = float(samples.errors.max()) / truth.gain * (1 + MEASURING_ERROR) + truth.uncertainty
     return Checked(truth.values, float(error), truth.limit, is_fresh)

@@ -11,8 +11,7 @@ from tbr_app.reduction.parametric.basis import Basis
 from tbr_app.reduction.parametric.local import Sample, powers
 from tbr_app.reduction.parametric.projection import dissipates
 from tbr_app.reduction.weighted.galerkin import DUAL_SHARES
-from tbr_app.reduction.weighted.target import real_columns
-from tbr_app.validation.interpolation import port_scales
+from tbr_app.reduction.weighted.target import real_columns, scales_for
 
 NO_ENERGY = 1e-13  # of the most that a unit state has: less is rounding
 
@@ -32,9 +31,7 @@ def shapes(basis: Basis, samples: list[Sample], rate: float, scale_ports: bool) 
     dominant, gramians = np.zeros((2, len(root), len(root))), np.zeros((2, len(root), len(root)))
     for sample in samples:
         local, w, goal = basis.local(sample), sample.frequencies, sample.goal
-        assert goal.peaks is not None
-        is_scaled = scale_ports or goal.relative_to == "channel"
-        scales = port_scales(goal.peaks if is_scaled else np.ones_like(goal.peaks))
+        scales = scales_for(goal, scale_ports)
         sides = [root @ local.states(w, dual) * scales[not dual] for dual in (False, True)]
         lengths = [np.maximum(np.linalg.norm(Z, axis=(1, 2)), TINY**0.25) for Z in sides]
         # Errors are products of what the two sides lack, so each side gets the size of both.

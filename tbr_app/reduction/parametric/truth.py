@@ -13,8 +13,7 @@ from tbr_app.reduction.parametric.local import Sample
 from tbr_app.reduction.passive import Ports
 from tbr_app.reduction.result import Reduction
 from tbr_app.systems import require_damping
-from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import explicit_matrices
+from tbr_app.systems.explicit import as_dense
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.parameters import at_values
 
@@ -66,7 +65,7 @@ class Truths:
         assert result.validation is not None
         if values == self._affine.nominal and not mark:
             self.nominal = result
-        small = DenseModel(**explicit_matrices(result.rom)).shifted(request.offset)
+        small = as_dense(result.rom).shifted(request.offset)
         uncertainty = result.validation.relative_error
         uncertainty += result.validation.remainder / result.validation.peak_gain
         sample = Sample(

@@ -20,7 +20,6 @@ class Galerkin:
     def __init__(self, target: Target) -> None:
         assert isinstance(target.source, SmallStructure)
         self._target, self._structure = target, target.source
-        self.largest_order = 2 * target.source.size
         Y, X = (
             target.source.states(target.frequencies, dual) * scales
             for dual, scales in zip((True, False), target.port_scales, strict=True)

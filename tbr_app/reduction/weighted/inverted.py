@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tbr_app.linalg.blocks import schur_poles, sorted_schur
+from tbr_app.linalg.blocks import mirrored_left, schur_poles, sorted_schur
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
-from tbr_app.validation.grid import mirrored_left
 
 WITHOUT_LOSS = 1e-9  # such a damping ratio may be the rounding of the projection
 

@@ -11,7 +11,7 @@ from tbr_app.reduction.weighted.inverted import Inverted
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
 from tbr_app.validation.goal import Goal
-from tbr_app.validation.grid import resolving, resonances, with_dips
+from tbr_app.validation.grid import grid_for, resonances
 from tbr_app.validation.interpolation import port_scales
 
 
@@ -48,16 +48,13 @@ class Target:
         scale_ports: bool,
         match_dc: bool,
     ) -> "Target":
-        frequencies = with_dips(resolving(source.poles, goal), source.response, goal)
+        frequencies = grid_for(source.poles, source.response, goal)
         values = source.response(frequencies)
         goal = goal.scaled_by(frequencies, values)
-        assert goal.peaks is not None
-        is_scaled = scale_ports or goal.relative_to == "channel"
-        scales = port_scales(goal.peaks if is_scaled else np.ones_like(goal.peaks))
         centre = 0.0 if match_dc or not goal.low else float(np.sqrt(goal.low * goal.high))
         centre = source.centre if isinstance(source, Inverted) else centre
         weights = np.broadcast_to(goal.weights(values), values.shape)
-        return cls(source, goal, frequencies, weights, scales, centre)
+        return cls(source, goal, frequencies, weights, scales_for(goal, scale_ports), centre)
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -100,6 +97,13 @@ class Target:
             difference = self.source.response(own) - fit.model.response(own)
             errors = np.append(errors, self.goal.size(difference * self.weights[nearest]))
         return float(np.nan_to_num(errors.max(), nan=np.inf)) / (self.goal.gain or 1.0)
+
+
+def scales_for(goal: Goal, scale_ports: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Of the outputs and of the inputs, for a goal that has its weights."""
+    assert goal.peaks is not None
+    is_scaled = scale_ports or goal.relative_to == "channel"
+    return port_scales(goal.peaks if is_scaled else np.ones_like(goal.peaks))
 
 
 def real_columns(states: np.ndarray) -> np.ndarray:

@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from tbr_app.checks.error import MEASURING_ERROR
+from tbr_app.exports.file_names import CONFIG
 from tbr_app.linalg.matrices import gains
 from tbr_app.reduction import Reduction
+from tbr_app.reduction.hankel import discarded_sums
 from tbr_app.reduction.other_orders import affordable
 from tbr_app.report.charts.parts import Part, axis, chart, curve, panel, rounded
 from tbr_app.report.charts.response import over_frequency
+from tbr_app.report.curves import log_range
 from tbr_app.report.findings import Findings
 from tbr_app.report.response import Response
-from tbr_app.validation.goal import Goal
 
 MOST_POINTS = 40_000  # of all orders' curves, which then take under a megabyte
 MOST_WORK = 2e7  # in the norms of their responses, which then take a third of a second
@@ -23,7 +25,7 @@ CURVE_DIGITS, MOST_SUMS = 3, 5000
 
 def values_shown(reduction: Reduction) -> int:
     """How many Hankel values are worth plotting; thousands of unresolved ones may follow."""
-    resolved = int(np.count_nonzero(reduction.hsv >= reduction.unresolved_level))
+    resolved = int(reduction.is_resolved.sum())
     highest = max(resolved, reduction.order, *reduction.compared)
     return min(len(reduction.hsv), round(1.25 * highest) + 5)
 
@@ -100,10 +102,7 @@ class Choices:
         """From below, but for the orders that were measured."""
         reduction, measured = self._reduction, self._findings.validation
         found = {order: error / self._gain for order, error in reduction.errors_by_order.items()}
-        if (
-            measured.relative_to == "peak"
-            and (inside := Goal(measured.band).covers(measured.frequencies)).any()
-        ):
+        if measured.relative_to == "peak" and (inside := self._response.in_band).any():
             for order, (_, errors) in self._curves.items():
                 found[order] = max(found.get(order, 0), float(errors[inside].max()) / self._gain)
         for other in (*reduction.compared.values(), measured):
@@ -125,9 +124,7 @@ class Choices:
     def error_chart(self) -> Part:
         reduction, last = self._reduction, max(values_shown(self._reduction), *self.errors)
         orders = np.arange(len(bounds := reduction.bounds_by_order[: last + 1]))
-        least = np.where(reduction.hsv < reduction.unresolved_level, np.nan, reduction.hsv)[
-            : last + 1
-        ]
+        least = np.where(reduction.is_resolved, reduction.hsv, np.nan)[: last + 1]
         # Values of a scaled model, or of a band, say nothing of this error.
         has_least = reduction.error_bound is not None and not reduction.request.scale_ports
         own = panel(
@@ -151,11 +148,8 @@ class Choices:
             curve("Full model", "full", x, response.full_gains),
             curve(f"Order {self._reduction.order}", "reduced", x, reduced),
         )
-        ends = panel(axis("", True), *(curve("", "", x, y) for y in (largest, errors / 30)))["up"][
-            "range"
-        ]
         below = panel(
-            axis("Error", True, range=ends),
+            axis("Error", True, range=log_range(largest, errors / 30)),
             curve("Error", "error", x, errors),
             tolerance=self._findings.verdict.tolerance,
         )
@@ -165,8 +159,8 @@ class Choices:
         """For assets/orders.js."""
         reduction, findings, sums = self._reduction, self._findings, []
         if reduction.error_bound is not None:
-            sums = rounded(2 * np.append(np.cumsum(reduction.hsv[::-1])[::-1], 0) / self._gain)
-        resolved = int(np.count_nonzero(reduction.hsv >= reduction.unresolved_level))
+            sums = rounded(discarded_sums(reduction.hsv) / self._gain)
+        resolved = int(reduction.is_resolved.sum())
         return {
             "order": reduction.order,
             "lowest": 1 + int(np.isinf(reduction.hsv).sum()),
@@ -178,6 +172,6 @@ class Choices:
             "curves": {
                 r: [rounded(y, CURVE_DIGITS) for y in both] for r, both in self._curves.items()
             },
-            "run": f"tbr run {shlex.quote(str(findings.config or 'config.yaml'))}",
+            "run": f"tbr run {shlex.quote(str(findings.config or CONFIG))}",
             "output": shlex.quote(str(findings.directory or "results/rerun")),
         }

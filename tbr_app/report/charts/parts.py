@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tbr_app.report.curves import MOST_DECADES
+from tbr_app.report.curves import log_range
 
 Part = dict[str, Any]
 
@@ -28,7 +28,9 @@ def panel(up: Part, *curves: Part | None, **levels: float | None) -> Part:
     shown = [each for each in curves if each and any(y is not None for y in each["y"])]
     lines = {name: x for name, x in levels.items() if x is not None and math.isfinite(x) and x}
     if up["log"] and "range" not in up:
-        up = up | {"range": _decades([each["y"] for each in shown] + [[x] for x in lines.values()])}
+        up = up | {
+            "range": log_range(*[each["y"] for each in shown] + [[x] for x in lines.values()])
+        }
     return {"up": up, "curves": shown, "levels": lines}
 
 
@@ -40,13 +42,3 @@ def curve(name: str, style: str, x: ArrayLike, y: ArrayLike, **more: Any) -> Par
 def rounded(values: ArrayLike, digits: int = DIGITS) -> list[float | None]:
     numbers = np.asarray(values, float).tolist()
     return [float(f"{x:.{digits}g}") if math.isfinite(x) else None for x in numbers]
-
-
-def _decades(series: list[list[Any]]) -> list[float] | None:
-    """A curve may run out at the bottom, but the top of every curve shows."""
-    if not (own := [shown for values in series if (shown := [x for x in values if x and x > 0])]):
-        return None
-    tops = [max(values) for values in own]
-    low = min(max(min(map(min, own)), max(tops) / 10.0**MOST_DECADES), min(tops))
-    margin = max((max(tops) / low) ** 0.06, 1.1)
-    return [low / margin, max(tops) * margin]

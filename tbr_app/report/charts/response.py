@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from tbr_app.options import RADIANS_PER_UNIT
 from tbr_app.report.charts.parts import Part, axis, chart, curve, panel
 from tbr_app.report.curves import bode_curves
 from tbr_app.report.findings import Findings
@@ -41,7 +40,7 @@ def response_chart(findings: Findings, response: Response) -> Part:
             curve(
                 f"Error at order {other.reduced_order}",
                 f"series {k}",
-                other.frequencies / RADIANS_PER_UNIT[response.unit],
+                response.in_unit(other.frequencies),
                 other.errors,
             )
             for k, (order, other) in enumerate(others)

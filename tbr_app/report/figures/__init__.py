@@ -1,1 +1,1 @@
-"""The matplotlib figures: bode.png and the plots that the page shows without scripts."""
+"""The matplotlib figures: bode.png, and `plot_bode`."""

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from tbr_app.report.curves import MOST_DECADES
+from tbr_app.report.curves import log_range
 from tbr_app.wording import number
 
 INK, MUTED, GRID = "#1b2430", "#566273", "#e6e9ee"
-BLUE, ORANGE, PURPLE, GREEN, RED = "#2a6fbb", "#b84a00", "#8a2f7c", "#12734a", "#b3261e"
+ORANGE, PURPLE, GREEN = "#b84a00", "#8a2f7c", "#12734a"
 
 Style = dict[str, Any]
 # Where both models agree, dark dashes lie on a pale band, which shows in grey too.
@@ -84,19 +84,15 @@ def log_x(axes: Axes, values: ArrayLike, most_ticks: int = 8) -> None:
 
 
 def log_y(axes: Axes, *series: ArrayLike, most_ticks: int = 7) -> None:
-    extents = [extent for values in series if (extent := _extent(values))]
-    if not extents:
+    if not (ends := log_range(*series)):
         axes.set_ylim(0.1, 10)
         axes.set_yticks([])
         remark(axes, "zero or undefined throughout")
         return
-    lows, highs = zip(*extents, strict=True)
-    # A curve may run out at the bottom, but the top of every curve shows.
-    low, high = min(max(min(lows), max(highs) / 10.0**MOST_DECADES), min(highs)), max(highs)
-    margin = max((high / low) ** 0.06, 1.1)
-    axes.set_ylim(low / margin, high * margin)
+    low, high = ends
+    axes.set_ylim(low, high)
     axes.set_yscale("log")
-    _set_log_ticks(axes.yaxis, low / margin, high * margin, most_ticks)
+    _set_log_ticks(axes.yaxis, low, high, most_ticks)
 
 
 def remark(axes: Axes, text: str) -> None:

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from tbr_app.report.charts.parts import rounded
 from tbr_app.report.curves import bode_curves
 from tbr_app.report.response import Channel, Response
 
@@ -50,8 +51,7 @@ def pack_channels(response: Response, room: int) -> dict[str, Any]:
 
 
 def _rounded(values: np.ndarray, channels: Sequence[Channel]) -> list[float | None]:
-    chosen = (values[channel] for channel in channels)
-    return [float(f"{value:.3g}") if np.isfinite(value) else None for value in chosen]
+    return rounded([values[channel] for channel in channels], 3)
 
 
 def _quantized(

@@ -9,7 +9,7 @@ from os.path import commonprefix
 import numpy as np
 
 from tbr_app.report.findings import Findings
-from tbr_app.report.response import Channel, Response
+from tbr_app.report.response import Response
 from tbr_app.validation.result import OSCILLATING, Mode
 from tbr_app.wording import number
 
@@ -31,7 +31,6 @@ class Level:
 
 @dataclass(frozen=True)
 class ChannelRow:
-    channel: Channel
     label: str
     gain: float
     error: float
@@ -103,7 +102,6 @@ def rankings(response: Response) -> dict[str, list[ChannelRow]]:
     return {
         name: [
             ChannelRow(
-                channel,
                 response.label(channel),
                 validation.channel_gains[channel],
                 validation.channel_errors[channel],

@@ -43,6 +43,7 @@ def judge(evidence: Evidence) -> Verdict:
         proven=evidence.proof.error if evidence.is_proven else None,
         has_band=request.band is not None,
         has_kept_poles=evidence.kept_poles > 0,
+        are_poles_moved=request.balancing != "standard",
         parameters=evidence.parameters,
         asked_for=frozenset(c.subject for c in checks if is_asked_for.get(c.subject, True)),
         passive=evidence.passivity.reduced.holds if evidence.passivity else None,

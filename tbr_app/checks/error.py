@@ -120,5 +120,8 @@ def _missed(evidence: Evidence, limit: float) -> str:
     else:
         cause = "and the Gramian factors are too coarse, and could not be refined further"
     kind = "error" if evidence.validation else "bound"
-    measure = f" of {MEASURES[request.relative_to]}" * (request.rtol is not None)
+    part = " of the stable part" * bool(
+        evidence.validation and evidence.validation.is_of_stable_part
+    )
+    measure = f" of {MEASURES[request.relative_to]}{part}" * (request.rtol is not None)
     return f"{asked} was not met: the {kind} is {reached:.3g}{measure} at order {order}, {cause}."

@@ -14,6 +14,10 @@ def check(evidence: Evidence) -> Check:
     if evidence.stable and (kept := evidence.kept_poles):
         places = poles_text(evidence.validation.kept_poles if evidence.validation else ())
         text = f"It keeps {count(kept, 'pole')} of the full model, at {places}."
+        if evidence.request.balancing != "standard":
+            text = (
+                f"Like the full model it is not stable: it has {count(kept, 'pole')} at {places}."
+            )
         return Check("Stability", True, f"{text} All others lie {within}.")
     if evidence.stable and evidence.validation is None and (kept := _beyond(evidence)):
         return Check("Stability", True, f"It keeps {count(kept, 'pole')} {beyond}.")

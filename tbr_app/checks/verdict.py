@@ -106,6 +106,7 @@ class Verdict:
     proven: float | None = None  # an upper bound on the error at every frequency asked for
     has_band: bool = False
     has_kept_poles: bool = False
+    are_poles_moved: bool = False  # whether those only stand for the full model's
     asked_for: frozenset[str] = frozenset()  # the subjects of the checks that the user required
     parameters: Study | None = None
     passive: bool | None = None  # None where it was not examined
@@ -137,6 +138,8 @@ class Verdict:
     def headline(self) -> str:
         stable = "stable relative to the offset" if self.offset else "stable"
         stable += " but for the poles that it keeps" * self.has_kept_poles
+        if self.has_kept_poles and self.are_poles_moved:
+            stable = "unstable, as the full one is"
         where = " in the band" * self.has_band
         if self.parameters:
             where += f" at {len(self.parameters.checked)} values of its parameters"

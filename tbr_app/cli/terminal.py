@@ -132,7 +132,9 @@ def _figures(summary: dict[str, Any]) -> str:
             reduced["order"] > len(kept) and not summary["balancing"]
         )
         places = poles_text(complex(*pole) for pole in kept)
-        state = f"with {count(len(kept), 'pole')} kept at {places}"
+        state = (
+            f"with {count(len(kept), 'pole')} {'' if summary['balancing'] else 'kept '}at {places}"
+        )
     return (
         f"Order {summary['model']['order']} -> {reduced['order']}, {state}. Largest error "
         f"{'in the band ' * bool(error['band'])}{figures['max']:.3g} "

@@ -37,6 +37,15 @@ def thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
+def graded_svd(square: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """U, S and V by Jacobi's method. Rows and columns of any scale leave each value its digits."""
+    values, U, V, scales, _, info = la.lapack.dgejsv(square, joba=2, jobp=1)
+    if info:
+        U, values, Vt = thin_svd(square)
+        return U, values, Vt.T
+    return U, values * scales[0] / scales[1], V
+
+
 def balancing_maps(
     left: np.ndarray, right: np.ndarray, noise: float = 0.0
 ) -> tuple[np.ndarray, ...]:

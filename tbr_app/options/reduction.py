@@ -119,6 +119,8 @@ class Request(Options):
                 raise OptionError(key, problem)
         for key, other, reason in self._conflicts():
             raise OptionError(key, f"cannot be combined with {other}: {reason}.")
+        if self.balancing != "standard":  # it takes unstable models unasked
+            object.__setattr__(self, "unstable", "keep")
 
     def _conflicts(self) -> Iterator[tuple[str, str, str]]:
         if self.match_dc and self.offset:

@@ -154,6 +154,7 @@ def _compare(settings: Config, inputs: list[Path], strict: bool, observer: Obser
 
         observer.stage("Checking their poles")
         arguments = {key: options[key] for key in options.keys() & signature(validate).parameters}
+        arguments["unstable"] = request.unstable
         measure = partial(validate, **arguments, on_solve=observer.solved)
         backend = settings.solver.backend
         with limited_threads(settings.solver.threads):

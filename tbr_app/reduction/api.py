@@ -84,9 +84,7 @@ def balanced_truncation(
     request = settled(request, fom := as_pymor_model(fom))
     metadata, affine = metadata_of(fom), None
     simulation = Simulation.pick(options)
-    if request.balancing != "standard":
-        require_rebalancing_suits(fom, request, simulation, parameters)
-        request = replace(request, unstable="keep")  # it takes unstable models unasked
+    require_rebalancing_suits(fom, request, simulation, parameters)
     if fom.parametric or parameters is not None:
         if gramians or not check:
             raise InputError("parameters cannot be combined with gramians or check=False.")

@@ -49,8 +49,8 @@ class DenseProver:
         if general := obstacle_to_any(self._request, validation):
             return Proof(obstacle=general)
         proof = self.against(lambda: Entries.of_model(model), validation)
-        if proof.error is not None or proof.obstacle == obstacle:
-            return proof
+        if proof.error is not None or obstacle.endswith(proof.obstacle):
+            return proof._replace(obstacle=obstacle)
         return Proof(obstacle=f"{obstacle}, and {proof.obstacle}")
 
     def against(self, model: Callable[[], Entries], validation: Validation) -> Proof:

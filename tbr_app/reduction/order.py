@@ -46,3 +46,11 @@ def passing_orders(
         order -= step
         lowest = order if error(order) <= rtol else lowest
     return (r for r in range(max(lowest, step), highest + 1, step) if error(r) <= rtol)
+
+
+def above_the_need(asked: int, returned: int) -> list[str]:
+    """A sentence, if the order had to be lowered."""
+    return [
+        f"Order {asked} is above what the response needs: further states would add only rounding. "
+        f"The model of order {returned} is returned."
+    ] * (returned < asked)

@@ -11,37 +11,42 @@ import numpy as np
 from tbr_app.checks import Evidence, Verdict, judge
 from tbr_app.checks.error import MEASURING_ERROR
 from tbr_app.checks.verdict import Proof
-from tbr_app.errors import InputError, NeedsABand
+from tbr_app.errors import InputError, NeedsABand, RequirementNotMet, UnstableModelError
 from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import DEFAULT_RTOL, Request, Sweep
 from tbr_app.options.simulation import STEADY, Simulation, is_word
 from tbr_app.proof.dense import Entries, enclosed
 from tbr_app.proof.enclosure import Enclosure
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.reduction.balancings import REBALANCINGS
 from tbr_app.reduction.balancings.rebalancing import Opinion
 from tbr_app.reduction.dense_prover import DenseProver
 from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
-from tbr_app.reduction.order import passing_orders
+from tbr_app.reduction.order import above_the_need, passing_orders
 from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import as_dense, as_lti
+from tbr_app.systems.explicit import as_dense, as_lti, first_order_states
 from tbr_app.systems.stability import DENSE_ORDER
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.intermediate import Intermediate
 from tbr_app.validation.structure import SHARE
 from tbr_app.wording import count, poles_text
 
-# Of the tolerance, the first accuracy of the intermediate model: the error often lies well below.
-FIRST_SHARE = SHARE / 10
+# Of the tolerance: the intermediate model's first accuracy, since the error often lies well below;
+# and the coarsest that leaves the result most of it.
+FIRST_SHARE, COARSEST_SHARE = SHARE / 10, 0.3
 FINEST = 1e-11  # of the gain; and that of a small model at once, which so stands for itself
+OF_THE_INTERMEDIATE = "Of the intermediate model: "
 RETREAT = 100.0  # from an accuracy that rounding does not allow
 
 
 def require_rebalancing_suits(
     fom: Any, request: Request, simulation: Simulation, parameters: Any
 ) -> None:
+    if request.balancing == "standard":
+        return
     start = simulation.initial_state
     is_free = start is None or is_word(start, STEADY) or (isinstance(start, Real) and not start)
     more_ports = "that adds a port, and so changes the loop. Remove it"
@@ -68,6 +73,11 @@ class Outcome(NamedTuple):
     verdict: Verdict
 
 
+def _is_sound(standard: Reduction) -> bool:
+    """A proof that is lacking does not spoil the measurement."""
+    return all(check.subject == "Proof" for check in standard.verdict.failed)
+
+
 class Rebalanced:
     def __init__(
         self,
@@ -84,30 +94,43 @@ class Rebalanced:
         self.moves: list[str] = []  # why the order is not the one asked for
 
     def run(self) -> Reduction:
-        coarsest = FIRST_SHARE * min(self._request.rtol or DEFAULT_RTOL, DEFAULT_RTOL)
-        accuracy = FINEST if self._fom.order <= DENSE_ORDER else max(coarsest, FINEST)
-        first, is_stuck = self._standard(accuracy), accuracy == FINEST
-        while not first.verdict.met and accuracy < coarsest:
-            first, is_stuck = self._standard(accuracy := RETREAT * accuracy), True
+        rtol = self._request.rtol or DEFAULT_RTOL
+        is_small = first_order_states(self._fom) <= DENSE_ORDER
+        accuracy = FINEST if is_small else max(FIRST_SHARE * min(rtol, DEFAULT_RTOL), FINEST)
+        coarsest = max(COARSEST_SHARE * rtol, accuracy)
+        first, self._finest = self._standard(accuracy), FINEST
+        while not _is_sound(first):
+            if accuracy >= coarsest:
+                raise RequirementNotMet(
+                    f"{self._name} starts from a standard truncation that is within {coarsest:.0e} "
+                    f"of the peak gain, and none was found. {' '.join(first.failures)}"
+                )
+            self._finest = accuracy = min(RETREAT * accuracy, coarsest)
+            first = self._standard(accuracy)
         while True:
+            self._can_refine = accuracy > self._finest
             outcome = self._chosen(first)
-            excess = self._excess(outcome)
-            if excess <= 1 or is_stuck or not first.verdict.met:
-                return self._result(first, outcome)
-            accuracy = max(FINEST, min(accuracy, self._reference.accuracy) / excess / 2)
-            finer, is_stuck = self._standard(accuracy), accuracy == FINEST
-            if not finer.verdict.met:
-                return self._result(first, outcome)
-            first = finer
+            if not (self._can_refine and (excess := self._excess(outcome)) > 1):
+                return self._result(outcome)
+            finer = max(self._finest, min(accuracy, self._reference.accuracy) / excess / 2)
+            if _is_sound(better := self._standard(finer)):
+                first, accuracy = better, finer
+            else:
+                self._finest = accuracy
 
     def _standard(self, rtol: float) -> Reduction:
+        asked = self._request
         request = Request(
-            rtol=rtol, match_dc=self._request.match_dc, unstable="keep", passive=False
+            rtol=rtol, match_dc=asked.match_dc, unstable="keep", passive=False, proof=asked.proof
         )
         try:
-            return self._reduce(
-                replace(request, proof="off") if self._request.proof == "off" else request
+            return self._reduce(request)
+        except UnstableModelError as error:  # its advice would be an offset
+            finding = str(error).partition(" Set reduction.offset")[0]
+            error.args = (
+                f"{self._name} first splits off the poles that are not stable. {finding}",
             )
+            raise
         except NeedsABand:
             raise InputError(
                 f"{self._name} needs the model at all frequencies, but this one holds only in a "
@@ -141,10 +164,7 @@ class Rebalanced:
         highest = min(request.order or request.max_order or largest, largest)
         self._is_capped = highest < largest and not request.order
         if request.order:
-            self.moves = [
-                f"Order {request.order} is above what the response needs: further states would add "
-                f"only rounding. The model of order {highest} is returned."
-            ] * (highest < request.order)
+            self.moves = above_the_need(request.order, highest)
             return self._judged(highest)
         return self._smallest_passing(highest) or self._judged(highest)
 
@@ -185,7 +205,8 @@ class Rebalanced:
                 outcome = self._judged(order)
                 failed = {check.subject for check in outcome.verdict.failed}
                 own = {check.subject for check in outcome.opinion.checks}
-                if not failed or (outcome.opinion.is_hopeless and failed <= own):
+                is_in_doubt = self._can_refine and self._excess(outcome) > 1
+                if not failed or is_in_doubt or (outcome.opinion.is_hopeless and failed <= own):
                     return outcome
         return None
 
@@ -204,6 +225,7 @@ class Rebalanced:
             steady_gain=float(gains(model.response(np.zeros(1)))[0]) if request.match_dc else 0.0,
             gramians=self._first.gramians,
             is_ours=True,
+            is_circuit=metadata_of(self._fom).is_circuit,
             is_capped=self._is_capped,
             own_checks=opinion.checks,
         )
@@ -225,9 +247,12 @@ class Rebalanced:
 
         return proof_against(full, lambda: Entries.of_model(outcome.model), request, measured)
 
-    def _result(self, first: Reduction, outcome: Outcome) -> Reduction:
+    def _result(self, outcome: Outcome) -> Reduction:
         request, reference, balancing = self._request, self._reference, self._balancing
-        model, notes, compared = outcome.model, [*first.notes, *self._notes(outcome)], {}
+        first, model, notes, compared = self._first, outcome.model, self._notes(), {}
+        # What its tolerance or its proof lacks does not concern the result.
+        own = [text for c in first.verdict.checks if c.subject != "Modes" for text in c.warnings]
+        doubts = [OF_THE_INTERMEDIATE + text for text in first.warnings if text not in own]
         with self._watch.timing("validation"):
             evidence = replace(outcome.evidence, request=request, proof=self._proof(outcome))
             for order in sorted(set(request.compare_orders)):
@@ -236,6 +261,7 @@ class Rebalanced:
                 else:
                     notes.append(f"Order {order} of compare_orders has no model.")
             if self._is_capped and not outcome.verdict.met:
+                self._can_refine = False
                 passing = self._smallest_passing(balancing.largest_order)
                 evidence = replace(evidence, passing_order=passing and passing.model.order)
         (V, W), verdict = balancing.bases(model.order), judge(evidence)
@@ -257,19 +283,20 @@ class Rebalanced:
             validation=evidence.validation,
             compared=compared,
             notes=notes,
-            warnings=self.moves + verdict.warnings,
+            warnings=self.moves + doubts + verdict.warnings,
             verdict=verdict,
             evidence=evidence,
             other_orders=OtherOrders({order: self._model(order) for order in tried}, model),
             balancing=outcome.opinion.figures,
         )
 
-    def _notes(self, outcome: Outcome) -> list[str]:
+    def _notes(self) -> list[str]:
         reference = self._reference
         notes = [
             f"{self._name} ran on an intermediate model of {count(reference.model.order, 'state')}"
             f", which was measured to be within {reference.miss:.2g} of the full one."
         ]
+        notes += [OF_THE_INTERMEDIATE + text for text in self._first.notes]
         if len(reference.kept_poles):
             notes.append(
                 f"The full model's poles at {poles_text(reference.kept_poles)} are not carried "

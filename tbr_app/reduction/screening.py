@@ -5,10 +5,12 @@ from typing import Any
 
 from tbr_app.errors import InputError
 from tbr_app.options.reduction import Request, Solver, Sweep
+from tbr_app.options.simulation import Simulation
 from tbr_app.readers.affine import affine_of
 from tbr_app.reduction.parametric.job import require_suitable
 from tbr_app.reduction.passive import settled
 from tbr_app.reduction.problem import Problem
+from tbr_app.reduction.rebalanced import require_rebalancing_suits
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.systems import require_damping
 from tbr_app.systems.discrete import poles_in_z, twin_of
@@ -24,6 +26,7 @@ from tbr_app.validation.routes import routed
 def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
     """Its kind and dynamic states; or the InputError that `balanced_truncation` would raise."""
     request, solver = settled(Request.pick(options), model), Solver.pick(options)
+    require_rebalancing_suits(model, request, Simulation.pick(options), None)
     if model.parametric:
         return _at_the_corners(model, options)
     sweep = Sweep.pick(options)

@@ -37,7 +37,8 @@ def start_of(fom: Any, scenario: Scenario, growth: float) -> Start:
     if scenario.is_steady and growth:
         raise InputError(
             "simulation.initial_state: steady cannot be combined with reduction.offset or poles "
-            "that are kept: such a model settles in no steady state. Give a number or a file."
+            "on or beyond the axis: such a model settles in no steady state. Give a number or a "
+            "file."
         )
     if scenario.state is None:
         return Start(np.zeros((fom.order, 0)), np.zeros(0, bool), growth, scenario.is_steady)

@@ -58,6 +58,8 @@ def subspace_at(pencil: Pencil, pole: complex) -> Found:
             with suppress(SingularShift):
                 if found := _from_beside(pencil, pole, first * FARTHER**step, width):
                     return found
+        if pole and backward_error(pencil, 0) < SINGULAR:  # then that cloud may lie around zero
+            return subspace_at(pencil, 0j)
         if width >= pencil.space.dim:
             break
         width *= 4

@@ -73,7 +73,7 @@ class Intermediate:
         figures["max_error"] = max(figures["max_error"], first.max_error)
         figures["peaks_resolved"] &= first.peaks_resolved
         if len(self.poles_in_the_band):
-            figures["dc_error"] = np.nan
+            figures |= {"dc_error": np.nan, "band": (float(grid[0]), float(grid[-1]))}
         beyond = rom.poles[rom.poles.real >= 0]
         return replace(
             first,

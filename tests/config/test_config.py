@@ -326,3 +326,15 @@ def test_a_config_error_does_not_load_the_numerics():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "set()\n"
+
+
+@pytest.mark.parametrize("role", ["B", "C", "Cv", "Ca"])
+def test_setting_dofs_replaces_states(role):
+    given = {"model": {"file": "x.mat", role: {"states": [1]}}}
+    ports = getattr(load_config(given, [f"model.{role}.dofs=[[1, 1]]"]).model, role)
+    assert ports.states is None and len(ports.dofs) == 1
+
+
+def test_a_flag_that_may_be_auto_says_so():
+    with pytest.raises(tbr.InputError, match="true, false or auto"):
+        load_config({"model": "x.mat", "reduction": {"passive": "maybe"}})

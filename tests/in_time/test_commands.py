@@ -196,3 +196,11 @@ def test_from_the_chips_matrices_to_an_fmu(tmp_path, monkeypatch, peer_module, p
     peak = runpy.run_path("throttle.py")["peak"]
     assert 85 < peak < 90 < rows[:, 1].max()
     assert command("simulate", "results/chip", "--inputs", "power.csv") == 0
+
+
+def test_a_model_that_is_the_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, value in {"A": -1.0, "B": 1.0, "C": 2.0}.items():
+        np.save(name, [[value]])
+    found = tbr.simulate(".", [0, 1], [[1], [1]])
+    assert found.outputs[-1, 0] == pytest.approx(2 * (1 - np.exp(-1)))

@@ -1,5 +1,7 @@
 """Input profiles as people save them."""
 
+import gzip
+
 import numpy as np
 import pytest
 
@@ -106,3 +108,9 @@ def test_a_long_profile_keeps_its_names_and_its_line_numbers(read, marks):
     table[4000, 0] = 3
     with pytest.raises(tbr.InputError, match="goes back on line 4002"):
         read(text())
+
+
+def test_a_compressed_profile_that_is_cut_short(tmp_path):
+    (tmp_path / "p.csv.gz").write_bytes(gzip.compress(PLAIN.encode())[:-12])
+    with pytest.raises(tbr.InputError, match="cannot be read"):
+        read_profile(tmp_path / "p.csv.gz", NAMES)

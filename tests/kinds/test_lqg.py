@@ -13,6 +13,7 @@ import truth
 from pymor.reductors.bt import LQGBTReductor
 
 import tbr_app as tbr
+from tbr_app.inspection import inspection
 
 ROOT = Path(__file__).parents[2]
 
@@ -136,6 +137,31 @@ def test_a_tolerance_takes_an_order_whose_controller_stabilises():
     assert np.count_nonzero(result.rom.poles().real > 0) == 3
 
 
+@pytest.mark.parametrize("gain", [1e-5, 1e-8, 1e-12])
+def test_a_low_gain_keeps_the_stable_states_beside_the_unstable_ones(gain):
+    """Theirs are then the Hankel values of the stable part times the gain, to a few digits."""
+    full = plant(5, 1, gain=gain)
+    result, larger = lqg(full.model(), rtol=1e-3), lqg(plant(5, 1, gain=1e-3).model(), rtol=1e-3)
+    scale = np.r_[1e-3 / gain, np.full(result.order - 1, gain / 1e-3)]
+    np.testing.assert_allclose(result.hsv[: result.order], scale * larger.hsv[: result.order], 1e-2)
+    at_one = full._replace(C=full.C / gain)
+    rom = truth.dense(result.rom)
+    assert truth.hinf_norm(at_one - rom._replace(C=rom.C / gain)) <= 1e-3 * truth.hinf_norm(at_one)
+    assert result.order == larger.order and result.balancing.stabilises
+
+
+def test_with_a_feedthrough_the_bound_says_what_it_is_for():
+    for feedthrough in (0, 3):
+        checks = lqg(plant(0, feedthrough=feedthrough).model(), order=8).verdict.checks
+        (bound,) = (check for check in checks if check.subject == "Bound")
+        assert ("both less D" in bound.evidence) == bool(feedthrough)
+
+
+def test_a_high_gain_that_keeps_most_states_earns_a_hint():
+    fom = tbr.builtin_model("chain", masses=20, damping=0.01).to_lti()
+    assert any("Scale B or C" in text for text in lqg(fom.with_(C=1e4 * fom.C)).warnings)
+
+
 def test_a_large_model_goes_by_an_intermediate_one():
     fom = tbr.builtin_model("convection2d", points=26)
     fom = fom.with_(C=1e4 * fom.C)
@@ -178,7 +204,7 @@ def test_a_pole_on_the_axis_needs_an_order_or_a_band():
     with pytest.warns(UserWarning, match="infinite at the poles 0"):
         result = lqg(full.model(), order=8)
     np.testing.assert_allclose(result.hsv[:8], values_of(full)[:8], rtol=1e-6)
-    assert result.balancing.stabilises
+    assert result.balancing.stabilises and result.validation.band[0] > 0
     banded = lqg(full.model(), band=(0.1, 50), rtol=1e-3, relative_to="frequency")
     error = full - truth.dense(banded.rom)
     worst = max(error.gain(w) / full.gain(w) for w in np.geomspace(0.1, 50, 400))
@@ -274,6 +300,12 @@ def test_the_config_and_its_files(tmp_path):
         assert float(list(csv.DictReader(file))[run.order - 1]["lqg_bound"]) == own["bound"]
     page = (tmp_path / "report.html").read_text()
     assert "LQG characteristic values" in page and "of the stable part" not in page
+    assert "unstable, as the full one is" in page and "Poles kept" not in page
+    assert not inspection(ROOT / "configs" / "lqg.yaml").obstacles
+    again = [f"output.directory={tmp_path / 'again'}"]
+    assert tbr.compare(
+        ROOT / "configs" / "lqg.yaml", tmp_path / "rom.mat", again, rtol=0.1
+    ).rom.order
 
 
 def test_the_flow_past_a_cylinder(public_model):

@@ -184,3 +184,25 @@ def test_public_models_keep_their_published_poles(name, poles, public_model):
     model = tbr.load_model(public_model(f"{name}.mat"), keys={"D": None})
     result = tbr.balanced_truncation(model, rtol=1e-3, unstable="keep")
     assert_poles(result.validation.kept_poles, poles, 1e-7)
+
+
+@pytest.mark.parametrize("elements", [40, 80])
+def test_a_double_zero_that_is_found_as_a_tiny_pair(elements):
+    """An upright beam on a cart of 1 kg. It falls at a real pole, and the cart rolls freely."""
+    h, n, line = 1 / elements, 2 * elements + 2, 0.324
+    units = np.outer(*[[1, h, 1, h]] * 2)
+    bending = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]] * units / h**3
+    mass = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]] * units
+    tilting = [[36, 3, -36, 3], [3, 4, -3, -1], [-36, -3, 36, -3], [3, -1, -3, 4]] * units
+    M, K, weight = np.zeros((3, n, n))
+    for k in range(elements):
+        own = (slice(2 * k, 2 * k + 4),) * 2
+        M[own] += line * h / 420 * mass
+        K[own] += 11.2 * bending
+        weight[own] += line * 9.81 * (1 - (k + 0.5) * h) / (30 * h) * tilting
+    M[0, 0] += 1
+    matrices = map(sp.csc_matrix, (M, 1e-5 * K, K - weight))
+    fom = SecondOrderModel.from_matrices(*matrices, np.eye(n, 1), np.eye(n)[[0, -2]])
+    result = tbr.balanced_truncation(fom, unstable="keep")
+    kept = np.sort(result.validation.kept_poles.real)
+    np.testing.assert_allclose(kept, [0, 0, np.sqrt(-la.eigvalsh(K - weight, M)[0])], rtol=1e-3)

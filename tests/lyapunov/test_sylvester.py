@@ -178,12 +178,12 @@ def test_spectra_that_overlap_after_mirroring(large, strict):
 @pytest.mark.parametrize("name", ["heat", "flow"])
 def test_a_tiny_pencil_may_lie_among_the_eigenvalues_of_a_large_one(large, name, flip):
     rng = np.random.default_rng(0)
-    poles, T, mass = la.block_diag(60, [[300, 40], [-40, 300]], -30, 1e6), *rng.random((2, 5, 5))
+    poles, T, mass = la.block_diag(60, [[300, 40], [-40, 300]], -30, 1e5), *rng.random((2, 5, 5))
     pencils = large[name], (mass @ T @ poles @ la.inv(T), mass)
     given = equation(*pencils[:: -1 if flip else 1])
     x = tbr.solve_sylvester(*given)
     assert_solves(x, given)
-    assert (x.columns, x.steps) == (5, 0) and x.true_residual < 1e-10
+    assert (x.columns, x.steps) == (5, 0) and x.residual == 0
 
 
 def test_an_eigenvalue_that_a_tiny_pencil_shares():

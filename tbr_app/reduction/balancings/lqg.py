@@ -11,7 +11,7 @@ so the gap: D. G. Meyer, "Fractional balanced reduction", IEEE Trans. Automat. C
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from pymor.models.iosys import LTIModel
 from tbr_app.checks import Check
 from tbr_app.errors import RequirementNotMet
 from tbr_app.linalg.blocks import sorted_schur
-from tbr_app.linalg.matrices import gains
+from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.reduction.balancings.rebalancing import Figures, Opinion, Rebalancing
 from tbr_app.reduction.hankel import discarded_sums
 from tbr_app.runtime.threads import parallel_blas
@@ -35,11 +35,19 @@ from tbr_app.wording import number, poles_text, told_apart
 # Newton's method mends what the Schur form loses to a wide or lightly damped spectrum. It squares
 # a change this small to rounding, and mostly takes one or two steps to get there.
 SETTLED, MOST_NEWTON_STEPS = 1e-8, 30
+# At a tiny gain the Schur form misses the feedback that an unstable pole needs. That for a higher
+# gain stabilises too, which is all that Newton's method asks of its start.
+BOOSTS = 1.0, 1e5, 1e10
 UNSOLVED = 1e-4  # a last change above this leaves the values in doubt from their fourth digit
 ROUNDING = 1e-9  # in the gap, against the gain up to 1: what Riccati equations commonly reach
 OF_THE_BOUND = 0.1  # what the intermediate model may add; where the gain is high, it adds far less
 SAMPLED_PEAK = 2.0  # a grid that resolves the poles finds far more than half of a peak
-MEASURE = "the gap between the two models"
+# With a gain above this, a result that keeps more than this share of so many states earns a hint.
+HIGH_GAIN, MOST_OF, MANY_STATES = 100.0, 0.8, 30
+HIDDEN_BY_THE_LOOP = (
+    "LQG balancing has kept most of the states. The gain is far above 1, so its loop reaches "
+    "nearly all of them. Scale B or C to a gain of 1 where your loop is to cross over."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +68,11 @@ class Lqg(Rebalancing):
     def opinion(self, model: DenseModel, measured: Validation, miss: float) -> Opinion:
         sums = discarded_sums(self.values / np.hypot(1, self.values))
         bounds = sums + miss + self.noise + ROUNDING * min(measured.peak_gain, 1)
-        bound, controller = float(bounds[model.order]), _controller(model)
+        guess = None if self.match_dc else np.diag(self.values[: model.order])  # it stays balanced
+        bound, controller = float(bounds[model.order]), _controller(model, guess)
+        measure = "the gap between the two models" + ", both less D" * bool(
+            self.intermediate.D.any()
+        )
         gap = _chordal_distance(
             *(G - self.intermediate.D for G in (measured.full, measured.reduced))
         )
@@ -68,7 +80,7 @@ class Lqg(Rebalancing):
         figures = LqgFigures(
             "lqg",
             "LQG characteristic values",
-            MEASURE,
+            measure,
             bound,
             bounds,
             as_lti(controller),
@@ -76,9 +88,11 @@ class Lqg(Rebalancing):
             gap,
         )
         shown_gap, shown_bound = told_apart(gap, bound)
-        text = f"The LQG bound on {MEASURE} is {shown_bound}; the samples show {shown_gap}."
+        text = f"The LQG bound on {measure} is {shown_bound}; the samples show {shown_gap}."
         failure = f"{text} Rounding has spoilt the characteristic values."
-        checks = Check("Bound", gap <= bound, text, failure), check
+        is_large = model.order > max(MOST_OF * self.largest_order, MANY_STATES)
+        hints = (HIDDEN_BY_THE_LOOP,) * (is_large and measured.peak_gain > HIGH_GAIN)
+        checks = Check("Bound", gap <= bound, text, failure, hints), check
         tolerable = min(OF_THE_BOUND * (sums[model.order] or np.inf), margin / SAMPLED_PEAK)
         return Opinion(figures, checks, tolerable, is_hopeless=len(measured.dropped_poles) > 0)
 
@@ -117,47 +131,64 @@ class Lqg(Rebalancing):
         return False, margin, Check("Controller", False, text, failure)
 
 
-def _controller(model: DenseModel) -> DenseModel:
-    F, L = -model.B.T @ _riccati(model), _riccati(model.transposed()) @ model.C.T
+def _controller(model: DenseModel, guess: np.ndarray | None) -> DenseModel:
+    """`guess` is for both solutions."""
+    F, L = -model.B.T @ _riccati(model, guess), _riccati(model.transposed(), guess) @ model.C.T
     return DenseModel(model.A + model.B @ F - L @ (model.C + model.D @ F), L, F, 0 * model.D.T)
 
 
-def _riccati(model: DenseModel) -> np.ndarray:
-    """X from the Hamiltonian's stable subspace, and then by Newton's method.
+def _riccati(model: DenseModel, guess: np.ndarray | None = None) -> np.ndarray:
+    """X by Newton's method, from the guess or else from the Hamiltonian's stable subspace.
 
-    SciPy's solver takes ten times as long, and stops at the accuracy of the first part.
+    SciPy's solver takes ten times as long, and leaves weak states no digits beside strong ones.
     """
-    A, B, Q, n = model.A, model.B, model.C.T @ model.C, model.order
-    H = np.block([[A, -B @ B.T], [-Q, -A.T]])
-    H, (scale, _) = la.matrix_balance(H, permute=False, separate=True)
-    with parallel_blas(25 * len(H) ** 3):
-        U = sorted_schur(H, lambda value: value.real < 0)[1][:, :n]
-        X = scale[n:, None] * np.linalg.lstsq(U[:n].T, U[n:].T, rcond=0)[0].T / scale[:n]
-        last = np.inf
-        for _ in range(MOST_NEWTON_STEPS):
-            X = (X + X.T) / 2
-            F = B.T @ X
-            step = la.solve_continuous_lyapunov((A - B @ F).T, F.T @ F - A.T @ X - X @ A - Q)
-            X, change = X + step, float(la.norm(step) / (la.norm(X + step) or 1))
-            if not change > SETTLED or last <= change < UNSOLVED:
-                break
-            last = change
-    if not (change < UNSOLVED and DenseModel(A - B @ (B.T @ X), B, model.C, model.D).stable):
+    with parallel_blas(200 * model.order**3):
+        X = None if guess is None else _by_newton(model, guess)
+        for boost in BOOSTS:
+            if X is None:
+                X = _by_newton(model, _by_schur_form(replace(model, C=boost * model.C)))
+    if X is None:
         raise RequirementNotMet(
             "The Riccati equations of LQG balancing could not be solved in double precision. "
-            "That comes from a gain many decades above 1, from penalties, or from an unstable pole "
-            "that the ports hardly reach. Scale the ports, lower the penalties, or use "
-            "reduction.balancing: standard."
+            "That comes from a gain many decades above or below 1, or from penalties. Scale B or C "
+            "to a gain of 1 where the loop is to cross over, or lower the penalties."
         )
-    return (X + X.T) / 2
+    return X
+
+
+def _by_schur_form(model: DenseModel) -> np.ndarray:
+    (A, B, C), n = (model.A, model.B, model.C), model.order
+    H = np.block([[A, -B @ B.T], [-C.T @ C, -A.T]])
+    H, (scale, _) = la.matrix_balance(H, permute=False, separate=True)
+    U = sorted_schur(H, lambda value: value.real < 0)[1][:, :n]
+    return scale[n:, None] * np.linalg.lstsq(U[:n].T, U[n:].T, rcond=TINY)[0].T / scale[:n]
+
+
+def _by_newton(model: DenseModel, X: np.ndarray) -> np.ndarray | None:
+    """None unless it settles on the stabilising solution."""
+    A, B, Q, last = model.A, model.B, model.C.T @ model.C, np.inf
+    unstable = int(np.count_nonzero(model.poles.real >= 0))
+    for _ in range(MOST_NEWTON_STEPS):
+        F = B.T @ (X := (X + X.T) / 2)
+        step = la.solve_continuous_lyapunov((A - B @ F).T, F.T @ F - A.T @ X - X @ A - Q)
+        if not np.isfinite(X := X + step).all():
+            return None
+        # The entries of unstable states can dwarf all others, which have to settle too.
+        weights = np.abs(X.diagonal())
+        sizes = np.maximum(weights, np.sort(weights)[max(len(X) - 1 - unstable, 0)] or TINY) ** 0.5
+        change = float(np.abs(step / sizes / sizes[:, None]).max())
+        if change <= SETTLED or last <= change < UNSOLVED:
+            break
+        last = change
+    X = (X + X.T) / 2
+    is_stabilising = DenseModel(A - B @ (B.T @ X), B, model.C, model.D).stable
+    return X if change < UNSOLVED and is_stabilising else None
 
 
 def _root(X: np.ndarray) -> np.ndarray:
-    """Scaled by its diagonal first, so that weak states keep their digits."""
-    sizes = np.sqrt(np.maximum(X.diagonal(), 0))
-    sizes[sizes == 0] = 1
-    weights, vectors = np.linalg.eigh(X / np.outer(sizes, sizes))
-    return sizes[:, None] * vectors * np.sqrt(np.maximum(weights, 0))
+    """Cholesky's factor with pivoting, whose columns are graded as the states' weights are."""
+    L, pivots, rank, _ = la.lapack.dpstrf(X, tol=0.0, lower=True)
+    return (np.tril(L) * (np.arange(len(X)) < rank))[np.argsort(pivots)]
 
 
 def _chordal_distance(first: np.ndarray, second: np.ndarray) -> float:

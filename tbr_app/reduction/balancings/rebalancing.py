@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbr_app.checks import Check
-from tbr_app.linalg.vectors import balancing_maps
+from tbr_app.linalg.vectors import graded_svd
 from tbr_app.reduction.hankel import LEAST_NOISE
 from tbr_app.systems.dense import DenseModel, Projected
 from tbr_app.validation import Validation
@@ -40,15 +40,20 @@ class Rebalancing(ABC):
     """A subclass says which pair of Gramians it takes, and what it makes of a result."""
 
     def __init__(self, intermediate: DenseModel, match_dc: bool) -> None:
-        self.intermediate, self._match_dc = intermediate, match_dc
+        self.intermediate, self.match_dc = intermediate, match_dc
         control, observe = self.factors()
-        self.values, self._V, self._W = balancing_maps(observe.T, control.T)
-        self.noise = LEAST_NOISE * float(self.values.max(initial=0))
-        self.largest_order = int((self.values > self.noise).sum())
+        U, self.values, V = graded_svd(observe.T @ control)
+        # An unstable pole that the ports hardly reach has a huge value, and no bearing on the rest.
+        stable = self.values[np.count_nonzero(intermediate.poles.real >= 0) :]
+        self.noise = LEAST_NOISE * float(stable.max(initial=0))
+        self.largest_order = k = int((self.values > self.noise).sum())
+        self._V, self._W = (
+            Z @ X[:, :k] / self.values[:k] ** 0.5 for Z, X in ((control, V), (observe, U))
+        )
 
     @abstractmethod
     def factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the Gramians that stand for controllability and for observability."""
+        """Of the Gramians that stand for controllability and for observability; both square."""
 
     @abstractmethod
     def opinion(self, model: DenseModel, measured: Validation, miss: float) -> Opinion:
@@ -57,7 +62,7 @@ class Rebalancing(ABC):
     def model(self, order: int) -> DenseModel:
         """Singular perturbation is truncation of `G(1 / s)` with the same bases."""
         truncated = self._balanced.leading(order)
-        return truncated.reciprocal() if self._match_dc else truncated
+        return truncated.reciprocal() if self.match_dc else truncated
 
     def bases(self, order: int) -> tuple[np.ndarray, np.ndarray]:
         """In the states of the intermediate model, with `W' V` the identity."""
@@ -66,5 +71,5 @@ class Rebalancing(ABC):
 
     @cached_property
     def _balanced(self) -> Projected:
-        source = self.intermediate.reciprocal() if self._match_dc else self.intermediate
+        source = self.intermediate.reciprocal() if self.match_dc else self.intermediate
         return source.projected(self._V, self._W)

@@ -13,6 +13,7 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.reduction.hankel import LEAST_NOISE
 from tbr_app.reduction.keeping import after_kept
+from tbr_app.reduction.order import above_the_need
 from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.reduction.problem import NOTHING_TO_REDUCE
 from tbr_app.reduction.result import Reduction
@@ -101,11 +102,7 @@ class WeightedReducer:
             raise RequirementNotMet(
                 f"No stable model of order {self._request.order} was found. Raise it."
             )
-        if (total := order + self._source.kept_order) < (self._request.order or 0):
-            self.moves = [
-                f"Order {self._request.order} is above what the response needs: further states "
-                f"would add only rounding. The model of order {total} is returned."
-            ]
+        self.moves = above_the_need(self._request.order or 0, order + self._source.kept_order)
         return order
 
     def _smallest_passing(self) -> Outcome:

@@ -33,6 +33,9 @@ SURVEY_STEPS, MOST_STEPS = 3, 12  # each gains the two digits of the GAP
 # Assembly rounds an entry several times, and the projection does so again.
 ROUNDINGS = 8
 CLEAR_OF_ROUNDING = 1e3 * SINGULAR  # the backward error of a shift whose solves keep three digits
+# A fine mesh leaves little room between rounding and the next pole. There the shift creeps nearer,
+# until its solves keep one digit on the pole. Whole solves witness the result later.
+CREEPING, NEAR_ROUNDING = 1 / 1.5, 10 * SINGULAR
 
 Filter = Callable[[VectorArray, bool], VectorArray]
 
@@ -52,6 +55,10 @@ def subspace_at(pencil: Pencil, pole: complex) -> Found:
                 if found := _from_beside(pencil, pole, first * NEARER**step, width):
                     return found
             except SingularShift:
+                if step and (
+                    found := _near_rounding(pencil, pole, first * NEARER ** (step - 1), width)
+                ):
+                    return found
                 break
         # Rounding scatters a repeated pole. What was found may then be one of that cloud.
         for step in range(1, MOST_MOVES * bool(pole)):
@@ -71,10 +78,20 @@ def subspace_at(pencil: Pencil, pole: complex) -> Found:
     )
 
 
-def _from_beside(pencil: Pencil, pole: complex, distance: float, width: int) -> Found | None:
+def _near_rounding(pencil: Pencil, pole: complex, too_far: float, width: int) -> Found | None:
+    with suppress(SingularShift):
+        for step in range(1, 2 * MOST_MOVES):
+            if found := _from_beside(pencil, pole, too_far * CREEPING**step, width, NEAR_ROUNDING):
+                return found
+    return None
+
+
+def _from_beside(
+    pencil: Pencil, pole: complex, distance: float, width: int, clearance: float = CLEAR_OF_ROUNDING
+) -> Found | None:
     """None if a stable pole is too near for this distance."""
     factors = pencil.factor(shift := pole + distance)
-    if backward_error(pencil, shift, factors) < CLEAR_OF_ROUNDING:
+    if backward_error(pencil, shift, factors) < clearance:
         raise SingularShift
     scale = distance * abs(pole - shift.conjugate())  # F is then 1 on the pole
 

@@ -186,8 +186,8 @@ def test_public_models_keep_their_published_poles(name, poles, public_model):
     assert_poles(result.validation.kept_poles, poles, 1e-7)
 
 
-@pytest.mark.parametrize("elements", [40, 80])
-def test_a_double_zero_that_is_found_as_a_tiny_pair(elements):
+@pytest.mark.parametrize("elements", [40, 160])
+def test_the_double_zero_of_a_fine_mesh(elements):
     """An upright beam on a cart of 1 kg. It falls at a real pole, and the cart rolls freely."""
     h, n, line = 1 / elements, 2 * elements + 2, 0.324
     units = np.outer(*[[1, h, 1, h]] * 2)

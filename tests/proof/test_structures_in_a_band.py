@@ -156,7 +156,7 @@ def test_a_wrong_model_is_not_proven_whatever_was_measured(monkeypatch):
         )
 
     monkeypatch.setattr(FromModes, "prove", with_another_gain)
-    with pytest.raises(tbr.RequirementNotMet, match="is above the tolerance"):
+    with pytest.raises(tbr.RequirementNotMet, match="which exceeds the tolerance"):
         tbr.balanced_truncation(chain.model, band=band, proof="required")
 
 

@@ -40,7 +40,8 @@ def solve_sylvester(
     """Solve `A1 X E2 + E1 X A2 + B C = 0` for real factors with `X = left right'`.
 
     The real parts of the eigenvalues of (A1, E1) and of (-A2, E2) must not overlap, which holds for
-    any two stable pencils. With one pencil on both sides, X is its cross Gramian.
+    any two stable pencils; unless one pencil is tiny and the other large. With one pencil on both
+    sides, X is its cross Gramian.
 
     Parameters
     ----------
@@ -53,10 +54,8 @@ def solve_sylvester(
     shifted_system_solver, callback, strict
         As in `solve_lyapunov`.
     """
-    settings, solver = (
-        Settings.pick(options, tol=tol, callback=callback),
-        SolverOptions.pick(options),
-    )
+    settings = Settings.pick(options, tol=tol, callback=callback)
+    solver = SolverOptions.pick(options)
     with limited_threads(solver.threads):
         is_shared = A1 is A2 and E1 is E2
         A1, E1, B = checked_equation(A1, E1, B, ("A1", "E1", "B"))

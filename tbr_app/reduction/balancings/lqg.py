@@ -70,12 +70,9 @@ class Lqg(Rebalancing):
         bounds = sums + miss + self.noise + ROUNDING * min(measured.peak_gain, 1)
         guess = None if self.match_dc else np.diag(self.values[: model.order])  # it stays balanced
         bound, controller = float(bounds[model.order]), _controller(model, guess)
-        measure = "the gap between the two models" + ", both less D" * bool(
-            self.intermediate.D.any()
-        )
-        gap = _chordal_distance(
-            *(G - self.intermediate.D for G in (measured.full, measured.reduced))
-        )
+        D = self.intermediate.D
+        measure = "the gap between the two models" + ", both less D," * bool(D.any())
+        gap = _chordal_distance(measured.full - D, measured.reduced - D)
         stabilises, margin, check = self._closed_loop(controller, measured, miss)
         figures = LqgFigures(
             "lqg",

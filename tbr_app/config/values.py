@@ -102,7 +102,7 @@ def whole_number(value: Any) -> int:
     return int(number)
 
 
-def _flag(value: Any, choices: str = "true or false") -> bool:
+def _flag(value: Any, *, choices: str = "true or false") -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError(f"must be {choices}, not {shown(value)}.")
@@ -187,7 +187,7 @@ NotNegative = Annotated[float, Field(ge=0), AS_NUMBER]
 Count = Annotated[int, Field(ge=1, le=LARGEST_COUNT), AS_WHOLE_NUMBER]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 FlagOrAuto = Annotated[
-    bool, BeforeValidator(lambda value: _flag(value, "true, false or auto")), *OR_AUTO
+    bool, BeforeValidator(lambda value: _flag(value, choices="true, false or auto")), *OR_AUTO
 ]
 Text = Annotated[str, BeforeValidator(_text)]
 AbsolutePath = Annotated[Path, BeforeValidator(_path)]

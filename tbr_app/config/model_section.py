@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 SOURCES = ("file", "matrices", "builtin")
 NegatedStiffness = Literal["-K"]
 DecimalMark = Literal["point", "comma"]
+Dialect = Literal["ngspice", "hspice", "ltspice"]
 
 
 def _by_role(given: Any) -> Any:
@@ -145,6 +146,12 @@ class ModelSection(Section):
     )
     modal_damping: Positive | None = Field(
         None, description="The damping ratio of every mode, in place of rayleigh."
+    )
+    structural_damping_at: Text | None = Field(
+        None, description="A frequency w, to turn K4 into the damping K4 / w; or ignore."
+    )
+    dialect: Annotated[Dialect, one_of(Dialect)] | None = Field(
+        None, description="For a netlist that simulators read in different ways."
     )
     ports: Names | None = Field(
         None, description="Nodes of a netlist: currents into them in, their voltages out."

@@ -12,6 +12,7 @@ from tbr_app.readers.affine import Affine, affine_of, first_order
 from tbr_app.readers.metadata import metadata_of, port_names
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.pins import Pin, require_fitting
+from tbr_app.readers.surroundings import Surroundings
 from tbr_app.runtime.memory import require_memory
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import as_dense
@@ -43,6 +44,7 @@ class Rom:
     circuit: str | None = None  # as in `Metadata`
     period: float = 0.0  # in discrete time, where `model` is x[k+1] = A x[k] + B u[k]
     affine: Affine | None = None  # with parameters, of which `model` has the nominal values
+    surroundings: Surroundings | None = None  # as in `Metadata`
 
     @classmethod
     def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
@@ -51,7 +53,8 @@ class Rom:
         small = as_dense(affine.at(affine.nominal) if affine else model)
         own = metadata_of(model)
         given = {key: value for key, value in given.items() if value is not None}
-        inputs, outputs, x0, pins, circuit, _ = own._replace(**given).checked(small.order)
+        own = own._replace(**given).checked(small.order)
+        inputs, outputs, x0, pins, circuit = own[:5]
         period = float(as_pymor_model(model).sampling_time)
         if pins:
             require_fitting(pins, small.B.shape[1], len(small.C))
@@ -65,6 +68,7 @@ class Rom:
             circuit,
             period,
             affine,
+            own.surroundings,
         )
 
     @property

@@ -65,6 +65,7 @@ def save_model(
     names = {name: getattr(whole, name) for name in NAME_VARIABLES}
     names |= {"pins": [*map(str, whole.pins)]} if whole.pins else {}
     names |= {"circuit": [whole.circuit]} if whole.circuit else {}
+    names |= {"surroundings": whole.surroundings.stored()} if whole.surroundings else {}
     folder, paths = Path(folder).expanduser(), []
     try:
         folder.mkdir(parents=True, exist_ok=True)

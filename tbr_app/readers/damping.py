@@ -18,6 +18,7 @@ class Damping(NamedTuple):
 
     rayleigh: Any = None
     modal_damping: Any = None
+    structural_damping_at: Any = None
 
     @property
     def given(self) -> list[str]:

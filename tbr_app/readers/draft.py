@@ -29,6 +29,7 @@ class Draft:
     labels: np.ndarray | None = None  # the node and degree of freedom of each state
     numbering: Numbering | None = None  # of the file, where fixed states were removed
     sampling_time: SamplingTime | None = None
+    digits: dict[str, int] = field(default_factory=dict)  # by role, where a file was rounded
     ports_read: tuple[int, int] | None = None  # outputs and inputs, before some were chosen
     unused: list[str] = field(default_factory=list)
     on_disk: dict[str, Any] = field(default_factory=dict)  # files behind stand-ins, by role

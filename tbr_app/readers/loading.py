@@ -86,6 +86,8 @@ def read_model(
     probes: Sequence[str] | None = None,
     sample_time: float | None = None,
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    structural_damping_at: float | str | None = None,
+    dialect: str | None = None,
 ) -> LoadedModel:
     """Read a model from exactly one of `file`, `matrices` and `builtin`.
 
@@ -107,6 +109,9 @@ def read_model(
         `{"alpha": ..., "beta": ...}` for the damping alpha M + beta K.
     modal_damping
         The damping ratio of every mode, in place of `rayleigh`.
+    structural_damping_at
+        A frequency w, as in `"100 Hz"`, which turns a file's structural damping K4 into the viscous
+        damping K4 / w. Or `"ignore"`.
     decimal
         `"point"` or `"comma"`, for text files in which a number has two readings.
     A
@@ -119,6 +124,8 @@ def read_model(
         Nodes of a netlist. The currents into them are the inputs, and their voltages the outputs.
     probes
         The outputs of a netlist, as in `["out", "V(a,b)", "I(V1)"]`.
+    dialect
+        `"ngspice"`, `"hspice"` or `"ltspice"`, for a netlist that these read in different ways.
     sample_time
         In seconds, for `E x[k+1] = A x[k] + B u[k]`; 0 for continuous time. Default: its Ts.
     parameters
@@ -130,7 +137,7 @@ def read_model(
     if sum(source is not None for source in (file, matrices, builtin)) != 1:
         raise InputError("Give exactly one of file, matrices and builtin.")
     given = {"A": A, "B": B, "C": C, "Cv": Cv, "Ca": Ca}
-    damping = Damping(rayleigh, modal_damping)
+    damping = Damping(rayleigh, modal_damping, structural_damping_at)
     settings = {role: value for role, value in given.items() if value is not None}
     names = by_role("keys", keys)
     path = Path(os.path.expanduser(file)) if isinstance(file, str | os.PathLike) else None
@@ -155,13 +162,15 @@ def read_model(
         if path is not None and is_circuit:
             name = netlist_name(path.name) or path.stem
             metadata = _read_circuit(
-                draft, path, ports, probes, [*settings, *["keys"] * bool(names)]
+                draft, path, ports, probes, dialect, [*settings, *["keys"] * bool(names)]
             )
         elif (ports is not None or probes is not None) and (path is None or path.exists()):
             raise InputError(
                 "ports and probes are for a SPICE netlist, such as model.sp. Choose among the "
                 "ports of matrices with inputs and outputs."
             )
+        elif dialect is not None and (path is None or path.exists()):
+            raise InputError("dialect is for a SPICE netlist, such as model.sp. Remove it.")
         elif path is not None:
             name = model_name(path)
             metadata, declared = _read_path(draft, path, names, settings, declared)
@@ -191,6 +200,8 @@ def read_model(
             metadata = (metadata or Metadata())._replace(parameters=declared.parameters)
         else:
             model = pymor_model(draft.matrices, name, damping.modal_damping, period)
+        if draft.second_order and "K" in draft.digits:
+            metadata = (metadata or Metadata())._replace(stiffness_digits=draft.digits["K"])
         if metadata and is_circuit:
             metadata = metadata.selected(inputs, outputs)
         if metadata:
@@ -236,7 +247,9 @@ def _read_path(
     return stored_metadata(path, variables), declared
 
 
-def _read_circuit(draft: Draft, path: Path, ports: Any, probes: Any, others: list[str]) -> Metadata:
+def _read_circuit(
+    draft: Draft, path: Path, ports: Any, probes: Any, dialect: Any, others: list[str]
+) -> Metadata:
     from tbr_app.readers.netlist.reading import read_netlist
 
     if others:
@@ -244,7 +257,7 @@ def _read_circuit(draft: Draft, path: Path, ports: Any, probes: Any, others: lis
             f"A netlist has no matrices to set, so remove {listed(others)}. Choose its inputs and "
             "outputs with ports and probes."
         )
-    return read_netlist(draft, path, ports, probes)
+    return read_netlist(draft, path, ports, probes, dialect)
 
 
 def _read_matrices(

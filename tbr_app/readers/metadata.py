@@ -15,9 +15,10 @@ from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.options.parameters import Parameter
 from tbr_app.readers.formats.stored import Variables
 from tbr_app.readers.pins import REDUCED, Pin, selected_pins, stored_pins
+from tbr_app.readers.surroundings import Surroundings
 
 NAME_VARIABLES = ("input_names", "output_names")
-TEXT_VARIABLES = (*NAME_VARIABLES, "pins", "circuit", "parameter_names")
+TEXT_VARIABLES = (*NAME_VARIABLES, "pins", "circuit", "surroundings", "parameter_names")
 # The second has a row for each name: the two ends of its range, and its nominal value.
 PARAMETER_VARIABLES = ("parameter_names", "parameter_ranges")
 NAMES_IN_A_COMMENT = re.compile(rf"(?m)^% ({'|'.join(TEXT_VARIABLES)}) (\[.*\])\s*$".encode())
@@ -30,6 +31,9 @@ class Metadata(NamedTuple):
     pins: tuple[Pin, ...] | None = None  # of a circuit, only where its outputs are its ports
     circuit: str | None = None  # the subcircuit whose place it can take; REDUCED for any other
     parameters: tuple[Parameter, ...] | None = None
+    surroundings: Surroundings | None = None  # of a circuit
+    band: tuple[float, float] | None = None  # in rad/s; a reduced model holds only there
+    stiffness_digits: int | None = None  # with how many a file's K was printed
 
     @property
     def is_circuit(self) -> bool:
@@ -50,8 +54,12 @@ class Metadata(NamedTuple):
             names.append([old[port - 1] for port in kept[-1]])
         pins = selected_pins(self.pins, kept[0]) if self.pins and kept[0] == kept[1] else None
         has_its_pins = len(pins or ()) == len(self.pins or ())
-        return Metadata(
-            names[0], names[1], self.x0, pins, self.circuit if has_its_pins else REDUCED
+        return self._replace(
+            input_names=names[0],
+            output_names=names[1],
+            pins=pins,
+            circuit=self.circuit if has_its_pins else REDUCED,
+            surroundings=self.surroundings and self.surroundings.selected(*kept),
         )
 
 
@@ -90,7 +98,8 @@ def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     pins = stored_pins(names.pop("pins")) if "pins" in names else None
     circuit = next(iter(names.pop("circuit", ())), None)
     inputs, outputs = map(names.get, NAME_VARIABLES)
-    return Metadata(inputs, outputs, x0, pins, circuit)
+    around = Surroundings.from_stored(names["surroundings"]) if "surroundings" in names else None
+    return Metadata(inputs, outputs, x0, pins, circuit, surroundings=around)
 
 
 def texts_in_a_file(path: Path) -> dict[str, list[str]]:

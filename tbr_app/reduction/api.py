@@ -107,7 +107,12 @@ def balanced_truncation(
     result = replace(result, rom=result.parametric or result.rom)
     attach(
         result.rom,
-        metadata._replace(x0=result.x0, parameters=affine.parameters if affine else None),
+        metadata._replace(
+            x0=result.x0,
+            parameters=affine.parameters if affine else None,
+            band=request.band,  # type: ignore[arg-type]
+            stiffness_digits=None,
+        ),
     )
     on_the_axis = result.validation.axis_warnings if result.validation else ()
     active = [

@@ -35,7 +35,7 @@ def _without_collecting() -> Iterator[None]:
 
 
 @_without_collecting()
-def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any) -> Metadata:
+def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any, dialect: Any) -> Metadata:
     """Puts A, E, B and C into the draft."""
     ports, probes = name_list("ports", ports), name_list("probes", probes)
     netlist = parse(path)

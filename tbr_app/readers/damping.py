@@ -66,7 +66,7 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
             )
     if not draft.second_order:
         return
-    M, K, (rayleigh, ratio) = draft.matrices["M"], draft.matrices["K"], damping
+    M, K, (rayleigh, ratio, _) = draft.matrices["M"], draft.matrices["K"], damping
     if ratio is not None:
         if not (is_number(ratio) and 0 < ratio < 1):
             raise InputError(

@@ -61,6 +61,8 @@ def _negate_stiffness(draft: Draft, setting: Any) -> None:
     if not isinstance(setting, str) or setting.replace(" ", "").upper() != "-K":
         raise InputError(f"A can only be set to -K, not {setting!r}. Name its file in matrices.")
     draft.put("A", -1.0 * draft.matrices.pop("K"), f"minus {draft.origins.pop('K')}")
+    if "K" in draft.digits:
+        draft.digits["A"] = draft.digits.pop("K")
 
 
 def _require_square(draft: Draft) -> None:

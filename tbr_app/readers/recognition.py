@@ -55,6 +55,8 @@ def recognise(
         draft.notes += [f"{role}: {note}" for note in stored.notes]
         draft.warnings += [f"{role}: {warning}" for warning in stored.warnings]
         as_stored[role] = stored
+        if stored.digits:
+            draft.digits[role] = stored.digits
     labels = {
         role: stored.labels
         for role, stored in as_stored.items()

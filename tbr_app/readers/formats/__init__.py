@@ -16,7 +16,8 @@ from typing import TypeVar
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats import calculix
-from tbr_app.readers.formats.stored import HEAD, UNNAMED, Variables, damaged
+from tbr_app.readers.formats.digits import printed_digits
+from tbr_app.readers.formats.stored import HEAD, UNNAMED, Variables, damaged, held
 from tbr_app.readers.formats.text import read_text
 
 # Each module has recognises(head) and read(path).
@@ -110,7 +111,12 @@ def _detect_and_read(path: Path) -> tuple[str, Variables]:
     if calculix.claims(text, path):
         return "CalculiX", calculix.read(text, path)
     name, module = next(item for item in _modules(_TEXT_FORMATS) if item[1].recognises(text))
-    return name, module.read(text, path)
+    variables = module.read(text, path)
+    if name == "text":
+        return name, {
+            UNNAMED: held(replace(variables[UNNAMED].read(), digits=printed_digits(text)))
+        }
+    return name, variables
 
 
 def _modules(formats: dict[str, str]) -> Iterator[tuple[str, ModuleType]]:

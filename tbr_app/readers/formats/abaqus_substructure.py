@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_LIMIT
 from tbr_app.readers.formats.numbers import NUMBER, not_a_number, require_line_end, try_rows
 from tbr_app.readers.formats.stored import HEAD, StoredMatrix, Variables, damaged, held
@@ -48,7 +49,9 @@ def read(text: bytes, _path: Path) -> Variables:
                 raise InputError(f"Line {line} names another file. Put its numbers below the line.")
             values = _square(_numbers(data, line), len(labels), is_symmetric, line)
             if kind in _NAMES:
-                matrices[_NAMES[kind]] = StoredMatrix(values, labels=labels)
+                matrices[_NAMES[kind]] = StoredMatrix(
+                    values, labels=labels, digits=printed_digits(data)
+                )
             elif values.any():
                 left_out.append("The structural damping is left out: it has no model in time.")
     if "K" not in matrices:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
+from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_NUMBERS
 from tbr_app.readers.formats.numbers import read_rows, require_line_end
 from tbr_app.readers.formats.sparse import from_entries, require_distinct
@@ -54,7 +55,7 @@ def read(text: bytes, path: Path) -> Variables:
     if (missing := n - len(np.unique(rows[rows == columns]))) > 0:
         raise damaged(f"{missing} of {n} entries of the diagonal are missing")
     job, kind = job_and_kind(path)
-    stored = StoredMatrix(None)
+    stored = StoredMatrix(None, digits=printed_digits(text))
     stored.values = mirrored(half, stored.notes)
     stored.values.eliminate_zeros()  # two thirds of a mass matrix
     if dof_file := files_of_job(path.parent, job).get("dof"):

@@ -14,6 +14,7 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.bulk_data import cards, integer, real
+from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_LIMIT, NODE_LIMIT, label_text, packed, unpacked
 from tbr_app.readers.formats.nastran_names import real_if_possible, role_of, with_roles
 from tbr_app.readers.formats.numbers import require_line_end, require_whole_last_number
@@ -36,6 +37,7 @@ class _Matrix:
     rows: array = field(default_factory=lambda: array("q"))
     columns: array = field(default_factory=lambda: array("q"))
     parts: array = field(default_factory=lambda: array("d"))  # two for each entry
+    text: bytearray = field(default_factory=bytearray)  # the first of them, as printed
 
 
 def recognises(text: bytes) -> bool:
@@ -83,6 +85,7 @@ def _add_card(matrix: _Matrix, fields: list[str], line: int) -> None:
             matrix.rows.append(_label(point, component, line))
             matrix.columns.append(column)
             matrix.parts.extend((real(first, line), real(second, line) if second else 0))
+            matrix.text += f"{first}\n".encode()
     if len(matrix.rows) == before:
         raise damaged(f"the column at line {line} has no entries")
 
@@ -115,7 +118,8 @@ def _stored(name: str, matrix: _Matrix) -> StoredMatrix:
         whole = mirrored(entries, []) if matrix.form == _SYMMETRIC else entries
     except InputError as error:
         raise InputError(f"DMIG {name}: {error}") from None
-    return StoredMatrix(whole, labels=unpacked(labels), is_load=is_load)
+    digits = printed_digits(bytes(matrix.text))
+    return StoredMatrix(whole, labels=unpacked(labels), digits=digits, is_load=is_load)
 
 
 def _query_end(

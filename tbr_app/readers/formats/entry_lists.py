@@ -4,6 +4,8 @@ Five columns are Abaqus' node, degree of freedom, node, degree of freedom and va
 row, column and value, as Abaqus' coordinate format and MATLAB's spconvert have them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -22,7 +24,7 @@ def as_square_matrix(table: StoredMatrix, origin: str, required: bool = True) ->
         return table
     try:
         if rows != columns:
-            return read_entries(values)
+            return replace(read_entries(values), digits=table.digits)
         if _lists_the_diagonal(values):
             raise InputError(
                 f"These {rows} rows could be a dense matrix or a list of entries. Save the matrix "

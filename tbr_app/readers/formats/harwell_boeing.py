@@ -11,6 +11,7 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.ansys_mapping import labels_beside
+from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import unit_ports
 from tbr_app.readers.formats.numbers import require_whole_last_number, try_rows
 from tbr_app.readers.formats.sparse import from_columns
@@ -55,12 +56,14 @@ def read(text: bytes, path: Path) -> Variables:
     load_header = cards.take(1).split() if load_lines else []
     pointers = _numbers(cards.take(pointer_lines), columns + 1, formats[0], "column pointers")
     row = _numbers(cards.take(row_lines), entries, formats[1], "row numbers")
-    values = _numbers(cards.take(value_lines), entries, formats[2], "values")
+    value_text = cards.take(value_lines)
+    values = _numbers(value_text, entries, formats[2], "values")
     load_text = cards.take(load_lines)
     if cards.remaining or pointers[-1] != entries + 1 or (pointers % 1).any():
         raise damaged("the header does not fit the lines that follow")
 
     stored = StoredMatrix(from_columns(pointers - 1, row - 1, values, (rows, columns)))
+    stored.digits = printed_digits(value_text)
     if kind[1] in _MIRROR_SIGN:
         stored.values = mirrored(stored.values, stored.notes, _MIRROR_SIGN[kind[1]])
     if rows == columns:

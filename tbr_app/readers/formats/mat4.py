@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tbr_app.readers.formats.digits import binary_digits
 from tbr_app.readers.formats.matlab import not_a_matrix
 from tbr_app.readers.formats.sparse import from_entries
 from tbr_app.readers.formats.stored import StoredMatrix, Variable, Variables, damaged
@@ -59,9 +60,10 @@ def _matrix(
     parts = np.fromfile(path, dtype, count, offset=start).astype(float).reshape(shape, order="F")
     values = parts[..., 0] + 1j * parts[..., 1] if shape[2] == 2 else parts[..., 0]
     if not sparse:
-        return StoredMatrix(values)
+        return StoredMatrix(values, digits=binary_digits(dtype))
     # Rows of (row, column, real part, perhaps imaginary part); the last one holds the size.
     entries, (rows, columns) = values[:-1], values[-1, :2]
     data = entries[:, 2] + 1j * entries[:, 3] if shape[1] == 4 else entries[:, 2]
     size = int(rows), int(columns)
-    return StoredMatrix(from_entries(entries[:, 0] - 1, entries[:, 1] - 1, data, size))
+    matrix = from_entries(entries[:, 0] - 1, entries[:, 1] - 1, data, size)
+    return StoredMatrix(matrix, digits=binary_digits(dtype))

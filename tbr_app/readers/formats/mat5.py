@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.readers.formats.digits import binary_digits
 from tbr_app.readers.formats.matlab import DEEPEST_STRUCT, not_a_matrix
 from tbr_app.readers.formats.sparse import from_columns
 from tbr_app.readers.formats.ss_objects import object_variables
@@ -154,21 +155,24 @@ class _Array:
 
     def matrix(self) -> StoredMatrix:
         if self.kind != _SPARSE:
-            values = self._values()
+            values, digits = self._values()
             if len(values) != math.prod(self.shape) or min(self.shape) < 0:
                 raise damaged("a matrix does not have as many entries as it declares")
-            return StoredMatrix(values.reshape(self.shape, order="F"))
+            return StoredMatrix(values.reshape(self.shape, order="F"), digits=digits)
         rows, pointers = self.numbers(), self.numbers()
         height, width = self.shape
         if self.flags & _LOGICAL_FLAG:  # MATLAB stores single bytes here, whatever the tag says
             kind, data = self.element()
             bytewise = len(data) < 2 * len(rows)
             values = np.frombuffer(data, "u1" if bytewise else self._order + _NUMBERS[kind])
+            digits = None
         else:
-            values = self._values()
-        return StoredMatrix(from_columns(pointers, rows, values, (height, width)))
+            values, digits = self._values()
+        return StoredMatrix(from_columns(pointers, rows, values, (height, width)), digits=digits)
 
-    def _values(self) -> np.ndarray:
+    def _values(self) -> tuple[np.ndarray, int | None]:
+        """With the digits of their type."""
         real = self.numbers()
         require_memory("A matrix", 8 * len(real))
-        return real + 1j * self.numbers() if self.flags & _COMPLEX_FLAG else real.astype(float)
+        values = real + 1j * self.numbers() if self.flags & _COMPLEX_FLAG else real.astype(float)
+        return values, binary_digits(real.dtype)

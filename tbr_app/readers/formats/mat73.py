@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.readers.formats.digits import binary_digits
 from tbr_app.readers.formats.matlab import DEEPEST_STRUCT, not_a_matrix
 from tbr_app.readers.formats.sparse import from_columns
 from tbr_app.readers.formats.ss_objects import object_variables
@@ -67,12 +68,15 @@ def _matrix(path: Path, location: str) -> StoredMatrix:
         if node.attrs.get("MATLAB_empty", 0):  # the data are then the dimensions
             return StoredMatrix(np.zeros((0, 0)))
         if "MATLAB_sparse" not in node.attrs:
-            return StoredMatrix(_array(node).T)
+            values = _array(node).T
+            return StoredMatrix(values, digits=binary_digits(values.dtype))
         parts = {name: _array(dataset).ravel() for name, dataset in _members(node).items()}
         shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), len(parts["jc"]) - 1
     nothing = np.zeros(0)  # an all-zero matrix has neither ir nor data
     rows, values = parts.get("ir", nothing), parts.get("data", nothing)
-    return StoredMatrix(from_columns(parts["jc"], rows, values, shape))
+    return StoredMatrix(
+        from_columns(parts["jc"], rows, values, shape), digits=binary_digits(values.dtype)
+    )
 
 
 def _array(dataset: Any) -> np.ndarray:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.numbers import read_rows, require_whole_last_number
 from tbr_app.readers.formats.sparse import from_entries, require_shape
 from tbr_app.readers.formats.stored import (
@@ -53,9 +54,12 @@ def read(text: bytes, _path: Path) -> Variables:
     values = table[:, -2] + 1j * table[:, -1] if width == 2 else table[:, -1]
 
     notes: list[str] = []
+    digits = printed_digits(body)
     if not is_sparse and not sign:
         array = values.reshape((rows, columns), order="F")
-        return {UNNAMED: held(StoredMatrix(array, sampling_time=_sampling_time(text)))}
+        return {
+            UNNAMED: held(StoredMatrix(array, digits=digits, sampling_time=_sampling_time(text)))
+        }
     if is_sparse:
         row, column = table[:, 0] - 1, table[:, 1] - 1
     else:  # the lower triangle, column by column
@@ -66,7 +70,8 @@ def read(text: bytes, _path: Path) -> Variables:
         notes.append(f"{repeats} entries repeat an earlier position and were added to it.")
     if sign:
         matrix = mirrored(matrix, notes, sign)
-    return {UNNAMED: held(StoredMatrix(matrix if is_sparse else matrix.toarray(), notes))}
+    whole = matrix if is_sparse else matrix.toarray()
+    return {UNNAMED: held(StoredMatrix(whole, notes, digits=digits))}
 
 
 def _sampling_time(text: bytes) -> SamplingTime | None:

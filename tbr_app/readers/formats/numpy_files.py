@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from numpy.lib import format as npy
 
 from tbr_app.errors import InputError
+from tbr_app.readers.formats.digits import binary_digits
 from tbr_app.readers.formats.sparse import from_columns, from_entries, require_shape
 from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, Variable, Variables, damaged, held
 from tbr_app.runtime.memory import require_memory
@@ -27,7 +28,7 @@ def read(path: Path) -> Variables:
     with path.open("rb") as file:
         if not file.read(4).startswith(_ZIP):
             file.seek(0)
-            return {UNNAMED: held(StoredMatrix(_array(file, path.stat().st_size, "The array")))}
+            return {UNNAMED: held(_stored(_array(file, path.stat().st_size, "The array")))}
     with zipfile.ZipFile(path) as archive:
         members = archive.namelist()
     if {"[Content_Types].xml", "mimetype"} & set(members):
@@ -36,13 +37,17 @@ def read(path: Path) -> Variables:
     if not names:
         raise InputError("It is a zip archive without NumPy arrays. Unpack it and name the model.")
     if {"format", "shape", "data"} <= set(names):
-        return {UNNAMED: held(StoredMatrix(_sparse({n: _member(path, n).values for n in names})))}
+        return {UNNAMED: held(_stored(_sparse({n: _member(path, n).values for n in names})))}
     return {name: Variable(partial(_member, path, name)) for name in names}
+
+
+def _stored(values: np.ndarray | sp.coo_array) -> StoredMatrix:
+    return StoredMatrix(values, digits=binary_digits(values.dtype))
 
 
 def _member(path: Path, name: str) -> StoredMatrix:
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
-        return StoredMatrix(_array(file, archive.getinfo(f"{name}.npy").file_size, name))
+        return _stored(_array(file, archive.getinfo(f"{name}.npy").file_size, name))
 
 
 def _array(file: IO[bytes], length: int, name: str) -> np.ndarray:

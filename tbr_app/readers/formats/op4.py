@@ -55,7 +55,7 @@ class Op4Matrix:
     def fault(self, what: str) -> Exception:
         return damaged(f"the matrix {self.name} {what}")
 
-    def stored(self, numbers: np.ndarray) -> StoredMatrix:
+    def stored(self, numbers: np.ndarray, digits: int | None) -> StoredMatrix:
         columns, first_rows, counts = np.array(self.runs, dtype=np.int64).reshape(-1, 3).T
         values = numbers.astype(float)
         if self.kind > 2:
@@ -69,7 +69,7 @@ class Op4Matrix:
         matrix = real_if_possible(from_entries(rows - 1, columns - 1, values, shape))
         matrix.eliminate_zeros()
         is_symmetric = self.form == _SYMMETRIC and shape[0] == shape[1]
-        return StoredMatrix(_symmetric(matrix) if is_symmetric else matrix)
+        return StoredMatrix(_symmetric(matrix) if is_symmetric else matrix, digits=digits)
 
 
 def _symmetric(matrix: sp.coo_array) -> sp.coo_array:

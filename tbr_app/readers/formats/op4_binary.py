@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tbr_app.readers.formats.digits import binary_digits
 from tbr_app.readers.formats.op4 import Op4Matrix, variables_of
 from tbr_app.readers.formats.stored import StoredMatrix, Variables, damaged
 from tbr_app.runtime.memory import require_memory
@@ -70,7 +71,8 @@ def _matrices(data: bytes) -> Iterator[tuple[str, StoredMatrix]]:
                 values += run
         else:
             raise matrix.fault("lacks its last columns")
-        yield name, matrix.stored(np.frombuffer(values, f"{order}f{width}"))
+        numbers = np.frombuffer(values, f"{order}f{width}")
+        yield name, matrix.stored(numbers, binary_digits(numbers.dtype))
 
 
 def _runs(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tbr_app.readers.formats.digits import SINGLE_PRECISION, printed_digits
 from tbr_app.readers.formats.numbers import try_rows
 from tbr_app.readers.formats.op4 import Op4Matrix, variables_of
 from tbr_app.readers.formats.stored import HEAD, StoredMatrix, Variables, damaged
@@ -80,7 +81,10 @@ def _matrices(lines: _Lines) -> Iterator[tuple[str, StoredMatrix]]:
         for run in _runs(lines, matrix):
             matrix.runs.append(run)
             fields += b"".join(lines.fields(run[2], per_line, width, matrix))
-        yield name, matrix.stored(_numbers(fields, width, matrix))
+        digits = printed_digits(bytes(fields))
+        if digits and matrix.kind % 2:
+            digits = min(digits, SINGLE_PRECISION)
+        yield name, matrix.stored(_numbers(fields, width, matrix), digits)
 
 
 def _runs(lines: _Lines, matrix: Op4Matrix) -> Iterator[tuple[int, int, int]]:

@@ -43,6 +43,7 @@ class StoredMatrix:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     labels: np.ndarray | None = None
+    digits: int | None = None  # significant ones, if the file has rounded the values
     is_table: bool = False  # plain text, whose rows may also be a list of entries
     is_entry_list: bool = False  # it was read as row, column and value
     is_load: bool = False  # its rows are only those of `labels`, or else the first equations

@@ -25,6 +25,7 @@ class Draft:
     matrices: dict[str, Any] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
     decimal: str | None = None  # the decimal mark of text that has two readings
+    triangular: str | None = None  # whether to "mirror" or "keep" a triangular matrix
     leave_on_disk: bool = False  # whether PETSc's binary matrices get stand-ins
     labels: np.ndarray | None = None  # the node and degree of freedom of each state
     numbering: Numbering | None = None  # of the file, where fixed states were removed

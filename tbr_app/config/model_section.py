@@ -141,6 +141,10 @@ class ModelSection(Section):
     outputs: Counts | None = Field(None, description="The outputs to keep, counted from 1.")
     input_names: Names | None = Field(None, description="Labels of the inputs that are kept.")
     output_names: Names | None = Field(None, description="Labels of the outputs that are kept.")
+    input_units: Names | None = Field(
+        None, description="Of the inputs that are kept. A profile's columns are converted to them."
+    )
+    output_units: Names | None = Field(None, description="Of the outputs that are kept.")
     rayleigh: Rayleigh | None = Field(
         None, description="Damping alpha M + beta K for a second-order model."
     )

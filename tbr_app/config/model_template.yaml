@@ -11,6 +11,7 @@ model:
   # C: B'                      # in place of a stored C: B transposed, or {states: [...]}
   # inputs: [1, 2]             # keep these ports, counted from 1; likewise outputs
   # input_names: [left, right] # labels for the plots; likewise output_names
+  # input_units: [W, degC]     # a profile's columns are converted to these; likewise output_units
   # ports: [p1, p2]            # nodes of a netlist: currents into them in, their voltages out
   # probes: [out, I(V1)]       # the outputs of a netlist, in place of its .print lines
   # dialect: ngspice           # or hspice, ltspice; for a netlist that they read differently

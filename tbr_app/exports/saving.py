@@ -16,7 +16,7 @@ from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.options.declaration import is_number
 from tbr_app.readers.affine import Affine, model_at
-from tbr_app.readers.metadata import NAME_VARIABLES
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.sampling_time import is_same_period
 from tbr_app.wording import nearest
@@ -48,11 +48,13 @@ def save_model(
     A discrete model is stored with its Ts, which is also its step; spice cannot hold one.
     One with parameters is stored at their nominal values, and with its terms in rom_parametric.
     By default, the names and `x0` are those that the model was reduced or stored with.
+    The matrix formats also keep its units, and the band or the offset in which it holds.
     """
     formats = checked_formats(formats, step, as_pymor_model(rom).sampling_time)
     whole = Rom.of(
         rom, step and float(step), input_names=input_names, output_names=output_names, x0=x0
     )
+    metadata = metadata_of(rom)
     start = {} if whole.x0 is None else {"x0": whole.x0[:, None]}
     contents = {"rom": {name: getattr(whole.model, name) for name in "ABCD"} | start}
     if whole.period:
@@ -62,10 +64,11 @@ def save_model(
     given = {name: basis for name, basis in (("V", V), ("W", W)) if basis is not None}
     if given:
         contents["bases"] = {name: _basis(name, X, whole.model.order) for name, X in given.items()}
-    names = {name: getattr(whole, name) for name in NAME_VARIABLES}
-    names |= {"pins": [*map(str, whole.pins)]} if whole.pins else {}
-    names |= {"circuit": [whole.circuit]} if whole.circuit else {}
-    names |= {"surroundings": whole.surroundings.stored()} if whole.surroundings else {}
+    names = metadata._replace(
+        input_names=whole.input_names,
+        output_names=whole.output_names,
+        fixed_parameters=metadata.parameter_names,
+    ).stored()
     folder, paths = Path(folder).expanduser(), []
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -80,9 +83,8 @@ def save_model(
         for kind in sorted(kinds) if whole.affine else ():
             assert whole.affine is not None
             own = {"parameter_names": [each.name for each in whole.affine.parameters]}
-            paths += FORMATS[kind].write(
-                folder / PARAMETRIC, _terms(whole.affine) | start, names | own
-            )
+            own |= {key: values for key, values in names.items() if key != "fixed_parameters"}
+            paths += FORMATS[kind].write(folder / PARAMETRIC, _terms(whole.affine) | start, own)
     except OSError as error:
         raise InputError(
             f"{folder} cannot be written: {error.strerror or error}. Choose another folder."

@@ -26,7 +26,10 @@ class Simulation(Options):
         None, "In seconds. Default: that of the table.", "simulation.duration", example=600
     )
     initial_state: State | None = option(
-        None, "A number, a file, or steady. Default: 0.", "simulation.initial_state", example=60
+        None,
+        "A number, a file, or steady. Default: the model's own, or 0.",
+        "simulation.initial_state",
+        example=60,
     )
     fields: Times | None = option(
         None, "Times at which all states are compared.", "simulation.fields", example=[5, 600]

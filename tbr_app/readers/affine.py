@@ -164,9 +164,8 @@ def model_at(model: Any, values: Mapping[str, float] | None = None) -> Model:
             raise InputError(f"The model has no parameters, so it cannot take {listed(values)}.")
         return model
     affine, own = affine_of(model), metadata_of(model)
-    attach(
-        fixed := affine.at(values_from(affine.parameters, values)), own._replace(parameters=None)
-    )
+    fixed = affine.at(values_from(affine.parameters, values))
+    attach(fixed, own._replace(parameters=None, fixed_parameters=own.parameter_names))
     return fixed
 
 

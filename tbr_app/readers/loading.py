@@ -19,7 +19,7 @@ from tbr_app.readers.assembly import complete, pymor_model
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
 from tbr_app.readers.formats.stored import UNNAMED, SamplingTime, StoredMatrix, held
-from tbr_app.readers.metadata import Metadata, attach, stored_metadata
+from tbr_app.readers.metadata import Metadata, attach, metadata_of, stored_metadata
 from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.objects import Model, as_pymor_model, operator_names
 from tbr_app.readers.recognition import recognise
@@ -88,6 +88,8 @@ def read_model(
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
     structural_damping_at: float | str | None = None,
     dialect: str | None = None,
+    input_units: Sequence[str] | None = None,
+    output_units: Sequence[str] | None = None,
 ) -> LoadedModel:
     """Read a model from exactly one of `file`, `matrices` and `builtin`.
 
@@ -105,6 +107,9 @@ def read_model(
         `{"Ts": None}` says that no variable is a sampling time.
     inputs, outputs
         The ports to keep, counted from 1.
+    input_units, output_units
+        A unit for each port that is kept, as in `["W", "degC"]`. The columns of a profile are
+        converted to those of the inputs.
     rayleigh
         `{"alpha": ..., "beta": ...}` for the damping alpha M + beta K.
     modal_damping
@@ -174,7 +179,7 @@ def read_model(
         elif path is not None:
             name = model_name(path)
             metadata, declared = _read_path(draft, path, names, settings, declared)
-            metadata = metadata if has_its_ports else None
+            metadata = metadata if has_its_ports else metadata and metadata.without_ports()
         elif matrices is not None:
             if declared:
                 declared.take({}, decimal)
@@ -186,6 +191,9 @@ def read_model(
             if declared:
                 declared.take({}, decimal)
             elif has_its_ports and not damping.given:
+                if input_units is not None or output_units is not None:
+                    metadata = metadata_of(model).with_units(model, input_units, output_units)
+                    attach(model := model.with_(), metadata)  # the caller's model stays as it is
                 return LoadedModel(model, model.name, draft)
             name, sample_time = _take_apart(draft, model), model.sampling_time
             if not damping.given:
@@ -204,6 +212,8 @@ def read_model(
             metadata = (metadata or Metadata())._replace(stiffness_digits=draft.digits["K"])
         if metadata and is_circuit:
             metadata = metadata.selected(inputs, outputs)
+        if input_units is not None or output_units is not None:
+            metadata = (metadata or Metadata()).with_units(model, input_units, output_units)
         if metadata:
             attach(model, metadata.checked(draft.states * (2 if draft.second_order else 1)))
         return LoadedModel(model, name, draft)

@@ -1,4 +1,4 @@
-"""What a model has beside its matrices: the names of its ports, its initial state, its pins."""
+"""What a model has beside its matrices: its ports' names and units, its initial state, its pins."""
 
 import json
 import re
@@ -12,16 +12,23 @@ import scipy.io
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.options.declaration import is_number
 from tbr_app.options.parameters import Parameter
 from tbr_app.readers.formats.stored import Variables
 from tbr_app.readers.pins import REDUCED, Pin, selected_pins, stored_pins
 from tbr_app.readers.surroundings import Surroundings
+from tbr_app.wording import count
 
 NAME_VARIABLES = ("input_names", "output_names")
-TEXT_VARIABLES = (*NAME_VARIABLES, "pins", "circuit", "surroundings", "parameter_names")
+UNIT_VARIABLES = ("input_units", "output_units")
+# These fields of `Metadata` are stored as they are, as lists of texts or of numbers.
+TEXT_FIELDS = (*NAME_VARIABLES, *UNIT_VARIABLES, "fixed_parameters")
+NUMBER_FIELDS = ("band", "offset", "checked_duration")
+TEXT_VARIABLES = (*TEXT_FIELDS, "pins", "circuit", "surroundings", "parameter_names")
+STORED_VARIABLES = (*TEXT_VARIABLES, *NUMBER_FIELDS)
 # The second has a row for each name: the two ends of its range, and its nominal value.
 PARAMETER_VARIABLES = ("parameter_names", "parameter_ranges")
-NAMES_IN_A_COMMENT = re.compile(rf"(?m)^% ({'|'.join(TEXT_VARIABLES)}) (\[.*\])\s*$".encode())
+NAMES_IN_A_COMMENT = re.compile(rf"(?m)^% ({'|'.join(STORED_VARIABLES)}) (\[.*\])\s*$".encode())
 
 
 class Metadata(NamedTuple):
@@ -34,6 +41,16 @@ class Metadata(NamedTuple):
     surroundings: Surroundings | None = None  # of a circuit
     band: tuple[float, float] | None = None  # in rad/s; a reduced model holds only there
     stiffness_digits: int | None = None  # with how many a file's K was printed
+    input_units: Sequence[str] | None = None  # an empty text for a port that has none
+    output_units: Sequence[str] | None = None
+    is_reduced: bool = False  # whether it was reduced or stored here, so its states mean nothing
+    offset: float = 0.0  # in 1/s, with which it was reduced
+    checked_duration: float = 0.0  # in seconds, of a simulation in which it met simulation.atol
+    fixed_parameters: Sequence[str] | None = None  # the names of those that were given a value
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return [*(each.name for each in self.parameters or ()), *(self.fixed_parameters or ())]
 
     @property
     def is_circuit(self) -> bool:
@@ -47,20 +64,61 @@ class Metadata(NamedTuple):
 
     def selected(self, inputs: Any, outputs: Any) -> "Metadata":
         """A circuit's for these ports, counted from 1. None keeps all."""
-        kept, names = [], []
-        for chosen, old in ((inputs, self.input_names), (outputs, self.output_names)):
-            assert old is not None
-            kept.append([*range(1, len(old) + 1)] if chosen is None else np.ravel(chosen).tolist())
-            names.append([old[port - 1] for port in kept[-1]])
+        kept: list[list[int]] = []
+        labels: dict[str, Any] = {}
+        for chosen, *keys in zip((inputs, outputs), NAME_VARIABLES, UNIT_VARIABLES, strict=True):
+            ports = range(1, len(getattr(self, keys[0])) + 1)
+            kept.append([*ports] if chosen is None else np.ravel(chosen).tolist())
+            for key in keys:
+                old = getattr(self, key)
+                labels[key] = old and [old[port - 1] for port in kept[-1]]
         pins = selected_pins(self.pins, kept[0]) if self.pins and kept[0] == kept[1] else None
         has_its_pins = len(pins or ()) == len(self.pins or ())
         return self._replace(
-            input_names=names[0],
-            output_names=names[1],
+            **labels,
             pins=pins,
             circuit=self.circuit if has_its_pins else REDUCED,
             surroundings=self.surroundings and self.surroundings.selected(*kept),
         )
+
+    def without_ports(self) -> "Metadata":
+        """What still holds for the same states under other ports."""
+        return Metadata(
+            x0=self.x0,
+            is_reduced=self.is_reduced,
+            fixed_parameters=self.fixed_parameters,
+            **{key: getattr(self, key) for key in NUMBER_FIELDS},
+        )
+
+    def with_units(self, model: Any, input_units: Any, output_units: Any) -> "Metadata":
+        """Units that the user has given take the place of the model's own."""
+        changed: dict[str, Any] = {}
+        for kind, units, ports in (
+            ("input", input_units, model.dim_input),
+            ("output", output_units, model.dim_output),
+        ):
+            if units is None:
+                continue
+            units = ["" if unit is None else str(unit).strip() for unit in np.ravel(units)]
+            if len(units) != ports:
+                raise InputError(
+                    f"model.{kind}_units has {count(len(units), 'unit')} for "
+                    f"{count(ports, kind)}. Give one for each {kind} that is kept, and '-' for "
+                    "one that has none."
+                )
+            changed[f"{kind}_units"] = units
+        return self._replace(**changed)
+
+    def stored(self) -> dict[str, list[Any]]:
+        """The variables that `stored_metadata` reads back, beside x0."""
+        found: dict[str, list[Any]] = {
+            key: np.ravel(value).astype(str if key in TEXT_FIELDS else float).tolist()
+            for key in (*TEXT_FIELDS, *NUMBER_FIELDS)
+            if (value := getattr(self, key))
+        }
+        found |= {"pins": [*map(str, self.pins)]} if self.pins else {}
+        found |= {"circuit": [self.circuit]} if self.circuit else {}
+        return found | ({"surroundings": self.surroundings.stored()} if self.surroundings else {})
 
 
 def attach(model: Any, metadata: Metadata) -> None:
@@ -73,7 +131,6 @@ def metadata_of(model: Any) -> Metadata:
 
 
 def attached_to(model: Any) -> Metadata | None:
-    """None unless the model is from a netlist, or was reduced or stored here."""
     return getattr(model, "_tbr_metadata", None)
 
 
@@ -97,29 +154,45 @@ def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
         x0 = dense(checked_matrix("x0", variables[key].read().values)).ravel()
     pins = stored_pins(names.pop("pins")) if "pins" in names else None
     circuit = next(iter(names.pop("circuit", ())), None)
-    inputs, outputs = map(names.get, NAME_VARIABLES)
     around = Surroundings.from_stored(names["surroundings"]) if "surroundings" in names else None
-    return Metadata(inputs, outputs, x0, pins, circuit, surroundings=around)
+    fields: dict[str, Any] = {key: names.get(key) for key in TEXT_FIELDS}
+    fields |= {key: _numbers(key, names[key]) for key in NUMBER_FIELDS if key in names}
+    return Metadata(
+        x0=x0, pins=pins, circuit=circuit, surroundings=around, is_reduced=True, **fields
+    )
 
 
-def texts_in_a_file(path: Path) -> dict[str, list[str]]:
+def _numbers(key: str, stored: list[Any]) -> Any:
+    """The two ends of the band, or the one number of another field."""
+    size = 2 if key == "band" else 1
+    if len(stored) != size or not all(is_number(value) and value >= 0 for value in stored):
+        raise InputError(
+            f"Its variable {key} must hold {count(size, 'number')} of at least 0, as tbr-app "
+            "wrote it. Correct it, or remove it."
+        )
+    return tuple(stored) if key == "band" else stored[0]
+
+
+def texts_in_a_file(path: Path) -> dict[str, list[Any]]:
     """Empty if another program has saved the file again in a form of its own."""
     with suppress(ValueError, TypeError, NotImplementedError), path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
         file.seek(0)
         found = (
-            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=TEXT_VARIABLES)
+            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=STORED_VARIABLES)
         )
         return {
-            name: ["".join(np.ravel(cell).tolist()) for cell in found[name].ravel()]
-            for name in TEXT_VARIABLES
+            name: found[name].ravel().tolist()
+            if name in NUMBER_FIELDS
+            else ["".join(np.ravel(cell).tolist()) for cell in found[name].ravel()]
+            for name in STORED_VARIABLES
             if name in found
         }
     return {}
 
 
-def _names_in_comments(stem: Path) -> dict[str, list[str]]:
+def _names_in_comments(stem: Path) -> dict[str, list[Any]]:
     with suppress(OSError, ValueError), stem.with_name(f"{stem.name}_B.mtx").open("rb") as file:
-        header = b"".join(file.readline() for _ in range(2 + len(TEXT_VARIABLES)))
+        header = b"".join(file.readline() for _ in range(2 + len(STORED_VARIABLES)))
         return {key.decode(): json.loads(text) for key, text in NAMES_IN_A_COMMENT.findall(header)}
     return {}

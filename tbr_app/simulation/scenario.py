@@ -90,8 +90,9 @@ def profile_for(
 def _state(
     fom: Any, given: Any, decimal: str | None, numbering: Numbering | None
 ) -> np.ndarray | None:
+    """The one that is given, or else the model's own. None stands for a start at 0."""
     n, halves = int(fom.order), 2 if isinstance(fom, SecondOrderModel) else 1
-    if given is None:
+    if given is None and (given := metadata_of(fom).x0) is None:
         return None
     if isinstance(given, str | PathLike):
         values = read_state(given, decimal)

@@ -12,7 +12,7 @@ from tbr_app.errors import InputError
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.options.simulation import STEADY, is_word
-from tbr_app.readers.metadata import attached_to
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.simulation.exact import stepper_for
 from tbr_app.simulation.profile import Profile
 from tbr_app.stored.finding import Found, at_parameters, find_model
@@ -86,7 +86,7 @@ def trajectory(
     if is_word(given, STEADY):
         x0 = _steady_state(rom, profile.values[0])
     else:
-        x0 = rom.start if given is None else _state(given, rom, attached_to(model) is not None)
+        x0 = rom.start if given is None else _state(given, rom, metadata_of(model).is_reduced)
     stepper = stepper_for(rom.model, rom.period)
     outputs, final = stepper.run(profile.times, profile.values, x0, last, progress)
     if len(lost := profile.times[~np.isfinite(outputs).all(axis=1)]):

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -18,7 +19,7 @@ FILES = (
 )
 
 
-def write(stem: Path, matrices: dict[str, np.ndarray], names: dict[str, list[str]]) -> list[Path]:
+def write(stem: Path, matrices: dict[str, np.ndarray], names: dict[str, list[Any]]) -> list[Path]:
     paths = [stem.with_name(f"{stem.name}_{name}.mtx") for name in matrices]
     lines = [f"{key} {json.dumps(texts)}" for key, texts in names.items()]
     period = f" Ts {matrices['Ts'].item()!r}" if "Ts" in matrices else ""

@@ -121,6 +121,7 @@ def on_one_pattern(matrices: list[Matrix]) -> tuple[Matrix, list[np.ndarray]]:
     )
     pattern = pattern.asformat(matrices[0].format)
     pattern.sum_duplicates()
+    pattern.eliminate_zeros()
     values = []
     for M in matrices:
         if M.has_canonical_format and np.array_equal(M.indptr, pattern.indptr) and M.data.all():

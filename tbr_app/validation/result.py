@@ -47,6 +47,8 @@ class ModalReference(NamedTuple):
     shapes: int
     uncertainty: float  # in the measure of `relative_error`
     frequency_error: float  # the share by which the rounding of K may have moved a mode
+    digits: int | None = None  # with how many K was printed, if a file rounded it
+    slow_modes: int = 0  # the rigid-body modes that are carried over at a frequency other than 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,6 +1,7 @@
-"""Where a structure's modes stood in for its response: whether those are all, and accurate."""
+"""Where a structure's modes stood in for its response: whether they are all there, and accurate."""
 
 from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.structures.modes import IN_DOUBT, too_few_digits
 from tbr_app.wording import count, number, percent
 
 LARGEST_SHARE = 0.5  # of the error that is allowed, or else of the one that was measured
@@ -12,21 +13,28 @@ def check(evidence: Evidence) -> Check | None:
     validation = evidence.validation
     if validation is None or (reference := validation.reference) is None:
         return None
+    if reference.digits and reference.frequency_error > IN_DOUBT:
+        return Check("Modes", False, too_few_digits(reference.digits, reference.frequency_error))
     text = (
         f"The full response comes from {count(reference.shapes, 'shape')}, and is right to about "
         f"{number(reference.uncertainty, 1)}."
     )
     if validation.band:
         modes = count(len(reference.modes), "mode")
-        text += f" Pivots count {modes} up to the top of the band, and none is missing."
+        text += f" The full model has {modes} up to the top of the band, and those shapes hold all."
     if solves := validation.exact_solves:
         text += f" It was checked by {count(solves, 'exact solve')}."
+    if reference.slow_modes:
+        text += (
+            f" The reduced model carries over {count(reference.slow_modes, 'rigid-body mode')} "
+            "with the small stiffness that K gives them. The peak gain is that of the other modes."
+        )
     limit = max(validation.relative_error, NEGLIGIBLE)
     limit = evidence.tolerance / evidence.peak_gain if evidence.tolerance else limit
     failure = (
         f"The full response could be found only to {number(reference.uncertainty, 1)} from "
-        f"{count(reference.shapes, 'shape')}. Ask for less accuracy, or for a narrower "
-        "reduction.band."
+        f"{count(reference.shapes, 'shape')}. Ask for less accuracy, or "
+        f"{'for a narrower' if validation.band else 'set'} reduction.band."
     )
     warning = (
         "The strain energy of the slowest modes is so near the rounding of K that their "

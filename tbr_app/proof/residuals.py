@@ -20,6 +20,7 @@ from tbr_app.linalg.matrices import TINY, row_sums
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.enclosure import ROUNDING, norms
 from tbr_app.structures.matrices import Matrices, Solve
+from tbr_app.structures.missing import gram_root
 
 ENTRIES_PER_BLOCK = 2**23  # of the shapes at a time, to bound the work space
 # By Kahan's theorem, each Ritz value has an eigenvalue of its own within the norm of the residuals,
@@ -164,9 +165,8 @@ def _factor(R: np.ndarray, solve: Solve, sums: np.ndarray) -> tuple[np.ndarray, 
     if not np.isfinite(gram).all():
         raise NoProof("the bound overflows")
     sizes = np.sqrt(np.abs(gram.diagonal())) + noise + TINY**0.25
-    values, vectors = np.linalg.eigh((gram + gram.T) / 2 / np.outer(sizes, sizes))
-    root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * sizes
-    return root, noise + np.sqrt(ROUNDING * values[-1]) * sizes
+    root, norm = gram_root(gram, sizes)
+    return root, noise + np.sqrt(ROUNDING) * norm * sizes
 
 
 def lengths(X: np.ndarray, weights: np.ndarray) -> np.ndarray:

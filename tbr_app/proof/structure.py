@@ -13,9 +13,7 @@ A mode that the shapes lack shows in the residuals, and counts as if it were in 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from tbr_app.linalg.matrices import EPS, row_sums
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.enclosure import ROUGHLY, ROUNDING, Enclosure
 from tbr_app.proof.grid import Band, peaks
@@ -27,8 +25,6 @@ from tbr_app.structures.matrices import Matrices
 from tbr_app.structures.modes import Modes
 from tbr_app.structures.small import SmallStructure
 
-# Of its terms, row by row: what `alpha M + beta K` may leave of a damping that was assembled so.
-PROPORTIONAL = 1e-12
 # The integral is taken by the trapezoidal rule in log n, with an error of exp(-QUADRATURE), from
 # this share of the slowest mode to this multiple of the band's top. What lies beyond that, and the
 # rule's error, is under 3 / FARTHEST of the static response. A massless shape is put as far out.
@@ -54,20 +50,9 @@ def proportional_damping(matrices: Matrices) -> Damping:
         if ratio > HIGHEST_RATIO:
             raise NoProof("the damping is nearly critical")
         return Damping(ratio)
-    M, D, K = matrices.M, sp.csr_matrix(matrices.D), matrices.K
-    sizes = np.array([np.linalg.norm(X.data) for X in (M, K)])
-    pair = M / sizes[0], K / sizes[1]
-    gram = np.array([[X.multiply(Y).sum() for X in pair] for Y in pair])
-    shares, rest = np.zeros(2), D
-    for _ in range(3):  # refined, since either term may be far the smaller
-        change = np.linalg.lstsq(gram, [X.multiply(rest).sum() for X in pair])[0] / sizes
-        shares = np.maximum(shares + change, 0)
-        rest = D - shares[0] * M - shares[1] * K
-    terms, left = row_sums(shares[0] * abs(M) + shares[1] * abs(K)), row_sums(rest)
-    left = np.maximum(left, row_sums(rest.T))
-    if not (shares.any() and (left <= PROPORTIONAL * terms).all()):
+    if matrices.rayleigh is None:
         raise NoProof("the damping is not a sum of multiples of M and K")
-    return Damping(0.0, float(shares[0]), float(shares[1]), left + EPS * terms)
+    return Damping(0.0, *matrices.rayleigh)
 
 
 def enclosed_structure(krylov: Krylov, modes: Modes, damping: Damping, band: Band) -> Enclosure:

@@ -27,8 +27,9 @@ def obstacle_to_any(request: Request, validation: Validation) -> str | None:
         return "it was turned off"
     if request.relative_to != "peak":
         return f"none is known for relative_to: {request.relative_to}"
-    if validation.reference and any(not mode.frequency for mode in validation.reference.modes):
-        return "the rigid-body modes of a free structure are rigid only to the rounding of K"
+    reference = validation.reference
+    if reference and (reference.slow_modes or any(not mode.frequency for mode in reference.modes)):
+        return "rigid-body modes are known only to the rounding of K"
     return None if validation.stable else "the reduced model is not stable"
 
 

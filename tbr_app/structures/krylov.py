@@ -11,6 +11,7 @@ from tbr_app.errors import InputError
 from tbr_app.structures.basis import Basis
 from tbr_app.structures.matrices import Matrices, Solve, Unsuitable
 from tbr_app.structures.modes import Modes
+from tbr_app.structures.rigid import Support
 
 # The shift, against the square of the highest frequency counted: it is near enough to zero for the
 # static response, and far enough for the rigid-body modes not to drown the others.
@@ -27,9 +28,10 @@ class Krylov:
     """`count` modes lie below `counted_to`."""
 
     def __init__(
-        self, matrices: Matrices, counted_to: float, highest: float, is_free: bool
+        self, matrices: Matrices, counted_to: float, highest: float, support: Support
     ) -> None:
-        self.matrices, self._highest, self._is_free = matrices, highest, is_free
+        self.matrices, self._highest, self._support = matrices, highest, support
+        matrices.require_dissipation()
         self.counted_to, self.count = matrices.modes_below(counted_to)
         if self.count > MOST_MODES:
             raise InputError(
@@ -48,7 +50,7 @@ class Krylov:
         self.steps = 0
 
     def modes(self) -> Modes:
-        return Modes(self.basis, self._highest, self._is_free)
+        return Modes(self.basis, self.counted_to, self._highest, self._support)
 
     def grow(self, least_steps: int = 2) -> bool:
         """Whether anything was new."""

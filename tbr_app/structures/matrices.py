@@ -10,12 +10,14 @@ from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.compensated import CompensatedMatrix
-from tbr_app.linalg.matrices import EPS, dense, multiply
+from tbr_app.linalg.matrices import EPS, dense, multiply, row_sums
 from tbr_app.linalg.refinement import converged
 from tbr_app.linalg.scaling import power_of_two, scaled
 from tbr_app.pencils import SingularShift
 from tbr_app.pencils.combinations import Combinations
 from tbr_app.pencils.interface import diagonal_rates, sorted_rates, start_of_penalties
+from tbr_app.readers.metadata import metadata_of
+from tbr_app.structures.damping import Rayleigh, as_rayleigh, dissipates, is_definite
 from tbr_app.systems.operators import entries, is_matrix
 
 Solve = Callable[[np.ndarray], np.ndarray]
@@ -23,9 +25,13 @@ Solve = Callable[[np.ndarray], np.ndarray]
 # Of the largest scaled entry. Assembly leaves less, and a follower force or a rotation far more.
 NEARLY_SYMMETRIC = 1e-12
 NUDGE, NUDGES = 1.003, 5  # a count fails only on a pivot that is zero to rounding
-# Fewer digits than the first are those of round numbers, which are exact.
-TEXT_DIGITS, SAMPLED_ENTRIES = range(6, 16), 1000
 ASSEMBLY = 4 * EPS  # the rounding of an entry that was summed from several elements
+# Condensing a part to a superelement leaves far more. Its rigid-body modes have been seen with
+# strain energies of 2e-10 of the sizes of their terms.
+CONDENSED = 1e-8
+NEAR_ROUNDING = 100  # times the rounding: a larger strain energy has its frequency to 0.1%
+LEAST_DAMPING = 1e-9  # as a ratio: no grid of frequencies resolves a sharper resonance
+FEEDS_ENERGY = "its damping feeds energy into some motion"
 
 
 class Unsuitable(InputError):
@@ -45,6 +51,8 @@ class Matrices:
         M, D, K = (sp.csr_matrix(entries(operator)) for operator in operators[:3])
         if (K.diagonal() <= 0).any() and not (M.diagonal() > 0)[K.diagonal() <= 0].all():
             raise Unsuitable("an unknown has neither a positive stiffness nor a mass")
+        if (M.diagonal() < 0).any():
+            raise Unsuitable("its M is not positive semidefinite")
         rates = sorted_rates(np.sqrt(diagonal_rates(K, M)))
         if not len(rates):
             raise Unsuitable("no unknown has both a mass and a stiffness")
@@ -52,7 +60,9 @@ class Matrices:
         rates = sorted_rates(np.concatenate([rates, diagonal_rates(D, M)]))
         self.fastest = float(rates[rates < start_of_penalties(rates)].max())
         self.has_penalties = bool(rates[-1] > self.fastest)
-        self.precision = _precision(K.data)
+        # Only a reader knows the digits of a file. Short numbers in a matrix may well be exact.
+        self.digits = metadata_of(model).stiffness_digits
+        self.precision = max(5 * 10.0**-self.digits if self.digits else 0.0, ASSEMBLY)
         stiffness = np.abs(K.diagonal())
         self.scale = power_of_two(
             np.where(stiffness, stiffness, self.typical_rate**2 * M.diagonal()) ** -0.5
@@ -77,6 +87,23 @@ class Matrices:
         return partial(multiply, CompensatedMatrix(self.D))
 
     @cached_property
+    def rayleigh(self) -> Rayleigh | None:
+        return as_rayleigh(self.M, sp.csr_matrix(self.D), self.K)
+
+    def require_dissipation(self) -> None:
+        """Otherwise a mode that no basis holds could be unstable."""
+        rounding = max(self.precision, CONDENSED)
+        if self.D.nnz and not self.rayleigh and not dissipates(self.D, rounding):
+            raise Unsuitable(FEEDS_ENERGY)
+
+    @cached_property
+    def solve_damping(self) -> Solve:
+        """For the symmetric part of D, plus the least damping, which makes it definite."""
+        family = Combinations([self.M, sp.csr_matrix(self.D + self.D.T) / 2, self.K], self._backend)
+        rate = self.typical_rate
+        return family.factor(LEAST_DAMPING * rate, 1.0, LEAST_DAMPING / rate).solve
+
+    @cached_property
     def loads(self) -> np.ndarray:
         """The columns of B, and those rows of the output matrices that are not zero."""
         loads = np.hstack([self.B, *self.C.transpose(0, 2, 1)])
@@ -96,6 +123,12 @@ class Matrices:
                 return frequency, count
             frequency *= NUDGE
         raise Unsuitable("some motion has neither stiffness nor mass")
+
+    def has_soft_motions(self) -> bool:
+        """Whether the strain energy of some motion is small enough to be rounding, or near it."""
+        share = max(CONDENSED, NEAR_ROUNDING * self.precision)
+        softened = sp.csr_matrix(self.K - sp.diags_array(share * row_sums(self.K)))
+        return not is_definite(softened)
 
     def definite_solver(self, shift: float) -> Solve | None:
         """For `K + shift M`, if that is positive definite."""
@@ -137,12 +170,3 @@ def _symmetric(name: str, matrix: sp.csr_matrix) -> sp.csr_matrix:
     if skew > NEARLY_SYMMETRIC * abs(matrix).max():
         raise Unsuitable(f"its {name} is not symmetric")
     return sp.csr_matrix((matrix + matrix.T) / 2) if skew else matrix
-
-
-def _precision(values: np.ndarray) -> float:
-    """The relative rounding of entries that may have passed through a text file."""
-    sample = values[:: 1 + len(values) // SAMPLED_ENTRIES].tolist()
-    for digits in range(1, TEXT_DIGITS.stop):
-        if all(float(f"{value:.{digits - 1}e}") == value for value in sample):
-            return max(5 * 10.0**-digits, ASSEMBLY) if digits in TEXT_DIGITS else ASSEMBLY
-    return ASSEMBLY

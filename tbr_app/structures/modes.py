@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from tbr_app.errors import UnstableModelError
+from tbr_app.errors import RequirementNotMet, UnstableModelError
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.basis import Basis
-from tbr_app.structures.matrices import ASSEMBLY, Unsuitable
-from tbr_app.structures.rigid import RigidBody
+from tbr_app.structures.matrices import FEEDS_ENERGY, Unsuitable
+from tbr_app.structures.rigid import RigidBody, Support, rigid_modes
 from tbr_app.structures.small import SmallStructure
-from tbr_app.wording import count
+from tbr_app.wording import count, percent, pole_text
 
 # A mode without mass is put this far above the band, which changes its share by 1e-8.
 FAR_ABOVE = 1e4
@@ -22,10 +22,7 @@ NEGATIVE = 1e-6  # of the largest mass or damping: more than the rounding of a t
 SOLVER_NOISE = 100 * EPS
 # Rounding errors partly cancel: they give a rigid-body mode a tenth of their worst case at most.
 LIKELY_SHARE = 0.2
-# Short numbers may well be exact. So below this precision, a mode counts as rigid only if the next
-# eigenvalue is RIGID_GAP times as large; or FREE_GAP times, where the body is said to be free.
-LONG_NUMBERS, RIGID_GAP, FREE_GAP = 1e-11, 1e4, 30.0
-SHOWN_NOISE = 3.0  # times a negative strain energy, which can be nothing but rounding
+IN_DOUBT = 0.05  # of a frequency: a file whose digits leave more is of no use
 INDEPENDENT = 1e-6  # the least energy of a combination of the basis, whose shapes each have one
 MOST_MIXING = 1e3  # beyond that lie modes far above the band, of which only the sum counts
 UNCOUPLED = 1e-9  # between the dampings of two modes; it changes the response by as little
@@ -34,9 +31,10 @@ UNCOUPLED = 1e-9  # between the dampings of two modes; it changes the response b
 class Modes:
     """Slowest first. Each eigenvalue is an upper bound on the full model's of the same number."""
 
-    def __init__(self, basis: Basis, highest: float, is_free: bool) -> None:
-        """`highest` is the highest frequency at which the response is needed."""
-        self._matrices, self._highest, self._is_free = basis.matrices, highest, is_free
+    def __init__(self, basis: Basis, counted_to: float, highest: float, support: Support) -> None:
+        """The basis holds all modes up to `counted_to`. The response is needed up to `highest`."""
+        self._matrices, self._support = basis.matrices, support
+        self._counted_to, self._highest = counted_to, highest
         with parallel_blas(10 * basis.size**3):
             energies, T = la.eigh(basis.K + basis.shift * basis.M)
             T = T[:, energies > INDEPENDENT] / np.sqrt(energies[energies > INDEPENDENT])
@@ -59,29 +57,37 @@ class Modes:
         """Of each mode's strain energy in the sizes of its terms."""
         return np.maximum(np.abs(self._stiffness) - SOLVER_NOISE, 0) / np.maximum(self._sizes, TINY)
 
-    @property
-    def frequency_errors(self) -> np.ndarray:
-        """By what share the rounding of K may have moved each flexible mode."""
-        level = LIKELY_SHARE * self._matrices.precision
-        return level / 2 / np.maximum(self._shares[self.rigid_count :], TINY)
+    def frequency_error(self, low: float) -> float:
+        """By what share the rounding of K may have moved a frequency that matters.
+
+        Those are the ones up to `highest`, or else the first. A mode below `low` is held against
+        `low`. Rigid-body modes matter only if they have a frequency, and were not expected.
+        """
+        is_expected = self._zeros | (self._support is Support.FREE)
+        matters = np.r_[~is_expected, self.eigenvalues[self.rigid_count :] <= self._highest**2]
+        matters[self.rigid_count : self.rigid_count + 1] = True
+        shifts = LIKELY_SHARE * self._matrices.precision * self._sizes / self._mass
+        sizes = np.maximum(np.abs(self.eigenvalues), max(low**2, TINY**0.5))
+        return float((shifts / sizes)[matters].max(initial=0)) / 2
 
     @cached_property
+    def _zeros(self) -> np.ndarray:
+        """For each rigid-body mode, whether its eigenvalue counts as zero."""
+        known = 1 + np.count_nonzero(self.eigenvalues <= self._counted_to**2)
+        values, shares = np.append(self.eigenvalues, np.inf), np.append(self._shares, 1)
+        arguments = values[:known], shares[:known], self._matrices.precision
+        zeros = rigid_modes(*arguments, self._support, self._highest)
+        if self._is_coupled(zeros):  # then only those that are not stable have to be split off
+            zeros = rigid_modes(*arguments, Support.AS_GIVEN, self._highest)
+        if values[len(zeros)] > 0:
+            return zeros
+        if self._matrices.digits and shares[len(zeros)] <= self._matrices.precision:
+            raise RequirementNotMet(too_few_digits(self._matrices.digits))
+        raise Unsuitable("its K is not positive semidefinite")
+
+    @property
     def rigid_count(self) -> int:
-        """Those whose strain energy is zero to the rounding of the entries of K."""
-        shares, values, precision = self._shares, self.eigenvalues, self._matrices.precision
-
-        def leading(limit: float) -> int:
-            return int(np.argmin(np.append(shares <= limit, False)))
-
-        shown = shares[values < 0].max(initial=0)
-        level = LIKELY_SHARE * precision if precision < LONG_NUMBERS else 0
-        rigid = leading(max(ASSEMBLY, level, min(SHOWN_NOISE * shown, precision)))
-        for k in range(rigid + 1, min(leading(precision) + 1, len(values))):
-            if values[k] > (FREE_GAP if self._is_free else RIGID_GAP) * np.abs(values[:k]).max():
-                rigid = k
-        if (values[rigid:] <= 0).any():
-            raise Unsuitable("its K is not positive semidefinite")
-        return rigid
+        return len(self._zeros)
 
     @cached_property
     def flexible_shapes(self) -> np.ndarray:
@@ -119,7 +125,7 @@ class Modes:
         w = np.minimum(mass**-0.5, self._highest)
         own = damping.diagonal()
         if len(own) and np.linalg.eigvalsh(damping + damping.T)[0] < -NEGATIVE * own.max():
-            raise Unsuitable("its damping feeds energy into some motion")
+            raise Unsuitable(FEEDS_ENERGY)
         # The least that `|1 + i w d - w^2 m| / w` becomes for each mode.
         least = np.maximum(own, (1 - w * w * mass) / w)
         coupling = np.abs(damping - np.diag(own))
@@ -129,30 +135,68 @@ class Modes:
             else damping
         )
 
+    def _drags(self, zeros: np.ndarray) -> np.ndarray:
+        """Of the rigid-body modes, for a unit mass. Those at zero share one, which may be 0."""
+        k = len(zeros)
+        if ratio := self._matrices.modal_damping:
+            return np.where(zeros, 0, 2 * ratio * np.sqrt(np.abs(self.eigenvalues[:k])))
+        drags, noise = (X[:k] / self._mass[:k] for X in (self._damping.diagonal(), self._noise(k)))
+        common = drags[zeros].sum() / max(zeros.sum(), 1)
+        drags = np.where(drags < -noise, drags, np.maximum(drags, 0))
+        return np.where(zeros, common * (common > noise[zeros].max(initial=0)), drags)
+
+    def _noise(self, count: int) -> np.ndarray:
+        """What rounding may add to the damping of each mode. The first `count` are rigid."""
+        shares = np.full(len(self._mass), self._matrices.precision)
+        shares[:count] = np.maximum(shares[:count], self._shares[:count].max(initial=0))
+        return shares * self._sizes_of_D + SOLVER_NOISE * np.abs(self._damping).max()
+
+    def _is_coupled(self, zeros: np.ndarray) -> bool:
+        """Whether the damping couples the rigid-body modes with each other or with the rest."""
+        if self._matrices.modal_damping or not (k := len(zeros)):
+            return False
+        drags, coupling = self._drags(zeros), self._damping.copy()
+        coupling[range(k), range(k)] -= drags * self._mass[:k]
+        own = np.abs(self._damping.diagonal()) + np.abs(drags).max() * self._mass
+        limit = np.sqrt(self._noise(k) + UNCOUPLED * own)
+        largest = np.maximum(np.abs(coupling[:k]), np.abs(coupling[:, :k].T))
+        return bool((largest > 2 * np.outer(limit[:k], limit)).any())
+
     @cached_property
     def rigid(self) -> RigidBody:
-        k = self.rigid_count
-        root = np.sqrt(self._mass[:k])
-        drags = self._damping[:k, :k] / np.outer(root, root)
-        noise = self._matrices.precision * self._sizes_of_D
-        noise = noise + SOLVER_NOISE * np.abs(self._damping).max()
-        drag = float(np.trace(drags)) / max(k, 1)
-        drag = drag if drag > (noise[:k] / root**2).max(initial=0) else 0.0
-        coupling = self._damping - drag * np.diag(self._mass)
-        limit = (noise + UNCOUPLED * (np.abs(self._damping.diagonal()) + drag * self._mass)) ** 0.5
-        if (
-            np.maximum(np.abs(coupling), np.abs(coupling.T))[:k] > 2 * np.outer(limit[:k], limit)
-        ).any():
+        zeros, k = self._zeros, self.rigid_count
+        if self._is_coupled(zeros):
             raise Unsuitable("its damping couples the rigid-body modes with the others")
+        root, stiffness = np.sqrt(self._mass[:k]), np.where(zeros, 0, self.eigenvalues[:k])
         B, C, shapes = self._B[:k] / root[:, None], self._C[:, :, :k] / root, self._U[:, :k] / root
-        return RigidBody(drag, B, C, shapes, self.eigenvalues[:k], drags.diagonal() - drag)
+        return RigidBody(stiffness, self._drags(zeros), B, C, shapes)
+
+    @property
+    def rigid_as_given(self) -> RigidBody:
+        """With the stiffness and the drag that the rounding of the matrices has given each mode."""
+        k = self.rigid_count
+        drags = self._damping.diagonal()[:k] / self._mass[:k]
+        return replace(self.rigid, stiffness=self.eigenvalues[:k], drag=drags)
 
     def require_support(self) -> None:
-        if rigid := self.rigid.size:
+        if (poles := self.rigid.poles).real.max(initial=-np.inf) >= 0:
+            pole = 0j if self._zeros.any() else complex(poles[np.argmax(poles.real)])
+            digits = self._matrices.digits
+            advice = f", or export K with more than its {digits} digits" if digits else ""
             raise UnstableModelError(
-                "The full model is not stable: it has a pole at 0, since it is a free body with "
-                f"{count(rigid, 'rigid-body mode')}, as far as the rounding of K can tell. "
-                "If it is meant to be free, set reduction.unstable: keep. Otherwise check its "
-                "boundary conditions; a very thin shell may need a K with more digits.",
-                0j,
+                f"The full model is not stable: it has a pole at {pole_text(pole)}, since it is a "
+                f"free body with {count(self.rigid_count, 'rigid-body mode')}, as far as the "
+                "rounding of K can tell. If it is meant to be free, set reduction.unstable: keep. "
+                f"Otherwise check its boundary conditions{advice}.",
+                pole,
             )
+
+
+def too_few_digits(digits: int, error: float | None = None) -> str:
+    """The message for a K whose rounding may have moved a natural frequency by this share."""
+    size = f"by {percent(error)}" if error and error < 1 else "by as much as their own size"
+    return (
+        f"K was printed with {digits} digits, which is too few for this model: its slowest natural "
+        f"frequencies may be off {size}. Export K with more digits, at best 17, or in a binary "
+        "format. If your program cannot do that, use a coarser mesh."
+    )

@@ -12,6 +12,9 @@ from tbr_app.options.reduction import Request
 from tbr_app.pencils import SingularShift
 from tbr_app.structures.krylov import GROWTH, MOST_MODES, Krylov
 from tbr_app.structures.matrices import Matrices, Unsuitable
+from tbr_app.structures.missing import largest_errors
+from tbr_app.structures.modes import Modes
+from tbr_app.structures.rigid import Support
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.poles import UNDAMPED
 from tbr_app.validation.goal import ZERO_IN_MODES, Goal
@@ -23,6 +26,7 @@ COUNT_BEYOND = 1.02  # the top of the band, so that a mode on its edge is among 
 # Without a band, only the slowest modes are counted, up to this share of the elements' frequency.
 # The response is followed to this multiple of the fastest element, where it has settled.
 SLOWEST_SHARE, FAR_END = 3e-3, 1e3
+POINTS_ABOVE = 50  # between those two, where the basis has no poles that would place a grid
 # What is left, against the last change. Modal damping makes the error fall only as a power of the
 # basis' size, the third at the least.
 STILL_TO_COME = 2.0
@@ -44,8 +48,14 @@ class Reference:
     """`flexible` stands for the full model without its rigid-body modes, within `uncertainty`."""
 
     def __init__(
-        self, model: Any, request: Request, backend: str, on_solve: Callable[[int], None] | None
+        self,
+        model: Any,
+        request: Request,
+        backend: str,
+        on_solve: Callable[[int], None] | None,
+        support: Support = Support.UNKNOWN,
     ) -> None:
+        """`support` applies unless the request says that the structure is free."""
         self.model = model
         self.matrices = matrices = Matrices(model, backend)
         self._on_solve, self.goal = on_solve, Goal.of(request)
@@ -57,13 +67,15 @@ class Reference:
             if self.is_banded
             else SLOWEST_SHARE * matrices.typical_rate
         )
-        self.krylov = Krylov(matrices, counted, self.goal.high, request.unstable == "keep")
+        support = Support.FREE if request.unstable == "keep" else support
+        self.krylov = Krylov(matrices, counted, self.goal.high, support)
         self.modes = self._before = self.krylov.find_the_counted_modes()
-        if request.unstable != "keep":
+        if support is not Support.FREE:
             self.modes.require_support()
         self._require_sound_poles()
         self.uncertainty, self.solved = np.inf, list[float]()
         self._shift_frequency, self._steps_at_shift = counted, self.krylov.steps
+        self._missing: tuple[Modes, np.ndarray, np.ndarray] | None = None
         self._change()
 
     @property
@@ -118,7 +130,10 @@ class Reference:
         return grew
 
     def _by_exact_solves(self) -> float:
-        """The largest miss at fresh frequencies, whose states then join the basis."""
+        """The largest miss at fresh frequencies, whose states then join the basis.
+
+        What the modes that are still missing may add counts as a miss too.
+        """
         basis, misses = self.krylov.basis, []
         count = max(
             FRESH_SOLVES, int((GROWTH - 1) * basis.size / (2 * self.matrices.loads.shape[1]))
@@ -130,18 +145,38 @@ class Reference:
             except SingularShift:
                 raise _undamped(1j * frequency) from None
             at = np.array([frequency])
-            full = full - self.modes.rigid.rounded_response(at)
+            full = full - self.modes.rigid_as_given.response(at)
             misses.append(self.goal.errors(full, self.flexible.response(at))[0] / self.gain)
             basis.add(states)
             self.solved.append(frequency)
             if self._on_solve:
                 self._on_solve(len(self.solved))
         self._before, self.modes = self.modes, self.krylov.modes()
-        return float(max(misses, default=self.uncertainty))
+        return max(float(max(misses, default=0)), float(self._of_missing_modes()[1].max(initial=0)))
+
+    def _of_missing_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies above the modes that were counted, and how large the error can be there."""
+        if self.is_banded:
+            return np.empty(0), np.empty(0)
+        if self._missing is None or self._missing[0] is not self.modes:
+            above = replace(self.goal, band=(self.krylov.counted_to, self.goal.high))
+            everywhere = np.geomspace(above.low, above.high, POINTS_ABOVE)
+            grid = np.union1d(
+                grid_for(self.flexible.poles, self.flexible.response, above), everywhere
+            )
+            bounds = largest_errors(self.krylov.basis, self.modes, grid)
+            weights = self.goal.weights(self.flexible.response(grid))
+            self._missing = self.modes, grid, self.goal.size(bounds * weights) / self.gain
+        return self._missing[1:]
 
     def _most_doubtful(self, count: int) -> list[float]:
-        """By the last change, and in turn by the height of resonances far from any solve."""
-        grid, change = self._change()
+        """By the last change or the missing modes, and in turn by the height of resonances.
+
+        Frequencies near an earlier solve count for less.
+        """
+        grid, change = map(
+            np.concatenate, zip(self._change(), self._of_missing_modes(), strict=True)
+        )
         slowest = np.abs(self.flexible.poles).min(initial=np.inf)
         usable = grid >= min(slowest, self.goal.high) / (
             LOWEST_IF_FREE if self.modes.rigid_count else LOWEST_SOLVE
@@ -203,16 +238,21 @@ class Reference:
             self._before, self.modes = self.modes, self.krylov.modes() if grew else self.modes
 
     def description(self) -> ModalReference:
-        rigid, flexible = self.modes.rigid_count, self.flexible
-        count = self.krylov.count - rigid if self.is_banded else 0
+        rigid, flexible = self.modes.rigid, self.flexible
+        count = self.krylov.count - rigid.size if self.is_banded else 0
         pairs = zip(flexible.natural_frequencies[:count], flexible.damping_ratios, strict=False)
         modes = [Mode(float(w), float(ratio)) for w, ratio in pairs if w <= self.goal.high]
-        errors = self.modes.frequency_errors[: max(len(modes), 1)]
+        slow = [
+            Mode(float(w), float(drag / (2 * w)) if w else 0.0)
+            for w, drag in zip(np.sqrt(rigid.stiffness.clip(0)), rigid.drag, strict=True)
+        ]
         return ModalReference(
-            (*[Mode(0.0, 0.0)] * rigid, *modes),
+            (*sorted(slow), *modes),
             self.krylov.basis.size,
             self.uncertainty,
-            float(errors.max(initial=0)),
+            self.modes.frequency_error(self.goal.low),
+            self.matrices.digits,
+            int(np.count_nonzero(rigid.stiffness)),
         )
 
 

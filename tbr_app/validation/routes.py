@@ -8,7 +8,9 @@ from pymor.models.iosys import SecondOrderModel
 from tbr_app.errors import InputError, NeedsABand, SingularMass, UnstableModelError
 from tbr_app.options.reduction import Request
 from tbr_app.readers.structure import NEEDS_A_BAND
-from tbr_app.structures.matrices import Unsuitable
+from tbr_app.structures.matrices import Matrices, Unsuitable
+from tbr_app.structures.modes import IN_DOUBT
+from tbr_app.validation.reference import Reference
 
 Result = TypeVar("Result")
 
@@ -39,7 +41,7 @@ def routed(
             ) from None
     if not isinstance(model, SecondOrderModel) or request.offset or prefer_pencil:
         return by_pencil(True)
-    if not request.band:
+    if not (request.band or _has_slow_modes(model, request)):
         try:
             return by_pencil(False)
         except UnstableModelError as error:
@@ -59,6 +61,25 @@ def routed(
     except SingularMass as error:
         error.args = (f"This structure cannot be reduced from its modes: {obstacle}. {error}",)
         raise
+
+
+def _has_slow_modes(model: Any, request: Request) -> bool:
+    """Whether a structure has modes that only the route by modes treats rightly.
+
+    Those are rigid-body modes that are not exactly at zero, and modes that a file has too few
+    digits for. The Gramians would take either as they are.
+    """
+    try:
+        matrices = Matrices(model, "auto")
+        if request.unstable != "keep" and not matrices.has_soft_motions():
+            return False
+        reference = Reference(model, request, "auto", None)
+    except (Unsuitable, UnstableModelError):
+        return False
+    modes = reference.modes
+    return bool(modes.rigid_count) or (
+        bool(matrices.digits) and modes.frequency_error(0) > IN_DOUBT
+    )
 
 
 def _need_for_modes(model: Any, request: Request) -> str | None:

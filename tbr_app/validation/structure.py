@@ -46,17 +46,14 @@ def measured(
     samples.climb()
     outside = np.unique(reported[~goal.covers(reported)])
     shown = curves(samples, reported, sweep, outside, flexible.response, rom)
-    kept = rigid.first_order()
     for name in ("full", "reduced"):
-        shown[name] = shown[name] + kept.response(shown["frequencies"])
+        shown[name] = shown[name] + rigid.first_order().response(shown["frequencies"])
     at_infinity = None if reference.is_banded else (samples.full[-1].real, rom.D)
     figures = peak_figures(samples, goal, np.ones(len(samples.frequencies), bool), at_infinity)
     figures["band"] = asked.band
-    rigid_poles = (
-        np.repeat([0, -rigid.drag], rigid.size) if every_state else kept.A.diagonal()
-    ) + 0j
-    kept_poles = rigid_poles[rigid_poles == 0]
-    at_zero = reference.modes.rigid.size * (1 if rigid.drag else 2)
+    rigid_poles = rigid.poles if every_state else rigid.poles[rigid.needed_states]
+    kept_poles = rigid_poles[rigid_poles.real >= 0]
+    not_stable = np.count_nonzero(reference.modes.rigid.poles.real >= 0)
     return Validation(
         **shown,
         **figures,
@@ -69,7 +66,7 @@ def measured(
         interpolation_error=None,
         full_kind="second order",
         kept_poles=kept_poles,
-        dropped_poles=np.zeros(at_zero - len(kept_poles), complex),
+        dropped_poles=np.zeros(not_stable - len(kept_poles), complex),
         is_of_stable_part=len(kept_poles) > 0,
         reference=reference.description(),
     )

@@ -9,7 +9,7 @@ import truth
 from pymor.models.iosys import SecondOrderModel
 
 import tbr_app as tbr
-from bands.frames import Frame, beam, membrane, random_frame, relative_error, underintegrated
+from bands.frames import Frame, beam, random_frame, relative_error, underintegrated
 from tbr_app.structures.matrices import Matrices
 
 BAND = (0.0, 400.0)  # five modes of the cantilever
@@ -109,14 +109,6 @@ def test_a_free_body_at_all_frequencies():
     result = tbr.balanced_truncation(frame.model, unstable="keep")
     assert frame.error(result.rom, (0, 1e8)) <= 1e-4
     assert len(result.validation.kept_poles) == 2
-
-
-def test_a_free_body_from_a_file_with_eight_digits():
-    K, M = membrane(8, np.random.default_rng(0))
-    frame = Frame.of(K * np.pi * 1e7, M, 0.02, [3], [(9, 0)], rigid=1)
-    rounded = frame._replace(K=np.vectorize(lambda x: float(f"{x:.7e}"))(frame.K))
-    result = tbr.balanced_truncation(rounded.model, band=(0, 6e3), unstable="keep")
-    assert frame.error(result.rom, (0, 6e3)) <= 1e-4
 
 
 def test_a_soft_suspension_is_not_taken_for_a_free_body():

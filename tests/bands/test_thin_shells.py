@@ -58,5 +58,5 @@ def test_a_clamped_sheet_is_queried_and_then_refused(exported):
     reference = result.validation.reference
     assert 1e-3 < abs(reference.modes[0].frequency / expected[0] - 1) < reference.frequency_error
     assert any("may be off by" in text for text in result.warnings)
-    with pytest.raises(tbr.UnstableModelError, match="thin shell may need a K with more digits"):
+    with pytest.raises(tbr.RequirementNotMet, match="printed with 14 digits, which is too few"):
         tbr.balanced_truncation(exported(0.1, clamped=True)[0], band=(0, 200))

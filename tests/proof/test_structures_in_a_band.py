@@ -18,6 +18,7 @@ from tbr_app.structures.basis import Basis
 from tbr_app.structures.krylov import Krylov
 from tbr_app.structures.matrices import Matrices
 from tbr_app.structures.modes import Modes
+from tbr_app.structures.rigid import Support
 
 
 class Chain:
@@ -51,12 +52,14 @@ class Chain:
     def enclosure(self, shapes, band, corrupt=lambda X: X):
         """From these shapes and the static response, in place of a Krylov basis."""
         matrices = Matrices(self.model, "auto")
-        krylov = Krylov(matrices, 1.02 * band[1], band[1], False)
+        krylov = Krylov(matrices, 1.02 * band[1], band[1], Support.AS_GIVEN)
         krylov.basis = basis = Basis(matrices, krylov.basis.shift)
         basis.add(shapes / matrices.scale[:, None])
         basis.add(krylov.first_solver()(matrices.loads))
         modes = SimpleNamespace(
-            flexible_shapes=corrupt(Modes(basis, band[1], False).flexible_shapes)
+            flexible_shapes=corrupt(
+                Modes(basis, krylov.counted_to, band[1], Support.AS_GIVEN).flexible_shapes
+            )
         )
         return enclosed_structure(krylov, modes, proportional_damping(matrices), band)
 

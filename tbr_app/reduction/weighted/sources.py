@@ -217,13 +217,13 @@ class FromModes(Source):
         if not self._is_second_order:
             return as_lti(rigid.first_order() + fit.model)
         assert fit.structure is not None
-        (K, damping, B, C), one = fit.structure.with_unit_masses(), np.eye(rigid.size)
+        K, damping, B, C = fit.structure.with_unit_masses()
         if self._reference.matrices.is_reciprocal:
             damping = (damping + damping.T) / 2
         Cp, Cv, Ca = np.concatenate([rigid.C, C], axis=2)
         matrices = {
-            "K": la.block_diag(0 * one, K),
-            "damping": la.block_diag(rigid.drag * one, damping),
+            "K": la.block_diag(np.diag(rigid.stiffness), K),
+            "damping": la.block_diag(np.diag(rigid.drag), damping),
         }
         matrices |= {
             "M": np.eye(rigid.size + len(K)),
@@ -240,7 +240,7 @@ class FromModes(Source):
         T = _state_map(flexible, fit.model, target)
         if self._is_second_order and fit.structure:  # from energies to unit masses
             T = T * np.r_[fit.structure.natural_frequencies, np.ones(fit.structure.size)]
-        T = la.block_diag(np.eye(2 * rigid.size)[:, 2 * rigid.size - self.kept_order :], T)
+        T = la.block_diag(np.eye(2 * rigid.size)[:, rigid.needed_states | self._is_second_order], T)
         if self._is_second_order:
             k, r = rigid.size, fit.model.order // 2
             T = T[:, np.r_[:k, 2 * k : 2 * k + r, k : 2 * k, 2 * k + r : 2 * k + 2 * r]]

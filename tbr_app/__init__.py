@@ -12,7 +12,7 @@ keep_ranks_from_pymor()
 # Names load on first use, so that `tbr --help` does not wait for pyMOR and matplotlib.
 _EXPORTS = {
     "errors": ["InputError", "RequirementNotMet", "RequirementWarning", "UnstableModelError"],
-    "readers.loading": ["builtin_model", "load_model"],
+    "readers.loading": ["ReadingNote", "builtin_model", "load_model"],
     "readers.affine": ["model_at"],
     "exports.saving": ["save_model"],
     "exports.objects": ["to_control", "to_scipy"],

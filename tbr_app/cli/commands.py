@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 from tbr_app import __version__
 from tbr_app.cli.processes import keep_mpi_out, prepare
 from tbr_app.cli.startup import loading_numerics
-from tbr_app.errors import InputError
+from tbr_app.errors import InputError, enforce
 from tbr_app.options.band import is_unit
 from tbr_app.options.simulation import Simulation
 from tbr_app.runtime.launcher import launched_rank
@@ -145,6 +145,7 @@ def simulate(
     initial_state: str | None = None,
     parameter: Overrides = (),
     decimal: Literal["point", "comma"] | None = None,
+    set: Overrides = (),
     output: str | None = None,
     quiet: bool = False,
 ) -> None:
@@ -155,7 +156,7 @@ def simulate(
     rom
         Its file, or its result folder.
     inputs
-        A table with the time in seconds and a column for each input; or step.
+        A table with the time and a column for each input; or step.
     duration
         In seconds. Default: that of the table.
     initial_state
@@ -164,16 +165,23 @@ def simulate(
         The value of one, as in h=20. May be repeated. Default: the nominal values.
     decimal
         For a table in which a number has two readings.
+    set
+        Set simulation.columns or model.input_units, as in --set simulation.columns.P1=Power.
+        May be repeated.
     output
         The folder for the result. Default: results/NAME_simulation.
     quiet
         Print only warnings and errors.
     """
-    options = Simulation(inputs, duration, initial_state)
+    from tbr_app.config.simulation import simulation_settings
+
+    columns, units = simulation_settings(rom, set) if set else (None, None)
+    options = Simulation(inputs, duration, initial_state, columns=columns)
     with _on_a_stored_model(quiet) as (stored, terminal):
         progress = partial(terminal.simulated, "")
-        written = stored.simulate_to_file(rom, options, output, decimal, progress, parameter)
+        written = stored.simulate_to_file(rom, options, output, decimal, progress, parameter, units)
         terminal.list_files(written)
+    enforce(written.failures, None, strict=True)
 
 
 @app.command(sort_key=5)

@@ -4,18 +4,21 @@ import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext
+from pathlib import Path
 
 from tbr_app.cli.processes import name_a_temporary_folder, only_first_rank_prints, report
 from tbr_app.cli.startup import own_process
 from tbr_app.cli.streams import guarded_streams
 from tbr_app.errors import InputError, RequirementNotMet
+from tbr_app.exports.publications import recorded_publications
 
 OK, CRASHED, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Without `arguments` it takes those of the process, and treats the process as its own."""
-    with own_process() if arguments is None else nullcontext(), guarded_streams():
+    process = own_process() if arguments is None else nullcontext()
+    with process, guarded_streams(), recorded_publications() as published:
         try:
             with only_first_rank_prints():
                 from tbr_app.cli.commands import dispatch
@@ -23,13 +26,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 name_a_temporary_folder()
                 dispatch(sys.argv[1:] if arguments is None else arguments)
         except (Exception, KeyboardInterrupt) as error:
-            status, message = explain(error)
+            status, message = explain(error, published)
             report(status, message, error)
             sys.exit(status)
     sys.exit(OK)
 
 
-def explain(error: BaseException) -> tuple[int, str]:
+def explain(error: BaseException, published: Sequence[Path] = ()) -> tuple[int, str]:
+    """`published` are the folders that have got new results."""
     match error:
         case InputError():
             return BAD_INPUT, f"tbr: error: {error}"
@@ -47,6 +51,10 @@ def explain(error: BaseException) -> tuple[int, str]:
             )
         case RequirementNotMet():
             return NOT_MET, f"tbr: requirement not met: {error}"
+        case KeyboardInterrupt() if published:
+            return INTERRUPTED, (
+                f"tbr: interrupted, but the new results were complete. They are in {published[-1]}."
+            )
         case KeyboardInterrupt():
             return INTERRUPTED, "tbr: interrupted. Earlier results are intact."
     return CRASHED, "".join(traceback.format_exception(error)).rstrip()

@@ -12,7 +12,7 @@ from tbr_app.options.band import Band
 from tbr_app.options.builtin import PARAMETERS
 from tbr_app.options.declaration import declared, kind_of, may_be_auto
 from tbr_app.options.reduction import GROUPS
-from tbr_app.options.simulation import STEADY, STEP, Inputs, State, Times
+from tbr_app.options.simulation import STEADY, STEP, Headings, Inputs, State, Times
 
 MOST_LISTED = 100  # orders to compare; each takes a measurement and a curve
 
@@ -24,6 +24,7 @@ _OTHER_KINDS: dict[Any, Any] = {
     Band: Annotated[list[str], BeforeValidator(values.band_as_typed)],
     Inputs: Annotated[Any, BeforeValidator(values.word_or_path(STEP))],
     State: Annotated[Any, BeforeValidator(values.number_or(values.word_or_path(STEADY)))],
+    Headings: Annotated[dict[values.Text, values.Text], BeforeValidator(values.as_headings)],
     Times: Annotated[
         list[Annotated[float, values.AS_NUMBER]], Field(min_length=1), values.AS_LIST_OF_NUMBERS
     ],

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 SOURCES = ("file", "matrices", "builtin")
 NegatedStiffness = Literal["-K"]
 DecimalMark = Literal["point", "comma"]
+Triangular = Literal["mirror", "keep"]
 Dialect = Literal["ngspice", "hspice", "ltspice"]
 
 
@@ -129,6 +130,9 @@ class ModelSection(Section):
     )
     decimal: Annotated[DecimalMark, one_of(DecimalMark)] | None = Field(
         None, description="For text files in which a number has two readings."
+    )
+    triangular: Annotated[Triangular, one_of(Triangular)] | None = Field(
+        None, description="mirror completes half of a symmetric matrix; keep takes it as it is."
     )
     A: Annotated[NegatedStiffness, one_of(NegatedStiffness)] | None = Field(
         None, description="-K reads the model as E x' + K x = B u."

@@ -7,6 +7,7 @@ model:
   # matrices: {A: a.mtx, E: e.mtx, B: b.mtx, C: c.mtx}    # or one file for each matrix
   # keys: {A: Amat, E: Mass}   # the names inside the file, where they are not the usual ones
   # decimal: comma             # or point; for text files in which a number has two readings
+  # triangular: mirror         # or keep; whether a triangular M, K or E is half of a symmetric one
   # B: {states: [1, 5]}        # in place of a stored B: one input at each of these states
   # C: B'                      # in place of a stored C: B transposed, or {states: [...]}
   # inputs: [1, 2]             # keep these ports, counted from 1; likewise outputs

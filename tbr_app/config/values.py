@@ -154,6 +154,14 @@ def _as_list_of_numbers(value: Any) -> Any:
     return as_list(value)
 
 
+def as_headings(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise ValueError(
+            f"must give each input its heading, as in {{P1: Power}}, not {shown(value)}."
+        )
+    return value
+
+
 def band_as_typed(value: Any) -> list[str]:
     """As text, so that a number without its unit is refused, and config.yaml keeps the unit."""
     return [str(end) for end in as_list(value)]

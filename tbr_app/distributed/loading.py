@@ -22,7 +22,7 @@ from tbr_app.linalg.matrices import require_nonzero
 from tbr_app.readers.assembly import triangular_warning
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.petsc_binary import PetscFile
-from tbr_app.readers.loading import LoadedModel, read_model
+from tbr_app.readers.loading import LoadedModel, read_model, warn_of_notes
 from tbr_app.readers.metadata import Metadata, attach, attached_to
 
 
@@ -40,6 +40,7 @@ class Outline:
 def load_petsc_model(file: Any = None, **options: Any) -> LTIModel:
     """As `load_model`, but split by rows for the backend petsc. All ranks call this together."""
     loaded = read_distributed(file, **options)
+    warn_of_notes(loaded.notes, stacklevel=2)
     for message in loaded.warnings:
         warnings.warn(message, stacklevel=2)
     return loaded.model

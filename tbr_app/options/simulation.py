@@ -1,5 +1,6 @@
 """The options of a comparison in time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ NOT_UNDER_MPI = (
 # In Python, arrays serve as well.
 Inputs = Annotated[Any, "a table's path, STEP, or (times, values)"]
 State = Annotated[Any, "a number, a file's path, or STEADY"]
+Headings = Annotated[Any, "a heading or a column's number, by the name of an input or by time"]
 Times = Annotated[Any, "a list of seconds"]
 
 
@@ -40,6 +42,12 @@ class Simulation(Options):
     field_atol: float | None = option(
         None, "The largest difference of a state then.", "simulation.field_atol", example=0.5
     )
+    columns: Headings | None = option(
+        None,
+        "The table's headings, where they are not the inputs' names.",
+        "simulation.columns",
+        example="{time: Timestamp, P1: Power}",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,6 +57,10 @@ class Simulation(Options):
             raise OptionError("inputs", f"is missing, and {other} needs it. Name a table, or step.")
         if is_word(self.inputs, STEP) and self.duration is None:
             raise OptionError("duration", "is missing, and inputs: step needs it, in seconds.")
+        if self.columns is not None and not isinstance(self.columns, Mapping):
+            raise OptionError("columns", "must give inputs their headings, as in {'P1': 'Power'}.")
+        if self.columns and (is_word(self.inputs, STEP) or isinstance(self.inputs, tuple | list)):
+            raise OptionError("columns", "is for a table, and inputs names none. Remove it.")
         if self.field_atol is not None and self.fields is None:
             raise OptionError("fields", "is missing, and field_atol needs it. List the times.")
 

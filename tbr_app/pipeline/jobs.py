@@ -27,13 +27,13 @@ from tbr_app.pipeline.arguments import input_files, keywords, output_files
 from tbr_app.pipeline.observer import Observer
 from tbr_app.pipeline.result import RunResult
 from tbr_app.pipeline.team import team_for
-from tbr_app.readers.loading import read_model
+from tbr_app.readers.loading import read_model, warn_of_notes
 from tbr_app.readers.metadata import NAME_VARIABLES, metadata_of, port_names
 from tbr_app.reduction import balanced_truncation
 from tbr_app.reduction.comparison import compared, warnings_on_parameters
 from tbr_app.report import Findings, write_report
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.simulation.scenario import scenario_for
+from tbr_app.simulation.scenario import scenario_for, unused_start
 from tbr_app.validation import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -69,9 +69,8 @@ def run(
         checked_formats(output.formats, output.step, loaded.model.sampling_time)
         options, names = keywords(settings), _port_names(loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
-        options["inputs"] = scenario_for(
-            loaded.model, simulation, names["input_names"], decimal, loaded.draft.numbering
-        )
+        options["inputs"] = scenario_for(loaded.model, simulation, decimal, loaded.draft.numbering)
+        raised_before = [*loaded.warnings, *unused_start(loaded.model, options["inputs"])]
         seconds = time.perf_counter() - start
 
         observer.stage("Checking its poles")
@@ -89,7 +88,7 @@ def run(
             reduction.verdict,
             reduction,
             notes=[*loaded.notes, *reduction.notes],
-            warnings=list(dict.fromkeys([*loaded.warnings, *raised, *reduction.warnings])),
+            warnings=list(dict.fromkeys([*raised_before, *raised, *reduction.warnings])),
             timings={"load": seconds, **reduction.timings},
             **_labels(settings, loaded.model),
         )
@@ -107,7 +106,7 @@ def run(
         published = team.once(lambda: _publish(folder, findings, write_results))
         models = loaded.model, reduction.rom
         result = RunResult(settings, *models, reduction, findings.validation, *published)
-        _warn_of_files(result)
+        _warn(result, loaded.notes, stacklevel=3)
         enforce(findings.verdict.failures, result, strict)
     return result
 
@@ -184,7 +183,7 @@ def _compare(settings: Config, inputs: list[Path], strict: bool, observer: Obser
         observer.stage("Writing the report")
         published = team.once(lambda: _publish(folder, findings))
         result = RunResult(settings, loaded.model, small.model, None, validation, *published)
-        _warn_of_files(result)
+        _warn(result, findings.notes, stacklevel=4)
         enforce(findings.verdict.failures, result, strict, stacklevel=4)
     return result
 
@@ -215,6 +214,8 @@ def _publish(
     return summary, folder.destination(findings.verdict.met), folder.notes, folder.warnings
 
 
-def _warn_of_files(result: RunResult) -> None:
-    for text in result.file_warnings:
-        warnings.warn(text, stacklevel=3)
+def _warn(result: RunResult, reading_notes: list[str], stacklevel: int) -> None:
+    """Of all that the report warns of, and of what `load_model` would have."""
+    warn_of_notes(reading_notes, stacklevel)
+    for text in [*result.summary["warnings"], *result.file_warnings]:
+        warnings.warn(text, stacklevel=stacklevel)

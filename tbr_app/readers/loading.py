@@ -30,6 +30,10 @@ from tbr_app.readers.terms import Declaration
 from tbr_app.wording import listed
 
 
+class ReadingNote(UserWarning):
+    """Says how a model's file was understood. Nothing need be wrong."""
+
+
 @dataclass(frozen=True)
 class LoadedModel:
     """A model with the record of its reading. `notes` say what was reinterpreted."""
@@ -50,12 +54,19 @@ class LoadedModel:
 def load_model(file: Any = None, **options: Any) -> Model:
     """A pyMOR LTIModel or SecondOrderModel. The arguments are those of `read_model`.
 
-    Whatever had to be guessed on the way is reported as a warning.
+    Whatever had to be guessed on the way is reported as a warning, and so are the notes on what
+    was reinterpreted. Those have the category `ReadingNote`.
     """
     loaded = read_model(file, **options, leave_on_disk=False)
+    warn_of_notes(loaded.notes, stacklevel=2)
     for message in loaded.warnings:
         warnings.warn(message, stacklevel=2)
     return loaded.model
+
+
+def warn_of_notes(notes: Sequence[str], stacklevel: int) -> None:
+    for note in notes:
+        warnings.warn(note, ReadingNote, stacklevel=stacklevel + 1)
 
 
 def builtin_model(name: str, **parameters: Any) -> Model:
@@ -90,6 +101,7 @@ def read_model(
     dialect: str | None = None,
     input_units: Sequence[str] | None = None,
     output_units: Sequence[str] | None = None,
+    triangular: str | None = None,
 ) -> LoadedModel:
     """Read a model from exactly one of `file`, `matrices` and `builtin`.
 
@@ -119,6 +131,9 @@ def read_model(
         damping K4 / w. Or `"ignore"`.
     decimal
         `"point"` or `"comma"`, for text files in which a number has two readings.
+    triangular
+        `"mirror"` if a triangular M, K or E is one half of a symmetric matrix, and `"keep"` if it
+        is meant as it is.
     A
         `"-K"` for the first-order model E x' + K x = B u.
     B, C, Cv, Ca
@@ -150,7 +165,7 @@ def read_model(
         raise InputError("keys and A apply to a model from files. Remove them.")
     if decimal not in (None, "point", "comma"):
         raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}.")
-    draft = Draft(decimal=decimal, leave_on_disk=leave_on_disk)
+    draft = Draft(decimal=decimal, triangular=triangular, leave_on_disk=leave_on_disk)
     has_its_ports, metadata = not settings and inputs is None and outputs is None, None
     is_circuit = path is not None and is_netlist(path)
     sample_time = checked_sample_time(sample_time)

@@ -1,142 +1,140 @@
-"""An input profile from a table: the time first, then the inputs by name or by position."""
+"""An input profile from a table, in seconds and in the units of the model's inputs."""
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from tbr_app.errors import InputError
-from tbr_app.readers.formats.headed_table import HeadedTable, read_headed_table
-from tbr_app.wording import count, listed
+from tbr_app.readers.formats.headed_table import read_headed_table
+from tbr_app.readers.profile_columns import Columns, find_columns, plain
+from tbr_app.readers.profile_times import seconds_per_unit, unit_of_time
+from tbr_app.readers.units import NO_UNIT, Label, converted, is_plain, is_same, is_unit
+from tbr_app.wording import number, short
 
-_UNIT = re.compile(r"(?:\s*[\[(]\s*([^\])]*?)\s*[\])]|(?:\s*/\s*|\s+in\s+)(\S+))$")
-_TIME = re.compile(r"time([_ ]\w{1,3})?")
-_SECONDS = {
-    "ps": 1e-12,
-    "ns": 1e-9,
-    **dict.fromkeys(("us", "\N{GREEK SMALL LETTER MU}s"), 1e-6),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "day", "days"), 86400.0),
-}
+# Three thousand years. A clock's milliseconds since 1970 are more, and so is 202401051200.
+LATEST_START = 1e11
 
 
 @dataclass
 class ProfileFile:
     times: np.ndarray
     inputs: np.ndarray  # one row for each time
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[str]
 
 
 def read_profile(
-    file: str | PathLike[str], names: Sequence[str], decimal: str | None = None
+    file: str | PathLike[str],
+    names: Sequence[str],
+    decimal: str | None = None,
+    *,
+    units: Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    parameters: Sequence[str] = (),
 ) -> ProfileFile:
+    """`names` and `units` are those of the inputs, and `parameters` the model's parameters."""
     path = Path(file).expanduser()
     try:
-        table = _with_the_time_first(read_headed_table(path, decimal), names)
-        profile = ProfileFile(table.values[:, 0], table.values[:, 1:], list(table.notes))
-        profile.inputs = table.values[:, _columns(table, names, profile)]
-        _require_sound_rows(profile, table.lines)
-        _into_seconds(profile, [row[0] for row in table.headings.values()])
+        table = read_headed_table(path, decimal)
+        found = find_columns(table, names, columns or {}, parameters)
+        notes = [*table.notes, *found.notes]
+        times, inputs = table.values[:, found.time], table.values[:, found.inputs]
+        _require_sound_rows(times, inputs, table.lines)
+        times = _in_seconds(times, found, notes)
+        for k, (name, column) in enumerate(zip(names, found.inputs, strict=True)):
+            declared = units[k] if units and units[k] not in NO_UNIT else ""
+            inputs[:, k] = _in_its_unit(inputs[:, k], found, column, name, declared, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for texts in (profile.notes, profile.warnings):
-        texts[:] = [f"{path.name}: {text}" for text in texts]
-    return profile
+    return ProfileFile(times, inputs, [f"{path.name}: {text}" for text in notes])
 
 
-def _plain(heading: str) -> str:
-    return " ".join(heading.casefold().split())
-
-
-def _with_the_time_first(table: HeadedTable, names: Sequence[str]) -> HeadedTable:
-    """Where a header has it in another column. One with an input first and no time is refused."""
-    inputs = {_plain(_UNIT.sub("", name)) for name in names}
-    for line, row in table.headings.items():
-        words = [_plain(_UNIT.sub("", heading)) for heading in row]
-        times = [k for k, word in enumerate(words) if _TIME.fullmatch(word) and word not in inputs]
-        if times and words[0] not in ("t", words[times[0]]) and times[0]:
-            order = [times[0], *(k for k in range(len(row)) if k != times[0])]
-            headings = {n: [cells[k] for k in order] for n, cells in table.headings.items()}
-            notes = [*table.notes, f"The time is taken from the column headed {row[times[0]]}."]
-            return HeadedTable(table.values[:, order], table.lines, headings, notes)
-        if words[0] in inputs - {*words[1:], "t", "time"}:
-            raise InputError(f"Line {line} starts with the input {row[0]}. Put the time first.")
-    return table
-
-
-def _places(heading_row: list[str], names: Sequence[str]) -> list[int | None]:
-    """Each input's column: by its name as it stands, or else in any case and without a unit."""
-    forms: tuple[Callable[[str], str], ...] = (
-        str.strip,
-        _plain,
-        lambda text: _plain(_UNIT.sub("", text)),
-    )
-    rows = [[form(cell) for cell in heading_row[1:]] for form in forms]
-    places: list[int | None] = []
-    for name in names:
-        matches = (
-            [k for k, cell in enumerate(row, 1) if cell == form(name)]
-            for form, row in zip(forms, rows, strict=True)
-        )
-        found = next(filter(None, matches), [])
-        if len(found) > max(1, names.count(name)):
-            raise InputError(f"Columns {listed(k + 1 for k in found)} are each headed {name}.")
-        places.append(next((k for k in found if k not in places), None))
-    return places
-
-
-def _columns(table: HeadedTable, names: Sequence[str], profile: ProfileFile) -> list[int]:
-    found = {line: _places(row, names) for line, row in table.headings.items()}
-    line = min(found, key=lambda line: (found[line].count(None), -line), default=table.lines[0])
-    places, width = found.get(line, [None] * len(names)), table.values.shape[1]
-    missing = [name for name, place in zip(names, places, strict=True) if place is None]
-    if not missing:
-        if others := [table.headings[line][k] for k in range(1, width) if k not in places]:
-            profile.notes.append(f"No input is named {listed(others)}, so that is left out.")
-        return [place for place in places if place is not None]
-    is_partly_named = len(missing) < len(names)
-    if width != 1 + len(names):
-        finding = count(width, "column of numbers")
-        if is_partly_named:
-            finding = f"no column of numbers headed {listed(missing)}"
-        raise InputError(
-            f"Line {line} has {finding}. A profile needs the time, and then "
-            f"{count(len(names), 'column')} for the inputs {listed(names)}."
-        )
-    if found:
-        pairs = zip(table.headings[line][1:], names, strict=True)
-        (profile.warnings if is_partly_named else profile.notes).append(
-            f"Line {line} does not name {listed(missing)}, so the columns go by position: "
-            f"{listed(f'{heading} is {name}' for heading, name in pairs)}."
-        )
-    return list(range(1, width))
-
-
-def _require_sound_rows(profile: ProfileFile, lines: np.ndarray) -> None:
-    times = profile.times
-    if len(bad := lines[~(np.isfinite(times) & np.isfinite(profile.inputs).all(axis=1))]):
+def _require_sound_rows(times: np.ndarray, inputs: np.ndarray, lines: np.ndarray) -> None:
+    if len(bad := lines[~(np.isfinite(times) & np.isfinite(inputs).all(axis=1))]):
         raise InputError(f"Line {bad[0]} has NaN or infinity. Every cell needs a number.")
     if len(back := np.flatnonzero(np.diff(times) < 0)):
         k = back[0]
         raise InputError(
             f"The time goes back on line {lines[k + 1]}, from {times[k]:.15g} to "
-            f"{times[k + 1]:.15g}. The first column is the time in seconds: sort the rows by it."
+            f"{times[k + 1]:.15g}. Sort the rows by their time."
         )
     if times[-1] == times[0]:
         raise InputError(f"It has only the time {times[0]:g}, on line {lines[0]}. Add its end.")
 
 
-def _into_seconds(profile: ProfileFile, headings: list[str]) -> None:
-    """Where the heading of the time, or a row of units under it, names another unit."""
-    for heading in headings:
-        last = re.split(r"[\s_/\[(]+", heading.casefold().strip(" ])"))[-1]
-        if last in _SECONDS and len(heading.split()) <= len(("time", "in", "ms")):
-            profile.times = profile.times * _SECONDS[last]
-            profile.notes.append(f"The time is headed {heading!r}, and was converted to seconds.")
-            return
+def _in_seconds(times: np.ndarray, found: Columns, notes: list[str]) -> np.ndarray:
+    heading = found.headings[found.time]
+    stated = [unit_of_time(heading, found.is_time_chosen)]
+    stated += [row[found.time] for row in found.unit_rows]
+    units = [unit for unit in stated if unit not in NO_UNIT]
+    if not units and times[0] > LATEST_START:
+        raise InputError(
+            f"The time starts at {times[0]:.15g}, which looks like a date or a clock's count and "
+            "not like seconds. Give the time since the start, or its unit, as in 'time [ms]'."
+        )
+    if (factor := seconds_per_unit(units, heading)) != 1:
+        notes.append(f"The time is in {units[0]}, and was converted to seconds.")
+    return factor * times
+
+
+def _in_its_unit(
+    values: np.ndarray, found: Columns, column: int, name: str, declared: str, notes: list[str]
+) -> np.ndarray:
+    """A column without a unit is in that of its input, which is `declared` or in its name."""
+    heading, unit_rows = found.headings[column], [row[column] for row in found.unit_rows]
+    stated = [_unit_in(heading, name, declared), *unit_rows]
+    if not (units := [unit for unit in stated if unit not in NO_UNIT]):
+        return values
+    unit, target = units[0], declared or Label.of(name).unit()
+    subject = f"The column {short(heading) or column + 1} is in {short(unit)}"
+    if others := [other for other in units if not is_same(other, unit)]:
+        raise InputError(f"{subject} and also in {short(others[0])}. Remove the wrong unit.")
+    if not target and is_plain(unit):
+        return values
+    if not target and is_unit(unit):
+        raise InputError(
+            f"{subject}, and the model does not say which unit its input {name} takes. List the "
+            "units that the model's matrices are in as model.input_units, one for each input, "
+            "as in --set 'model.input_units=[W, degC]'. The column is then converted."
+        )
+    if (result := converted(values, unit, target) if target else None) is None:
+        problem = (
+            f"which cannot be converted to {short(target)}, the unit of the input {name}"
+            if is_unit(unit)
+            else "which is not understood as a unit"
+        )
+        raise InputError(
+            f"{subject}, {problem}. Correct the heading, or give the unit that the model's input "
+            "really takes in model.input_units."
+        )
+    if not np.array_equal(result, values):
+        k = int(np.abs(values).argmax())
+        notes.append(
+            f"{subject}, and was converted to {target}: {number(values[k], 6)} is "
+            f"{number(result[k], 6)}."
+        )
+    return result
+
+
+def _unit_in(heading: str, name: str, declared: str) -> str:
+    label, own = Label.of(heading), Label.of(name)
+    if plain(heading) == plain(name):  # then what looks like a unit may be a part of the name
+        if not declared and label.suffix == own.suffix:
+            return ""
+        return (
+            label.unit(declared)
+            if label.mark == "[" or not declared
+            else Label(*label[:2], " ").unit(declared)
+        )
+    if label.is_bracketed or (
+        plain(label.stem) in (plain(name), plain(own.stem)) and is_unit(label.suffix)
+    ):
+        return label.suffix
+    inside = Label.of(heading[: heading.rfind("]") + 1])  # as in Power [kW] of cell 1
+    return (
+        inside.suffix
+        if inside.is_bracketed and is_unit(inside.suffix)
+        else label.unit(declared or own.unit())
+    )

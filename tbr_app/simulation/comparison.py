@@ -72,6 +72,11 @@ class Comparison:
         return (self.max_error + self.uncertainty) / self.atol if self.atol else 0.0
 
     @property
+    def checked_duration(self) -> float:
+        """For how long the outputs were shown to stay within `atol`; 0 if they were not."""
+        return float(np.ptp(self.fine_times)) if self.atol and self.excess <= 1 else 0.0
+
+    @property
     def field_excess(self) -> float:
         error = (self.field_error or 0.0) + self.field_uncertainty
         return error / self.field_atol if self.field_atol else 0.0

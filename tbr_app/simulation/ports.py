@@ -43,7 +43,9 @@ def with_ports(
         if (operator := getattr(model, name, None)) is not None:
             parts[name] = changed(operator, outputs.T, sensors * (name in ("C", "Cp")), True)
     if is_structure:
-        return model.with_(**parts)
+        digits = metadata_of(model).stiffness_digits
+        attach(structure := model.with_(**parts), Metadata(stiffness_digits=digits))
+        return structure
     # `with_` would keep Gramians and poles that were preset for the other ports.
     solver = model.shifted_system_solver
     other = LTIModel(model.A, **parts, E=model.E, shifted_system_solver=solver, name=model.name)

@@ -36,11 +36,10 @@ class Scenario:
 def scenario_for(
     fom: Any,
     options: Simulation,
-    names: list[str] | None = None,
     decimal: str | None = None,
     numbering: Numbering | None = None,
 ) -> Scenario | None:
-    """`names`, `decimal` and `numbering` say how to understand files."""
+    """`decimal` and `numbering` say how to understand files."""
     if options.inputs is None or isinstance(options.inputs, Scenario):
         return options.inputs
     if fom.sampling_time:
@@ -48,8 +47,7 @@ def scenario_for(
             "simulation.inputs cannot be combined with model.sample_time: the comparison in time "
             "is for continuous time. Remove it; tbr simulate runs the reduced model."
         )
-    names = port_names(names or metadata_of(fom).input_names, fom.dim_input, "input")
-    profile, notes, warnings = profile_for(options, names, decimal)
+    (profile, notes), warnings = profile_for(fom, options, decimal), []
     is_steady = is_word(options.initial_state, STEADY)
     state = None if is_steady else _state(fom, options.initial_state, decimal, numbering)
     if (profile.values == profile.values[0]).all() and is_steady:
@@ -64,17 +62,34 @@ def scenario_for(
     return Scenario(profile, state, is_steady, times, *limits, notes, warnings)
 
 
-def profile_for(
-    options: Simulation, names: list[str], decimal: str | None
-) -> tuple[Profile, list[str], list[str]]:
-    given, duration, notes, warnings = options.inputs, options.duration, [], []
+def unused_start(fom: Any, scenario: Scenario | None) -> list[str]:
+    """The warning for a model whose own initial state does not reach the reduced one."""
+    if scenario or (x0 := metadata_of(fom).x0) is None or not x0.any():
+        return []
+    return [
+        "The model has an initial state, but the reduced model starts at 0. Only a reduction with "
+        "a simulation keeps that state: set simulation.inputs, if only to step with a duration."
+    ]
+
+
+def profile_for(model: Any, options: Simulation, decimal: str | None) -> tuple[Profile, list[str]]:
+    """The inputs of this model over time, and notes on how they were read."""
+    given, duration, own = options.inputs, options.duration, metadata_of(model)
+    names, notes = port_names(own.input_names, model.dim_input, "input"), []
     if is_word(given, STEP):
-        return Profile.step(len(names), duration or 0.0), [], []
+        return Profile.step(len(names), duration or 0.0), []
     if isinstance(given, str | PathLike):
         from tbr_app.readers.profiles import read_profile  # like all readers, only when needed
 
-        found = read_profile(given, names, decimal)
-        profile, notes, warnings = Profile(found.times, found.inputs), found.notes, found.warnings
+        found = read_profile(
+            given,
+            names,
+            decimal,
+            units=own.input_units,
+            columns={str(key): str(heading) for key, heading in (options.columns or {}).items()},
+            parameters=own.parameter_names,
+        )
+        profile, notes = Profile(found.times, found.inputs), found.notes
     elif isinstance(given, tuple | list) and len(given) == 2:
         profile = Profile.checked(given[0], given[1], len(names))
     else:
@@ -84,7 +99,7 @@ def profile_for(
     profile = profile.lasting(duration) if duration else profile
     if not profile.duration:
         raise InputError("The inputs have only one time. Add their end, or give a duration.")
-    return profile, notes, warnings
+    return profile, notes
 
 
 def _state(

@@ -14,7 +14,7 @@ from tbr_app.exports.folder.manifest import checksum, read_manifest
 from tbr_app.exports.folder.result_folder import NOT_MET
 from tbr_app.readers.affine import model_at
 from tbr_app.readers.loading import read_model
-from tbr_app.readers.metadata import NAME_VARIABLES, attach, metadata_of
+from tbr_app.readers.metadata import NAME_VARIABLES, Metadata, attach, metadata_of
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.validation.api import LARGEST_REDUCED_ORDER
 
@@ -27,7 +27,6 @@ class Found(NamedTuple):
     model: Any
     path: Path | None  # the file, or the stem of several
     warnings: list[str]
-    offset: float = 0.0  # that it was reduced with, where that is known
     is_in_a_result_folder: bool = False
 
 
@@ -37,8 +36,7 @@ def find_model(source: Any) -> Found:
         path = Path(source).expanduser()
         found = _read(path if path.name else path.absolute())
     else:
-        offset = getattr(getattr(source, "request", None), "offset", 0.0)
-        found = Found(as_pymor_model(getattr(source, "rom", source)), None, [], offset)
+        found = Found(as_pymor_model(getattr(source, "rom", source)), None, [])
     if found.model.order > LARGEST_REDUCED_ORDER:
         raise InputError(
             f"The model has {found.model.order:,} states, so it is no reduced one. To simulate a "
@@ -70,15 +68,25 @@ def _read(path: Path) -> Found:
         path = path / name if name else path
     loaded, summary = read_model(path), _summary_beside(path)
     metadata, warnings = metadata_of(loaded.model), list(loaded.warnings)
-    if summary and metadata.input_names is None:  # the first release kept the names only there
-        names = {key: summary["model"][key] for key in NAME_VARIABLES}
-        attach(loaded.model, metadata._replace(**names))
+    if summary:
+        attach(loaded.model, _completed(metadata, summary))
     if summary and summary["failures"]:
         warnings.append(
             f"This model did not meet its requirements: {' '.join(summary['failures'])}"
         )
-    offset = summary["error"]["offset"] if summary else 0.0
-    return Found(loaded.model, path, warnings, offset, summary is not None)
+    return Found(loaded.model, path, warnings, summary is not None)
+
+
+def _completed(metadata: Metadata, summary: dict[str, Any]) -> Metadata:
+    """Earlier releases kept some of a model's metadata only in the summary beside it."""
+    band, ranges = summary["error"].get("band"), (summary.get("parameters") or {}).get("ranges")
+    there = {key: summary["model"][key] for key in NAME_VARIABLES} | {
+        "band": band and tuple(band),
+        "offset": summary["error"]["offset"],
+        "fixed_parameters": None if metadata.parameters else ranges and [*ranges],
+        "is_reduced": True,
+    }
+    return metadata._replace(**{key: getattr(metadata, key) or there[key] for key in there})
 
 
 def _summary_beside(path: Path) -> dict[str, Any] | None:

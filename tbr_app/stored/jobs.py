@@ -13,17 +13,18 @@ from tbr_app.exports.saving import checked_formats, files_of, save_model
 from tbr_app.exports.time_series import write_outputs
 from tbr_app.options.parameters import values_from, values_text
 from tbr_app.options.simulation import STEADY, Simulation, is_word
-from tbr_app.readers.metadata import metadata_of, port_names
+from tbr_app.readers.metadata import attach, metadata_of
 from tbr_app.readers.states import read_state
 from tbr_app.simulation.scenario import profile_for
 from tbr_app.stored.finding import Found, at_parameters, find_model, step_of_the_run
-from tbr_app.stored.running import beyond_its_time, trajectory
+from tbr_app.stored.running import trajectory
 
 
 class Written(NamedTuple):
     files: list[Path]
     notes: list[str]
     warnings: list[str]
+    failures: Sequence[str] = ()
 
 
 def simulate_to_file(
@@ -33,25 +34,24 @@ def simulate_to_file(
     decimal: str | None,
     progress: Callable[[float], None],
     parameters: Sequence[str] = (),
+    input_units: Sequence[str] | None = None,
 ) -> Written:
-    """`parameters` are texts such as "h=20"."""
+    """`parameters` are texts such as "h=20". Outputs that cannot be trusted go to not_met."""
     whole = find_model(rom)
     found = at_parameters(whole, given := _values(parameters))
-    stored = metadata_of(found.model).input_names
-    profile, notes, warnings = profile_for(
-        options, port_names(stored, found.model.dim_input, "input"), decimal
-    )
+    attach(found.model, metadata_of(found.model).with_units(found.model, input_units, None))
+    profile, notes = profile_for(found.model, options, decimal)
     if known := metadata_of(whole.model).parameters:
         notes.append(f"It ran with {values_text(known, values_from(known, given))}.")
     default = Path("results", f"{_name(found)}_simulation")
     folder = _folder(output or default, [found.path, options.inputs], [SIMULATION])
     _require_no_check_of_a_run(folder.directory)
     result = trajectory(found, profile, _state(options.initial_state, decimal), progress)
-    with folder.publishing(True) as staging:
+    _require_no_check_of_a_run(folder.destination(met := not result.failures))
+    with folder.publishing(met) as staging:
         write_outputs(staging, result.times, result.outputs, result.output_names)
-    files = [folder.destination(True) / SIMULATION]
-    warnings += beyond_its_time(found, result)
-    return Written(files, notes + folder.notes, found.warnings + warnings + folder.warnings)
+    files, notes = [folder.destination(met) / SIMULATION], notes + result.notes + folder.notes
+    return Written(files, notes, result.warnings + folder.warnings, result.failures)
 
 
 def export(rom: str, formats: Sequence[str], output: str | None, step: float | None) -> Written:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbr_app.errors import InputError
+from tbr_app.errors import InputError, enforce
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.options.simulation import STEADY, is_word
@@ -16,6 +16,7 @@ from tbr_app.readers.metadata import metadata_of
 from tbr_app.simulation.exact import stepper_for
 from tbr_app.simulation.profile import Profile
 from tbr_app.stored.finding import Found, at_parameters, find_model
+from tbr_app.stored.validity import validity_of
 
 NOT_OF_THE_FULL_MODEL = (
     "The states of a reduced model are not those of the full one. To start from those, set "
@@ -31,6 +32,10 @@ class Trajectory:
     outputs: np.ndarray  # one row for each time
     output_names: list[str]
     final_state: np.ndarray  # to go on from
+    outside_band: np.ndarray | None  # of each input's energy, if the model holds only in a band
+    notes: list[str]
+    warnings: list[str]
+    failures: list[str]  # why the outputs cannot be trusted
 
 
 def simulate(
@@ -39,6 +44,8 @@ def simulate(
     inputs: Any,
     initial_state: Any = None,
     parameters: Mapping[str, float] | None = None,
+    *,
+    strict: bool = True,
 ) -> Trajectory:
     """Run a reduced model exactly, on inputs that are linear between the given times.
 
@@ -57,43 +64,46 @@ def simulate(
         By default, the initial state that it was reduced with, or else 0.
     parameters
         Values within their ranges, as in `{"h": 20}`. Those that are not given are nominal.
+    strict
+        Whether a run that leaves the model's band, or the time that its offset covers, raises
+        `RequirementNotMet`, or only warns.
     """
     found = at_parameters(find_model(model), parameters)
     result = trajectory(found, Profile.checked(times, inputs, found.model.dim_input), initial_state)
-    for text in found.warnings + beyond_its_time(found, result):
+    for text in result.warnings:
         warnings.warn(text, stacklevel=2)
+    enforce(result.failures, result, strict)
     return result
-
-
-def beyond_its_time(found: Found, result: Trajectory) -> list[str]:
-    if found.offset * np.ptp(result.times) <= 1:
-        return []
-    return [
-        f"The model was reduced with the offset {found.offset:g}, so its tolerance covers times up "
-        f"to about {1 / found.offset:.2g} s. Only a simulation in its reduction vouches for more."
-    ]
 
 
 def trajectory(
     found: Found, profile: Profile, given: Any, progress: Callable[[float], None] | None = None
 ) -> Trajectory:
-    model = found.model
-    if is_word(given, STEADY) and found.offset:
+    model, own = found.model, metadata_of(found.model)
+    if is_word(given, STEADY) and own.offset:
         raise InputError(
             "The model was reduced with an offset, and has no steady state to start in."
+        )
+    if is_word(given, STEADY) and own.band and own.band[0] and profile.values[0].any():
+        raise InputError(
+            "The model was reduced for a band that does not start at 0, so its steady state is "
+            "not that of the full model. Start at 0, or reduce it with a reduction.band from 0."
         )
     rom, last = Rom.of(model), np.array([len(profile.times) - 1])
     if is_word(given, STEADY):
         x0 = _steady_state(rom, profile.values[0])
     else:
-        x0 = rom.start if given is None else _state(given, rom, metadata_of(model).is_reduced)
+        x0 = rom.start if given is None else _state(given, rom, own.is_reduced)
     stepper = stepper_for(rom.model, rom.period)
     outputs, final = stepper.run(profile.times, profile.values, x0, last, progress)
     if len(lost := profile.times[~np.isfinite(outputs).all(axis=1)]):
         raise InputError(
             f"The model is unstable, and overflows at {lost[0]:g} s. Stop before then."
         )
-    return Trajectory(profile.times, outputs, rom.output_names, final[:, 0])
+    is_at_rest = not (is_word(given, STEADY) or x0.any())
+    valid = validity_of(own, profile, rom.input_names, is_at_rest, rom.period)
+    valid = valid._replace(warnings=found.warnings + valid.warnings)
+    return Trajectory(profile.times, outputs, rom.output_names, final[:, 0], *valid)
 
 
 def _steady_state(rom: Rom, inputs: np.ndarray) -> np.ndarray:

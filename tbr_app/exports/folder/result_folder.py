@@ -12,6 +12,7 @@ from tbr_app.exports.file_names import CONFIG, REPORT_FILES
 from tbr_app.exports.folder import obstacles, swap
 from tbr_app.exports.folder.lock import locked
 from tbr_app.exports.folder.manifest import MANIFEST, checksum, read_manifest, write_manifest
+from tbr_app.exports.publications import record_publication
 
 NOT_MET = "not_met"
 BESIDE = "new-{}"  # for results that cannot take the place of the earlier ones
@@ -79,24 +80,29 @@ class ResultFolder:
     @contextmanager
     def publishing(self, met: bool) -> Iterator[Path]:
         """Yield an empty folder. Unless the block raises, its files become the results."""
-        target, self._beside = self._target(met), ""
+        target, self._beside, new = self._target(met), "", {}
         with self._explaining_errors(), _removed_if_empty(self._root), locked(self._root):
             try:
                 self._settle()
                 staging = swap.begin(target)
                 yield staging
-                self._replace_or_keep_beside(met, staging)
+                new = {path.name: checksum(path) for path in staging.iterdir()}
+                self._replace_or_keep_beside(met, staging, new)
+                record_publication(self.destination(met))
                 if met and not self._beside and not self._adds:
                     self._clear_unmet()
                 with obstacles.passing_files_in_use():  # the results are safe by now
                     self._settle()
             except BaseException:
-                self._settle()
+                try:
+                    self._settle()
+                finally:
+                    if new and _holds(target, new):
+                        record_publication(self.destination(met))
                 raise
 
-    def _replace_or_keep_beside(self, met: bool, staging: Path) -> None:
+    def _replace_or_keep_beside(self, met: bool, staging: Path, new: Mapping[str, str]) -> None:
         target = self._target(met)
-        new = {path.name: checksum(path) for path in staging.iterdir()}
         with obstacles.passing_files_in_use() as refusals:
             self.notes += self._replace(target, staging, new)
         if not refusals or _holds(target, new):

@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tbr_app.errors import InputError
-from tbr_app.readers.formats.numbers import require_whole_last_number, try_rows
-from tbr_app.readers.formats.stored import StoredMatrix
+from tbr_app.readers.formats.numbers import is_number, require_whole_last_number, try_rows
+from tbr_app.readers.formats.stored import Placement, StoredMatrix
 from tbr_app.readers.formats.table import by_cells, cells_of
+from tbr_app.readers.formats.table_columns import REMARK_HEADINGS
 from tbr_app.readers.formats.text import read_text_or_refuse
 
 # So many lines are read cell by cell. Bare numbers that go on like them are read at once.
 _HEAD = 2000
 _COMMENT_MARK = re.compile(r"^\s*(#|%|//)+ *")
-_BLANK_BEFORE_A_UNIT = re.compile(r"(?<=\S) +(?=[\[(])")
+_BLANK_BEFORE_A_UNIT = re.compile(r" (?=[\[(])")
+_TWO_BLANKS = "  "
 _TOLD_BY_THE_CALLER = re.compile(r"The numbers start on line|.* is empty and is left out")
 
 
@@ -24,6 +26,7 @@ class HeadedTable(NamedTuple):
     values: np.ndarray
     lines: np.ndarray  # of each row
     headings: dict[int, list[str]]  # by line: the cells above the columns, where all have one
+    other_lines: dict[int, str]  # above the numbers, such as titles
     notes: list[str]
 
 
@@ -32,7 +35,7 @@ def read_headed_table(path: Path, decimal: str | None) -> HeadedTable:
         if file.read(2) in (b"PK", b"\xd0\xcf"):
             raise InputError("It is a spreadsheet or an archive. Save it as CSV.")
     data = read_text_or_refuse(path)
-    if not re.search(rb"(?m)(^|[,;|\t])[ \"]*[-+.]*\d", data):
+    if not re.search(rb"(?m)(^|[,;|\t])[ \"]*+[-+.]*+\d", data):
         raise InputError("It has no row of numbers.")
     require_whole_last_number(data)
     *head, rest = data.split(b"\n", _HEAD)
@@ -48,13 +51,11 @@ def read_headed_table(path: Path, decimal: str | None) -> HeadedTable:
     if decimal == "comma" and stored.decimal_comma_values is not None:
         values = stored.decimal_comma_values
     above = _text(b"\n".join(head[: place.lines[0] - 1])).split("\n")
-    rows = {
-        n: _above_the_columns(line, place.delimiter, place.columns)
-        for n, line in enumerate(above, 1)
-    }
+    lines, first = place.lines, _counting_row(above[-1], place)
+    if first is not None and values[0, 0] > 0:  # below such a header, the time would start at 0
+        values, lines = np.vstack([first, values]), [len(above), *lines]
     notes = [note for note in stored.notes if not _TOLD_BY_THE_CALLER.match(note)]
-    headings = {n: row for n, row in rows.items() if row}
-    return HeadedTable(values, np.array(place.lines), headings, notes)
+    return HeadedTable(values, np.array(lines), *_sorted_lines(above, place), notes)
 
 
 def _text(data: bytes) -> str:
@@ -70,6 +71,8 @@ def _continued(head: str, rest: bytes) -> StoredMatrix | None:
     delimiter, lines, columns = stored.placement
     if any("decimal commas" in note for note in stored.notes) and b"." not in rest:
         rest = rest.replace(b",", b".")
+    elif delimiter == ";" and b"." in rest and (stored.values % 1 == 0).all():
+        return None  # the first points come late, and may group thousands
     rest = rest.rstrip()
     values = None if stored.doubt else try_rows(rest, delimiter)
     if values is None or values.shape != (rest.count(b"\n") + 1, columns[-1] + 1):
@@ -79,10 +82,42 @@ def _continued(head: str, rest: bytes) -> StoredMatrix | None:
     return stored
 
 
-def _above_the_columns(line: str, delimiter: str | None, columns: list[int]) -> list[str]:
-    line = _COMMENT_MARK.sub("", line)
-    cells = cells_of(line if delimiter else _BLANK_BEFORE_A_UNIT.sub("", line), delimiter)
+def _sorted_lines(
+    above: list[str], place: Placement
+) -> tuple[dict[int, list[str]], dict[int, str]]:
+    """The lines above the numbers: rows with a heading for each column, and all others."""
+    lines = {n: _COMMENT_MARK.sub("", line).rstrip() for n, line in enumerate(above, 1)}
+    lines = {n: line for n, line in lines.items() if line}
+    # NumPy's savetxt, for one, puts any header above numbers that blanks separate.
+    for delimiter in [place.delimiter] if place.delimiter else [",", ";", "\t", _TWO_BLANKS, None]:
+        rows = {n: _above_the_columns(line, delimiter, place) for n, line in lines.items()}
+        if headings := {n: row for n, row in rows.items() if row}:
+            break
+    others = {n: line for n, line in lines.items() if n not in headings}
+    return {n: row for n, row in headings.items() if not all(map(is_number, row))}, others
+
+
+def _above_the_columns(line: str, delimiter: str | None, place: Placement) -> list[str]:
+    if delimiter == _TWO_BLANKS:
+        cells = [cell.strip(' "') for cell in line.split(delimiter) if cell.strip()]
+    elif delimiter is None:
+        cells = cells_of(_BLANK_BEFORE_A_UNIT.sub("", " ".join(line.split())), None)
+    else:
+        cells = cells_of(line, delimiter)
+    columns = place.columns
     if columns[0] and len(cells) == columns[-1]:  # R writes no heading above its index
         cells = ["", *cells]
+    # Between blanks, a word too many may belong to any heading, unless it heads the remarks.
+    if place.delimiter is None and not all(
+        map(REMARK_HEADINGS.fullmatch, cells[columns[-1] + 1 :])
+    ):
+        return []
     found = [cells[k] for k in columns if k < len(cells)]
-    return found if len(found) == len(columns) and any(found[1:]) else []
+    return found if len(found) == len(columns) and any(found) else []
+
+
+def _counting_row(line: str, place: Placement) -> np.ndarray | None:
+    """The numbers of a first row such as 0, 1, 2, which in a matrix is pandas' header."""
+    cells = cells_of(line, place.delimiter)
+    is_counting = cells == [str(k) for k in place.columns]
+    return np.array(place.columns, float) if is_counting else None

@@ -5,7 +5,7 @@ import re
 from tbr_app.readers.formats.numbers import is_number, looks_numeric
 from tbr_app.readers.formats.stored import StoredMatrix
 
-_REMARK_HEADINGS = re.compile(r"(remark|comment|note|description|label|name)s?", re.IGNORECASE)
+REMARK_HEADINGS = re.compile(r"(remark|comment|note|description|label|name)s?", re.IGNORECASE)
 _WORDS = re.compile(r"[^\W\d_]|^[#%!]$")
 # Formulas, truth values and amounts stand for numbers, so they are reported and not left out.
 _STANDS_FOR_A_NUMBER = re.compile(
@@ -24,7 +24,7 @@ def columns_without_numbers(
             break  # one cell alone is a slip, and no column
         filled = [cells[index] for cells in body if index < len(cells) and cells[index]]
         name = f"Column {offset + index + 1}" + (f" ({heading[:30]})" if heading else "")
-        for_remarks = bool(_REMARK_HEADINGS.fullmatch(heading))
+        for_remarks = bool(REMARK_HEADINGS.fullmatch(heading))
         if not filled and (len(body) > 1 or for_remarks or not heading):
             stored.notes.append(f"{name} is empty and is left out.")
             if heading and not for_remarks:

@@ -1,0 +1,262 @@
+"""Which column of a table is the time, and which drives each input."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from tbr_app.errors import InputError
+from tbr_app.readers.formats.headed_table import HeadedTable
+from tbr_app.readers.profile_times import may_head_the_time, names_the_time, seconds_in
+from tbr_app.readers.units import NO_UNIT, Label, is_unit
+from tbr_app.wording import count, listed, nearest, short
+
+TIME = "time"  # its key in simulation.columns
+_NUMBERED = re.compile(r"u\d+")  # what an input is called that has no name
+
+
+class Columns(NamedTuple):
+    time: int
+    inputs: list[int]
+    headings: list[str]  # of all columns; empty texts if the table has no names
+    unit_rows: list[list[str]]
+    is_time_chosen: bool  # in simulation.columns
+    notes: list[str]
+
+
+def plain(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+class Header:
+    """A row of headings, in which names are looked up."""
+
+    def __init__(self, cells: list[str]) -> None:
+        self.cells = cells
+        self._exact: dict[str, list[int]] = {}
+        self._plain: dict[str, list[int]] = {}
+        self._stems: dict[str, list[int]] = {}
+        for k, cell in enumerate(cells):
+            self._exact.setdefault(cell, []).append(k)
+            self._plain.setdefault(plain(cell), []).append(k)
+            self._stems.setdefault(plain(Label.of(cell).stem), []).append(k)
+
+    def columns_of(self, name: str) -> list[int]:
+        """By the name as it stands, or else in any letter case, or else apart from a unit."""
+        if found := self._exact.get(name.strip()) or self._plain.get(plain(name)):
+            return found
+        if found := self._before_a_unit(name):
+            return found
+        label = Label.of(name)
+        if not (label.is_bracketed or label.unit()):
+            return []
+        return self._plain.get(plain(label.stem)) or self._before_a_unit(label.stem)
+
+    def _before_a_unit(self, name: str) -> list[int]:
+        labels = {k: Label.of(self.cells[k]) for k in self._stems.get(plain(name), ())}
+        found = [k for k, label in labels.items() if label.is_bracketed]
+        found = found or [k for k, label in labels.items() if is_unit(label.suffix)]
+        return [k for k in found if labels[k].stem == name] or found
+
+
+def find_columns(
+    table: HeadedTable, names: Sequence[str], given: Mapping[str, str], parameters: Sequence[str]
+) -> Columns:
+    """`given` is simulation.columns: a heading or a column's number, for the time or an input."""
+    chosen, chosen_time = _by_input(given, names)
+    wanted = [chosen.get(k, name) for k, name in enumerate(names)]
+    line, header, unit_rows = _header(table, [*wanted, *given.values()])
+    places: list[int | None] = [None] * len(names)
+    for k, heading in chosen.items():
+        places[k] = _chosen_column(header, heading)
+    time = None if chosen_time is None else _chosen_column(header, chosen_time)
+    _place_by_name(header, names, places, time)
+    for name in parameters:
+        if found := [k for k in header.columns_of(name) if k not in (*places, time)]:
+            raise InputError(
+                f"The column {short(header.cells[found[0]])} has the name of the parameter {name}, "
+                "but a parameter cannot change during a simulation. Remove the column. For one "
+                f"constant value, set its nominal in the config, or --parameter {name}=... for "
+                "tbr simulate."
+            )
+    time = _time_column(header, line, places) if time is None else time
+    others = [k for k in range(len(header.cells)) if k != time]
+    notes = [f"The time is taken from the column headed {header.cells[time]}."] * (time > 0)
+    if None in places:
+        _require_positions_serve(header, line, names, places, others)
+        if any(header.cells[k] for k in others):
+            pairs = (f"{header.cells[k]} is {name}" for k, name in zip(others, names, strict=True))
+            notes.append(f"The inputs have no names, so columns go by position: {listed(pairs)}.")
+        inputs = others
+    else:
+        inputs = [place for place in places if place is not None]
+        if unused := [header.cells[k] or f"column {k + 1}" for k in sorted({*others} - {*inputs})]:
+            notes.append(f"No input is named {listed(map(short, unused))}, so that is left out.")
+    return Columns(time, inputs, header.cells, unit_rows, chosen_time is not None, notes)
+
+
+def _by_input(given: Mapping[str, str], names: Sequence[str]) -> tuple[dict[int, str], str | None]:
+    """The headings that were chosen for inputs, by their places, and that for the time."""
+    known, chosen, time = Header([*names]), dict[int, str](), None
+    for key, heading in given.items():
+        if len(found := known.columns_of(key)) == 1:
+            chosen[found[0]] = heading
+        elif plain(key) == TIME:
+            time = heading
+        else:
+            raise InputError(
+                f"simulation.columns has {short(key)}, which is neither the time nor one input of "
+                f"the model. {nearest(key, [TIME, *names])}"
+            )
+    return chosen, time
+
+
+def _header(table: HeadedTable, wanted: list[str]) -> tuple[int, Header, list[list[str]]]:
+    """The row that names the columns, with its line, and the rows of units."""
+    headers = {line: Header(row) for line, row in table.headings.items()}
+    named = {n: sum(bool(own.columns_of(name)) for name in wanted) for n, own in headers.items()}
+    candidates = [n for n, row in table.headings.items() if named[n] or not _is_all_units(row)]
+
+    def merit(line: int) -> tuple[int, bool, int]:
+        return (
+            named[line],
+            any(map(names_the_time, table.headings[line])),
+            -line if named[line] else line,
+        )
+
+    line = max(candidates, key=merit, default=None)
+    unit_rows = [
+        [*map(_without_brackets, row)]
+        for n, row in table.headings.items()
+        if n != line and (_is_all_units(row) or (line and n > line and any(map(_is_a_unit, row))))
+    ]
+    if line is not None and any(headers[line].columns_of(name) for name in wanted):
+        return line, headers[line], unit_rows
+    _require_no_stray_header(table, wanted, line)
+    if line is None:
+        return int(table.lines[0]), Header([""] * table.values.shape[1]), unit_rows
+    return line, headers[line], unit_rows
+
+
+def _without_brackets(cell: str) -> str:
+    label = Label.of(cell)
+    return label.suffix if label.is_bracketed and not label.stem else cell
+
+
+def _is_a_unit(cell: str) -> bool:
+    return bool(cell) and (
+        _without_brackets(cell) != cell or bool(seconds_in(cell)) or is_unit(cell)
+    )
+
+
+def _is_all_units(row: list[str]) -> bool:
+    """It has a place for the time, so that the names t, a, b are no tonne, year and barn."""
+    if not any(
+        cell in NO_UNIT or _without_brackets(cell) != cell or seconds_in(cell) for cell in row[:1]
+    ):
+        return False
+    return all(cell in NO_UNIT or _is_a_unit(cell) for cell in row)
+
+
+def _require_no_stray_header(table: HeadedTable, wanted: list[str], header: int | None) -> None:
+    """A header that does not fit the columns must not pass for a title."""
+    known = {plain(Label.of(name).stem) for name in wanted} | {*map(plain, wanted)}
+    for line, text in table.other_lines.items() if header is None else ():
+        words = re.findall(r'[^\s,;|"\[\]()]+', text)
+        has_a_time = words[0] == "t" or names_the_time(words[0]) if words else False
+        has_units = any(map(is_unit, re.findall(r"[\[(]([^\[\]()]+)[\])]", text)))
+        if has_a_time or has_units or len(known & {*map(plain, words)}) >= min(2, len(wanted)):
+            raise InputError(
+                f"Line {line} looks like a header, but does not have one heading for each of the "
+                f"{count(table.values.shape[1], 'column of numbers')}. Put headings with blanks "
+                "in double quotes, and write numbers without thousands separators. If the line is "
+                "only a remark, add a header below it."
+            )
+
+
+def _chosen_column(header: Header, heading: str) -> int:
+    found = header.columns_of(heading) if heading.strip() else []
+    if not found and heading.isdecimal() and 1 <= int(heading[:9]) <= len(header.cells):
+        return int(heading) - 1
+    if not found:
+        choice = nearest(heading, filter(None, header.cells))
+        raise InputError(
+            f"simulation.columns asks for {short(heading)!r}, but no column of numbers is headed "
+            f"so. {choice if any(header.cells) else 'The table has no header: count from 1.'}"
+        )
+    if len(found) > 1:
+        raise _headed_alike(found, heading)
+    return found[0]
+
+
+def _headed_alike(columns: list[int], name: str) -> InputError:
+    return InputError(
+        f"Columns {listed(k + 1 for k in columns)} are each headed {short(name)}. Remove all but "
+        "one, or choose one by its number in simulation.columns."
+    )
+
+
+def _place_by_name(
+    header: Header, names: Sequence[str], places: list[int | None], time: int | None
+) -> None:
+    """Fills the gaps in `places`. Inputs that share a name take such columns in turn."""
+    copies, taken = Counter(names), {*places, time}
+    found = {name: header.columns_of(name) for name in copies}
+    claims = Counter(k for columns in found.values() for k in columns)
+    for k, name in enumerate(names):
+        # A heading that fits two different names, as P fits P (left) and P (right), names neither.
+        own = [c for c in found[name] if claims[c] == 1 or header.cells[c] == name.strip()]
+        if len(own) > copies[name] and own[0] == 0 and may_head_the_time(header.cells[0]):
+            own = own[1:]  # the time, beside an input such as T
+        if places[k] is not None:
+            continue
+        if len(own) > copies[name]:
+            raise _headed_alike(own, name)
+        places[k] = next((column for column in own if column not in taken), None)
+        taken.add(places[k])
+
+
+def _time_column(header: Header, line: int, places: list[int | None]) -> int:
+    taken = {*places}
+    free = {k: cell for k, cell in enumerate(header.cells) if k not in taken}
+    times = [k for k, cell in free.items() if names_the_time(cell) and may_head_the_time(cell)]
+    first = header.cells[0]
+    if 0 in times or (0 in free and plain(Label.of(first).stem) == "t"):
+        return 0
+    if len(times) == 1:
+        return times[0]
+    # Columns such as day and hour each hold only a part of the time.
+    has_parts = sum(len(cell) > 2 and bool(seconds_in(cell)) for cell in free.values()) > 1
+    if 0 in free and may_head_the_time(first) and not times and not has_parts:
+        return 0
+    finding = f"the input {short(first)}" if 0 in taken else repr(short(first))
+    raise InputError(
+        f"Line {line} starts with {finding}, and no one column is plainly the time. A profile "
+        "needs the time as a number, and dates or counts of samples are not read. Head it as in "
+        "'time [s]', or name it in simulation.columns, as in {time: HEADING}."
+    )
+
+
+def _require_positions_serve(
+    header: Header, line: int, names: Sequence[str], places: list[int | None], others: list[int]
+) -> None:
+    """They do if the table or the model has no names, and no named input stands elsewhere."""
+    missing = [name for name, place in zip(names, places, strict=True) if place is None]
+    unused = [header.cells[k] for k in sorted({*others} - {*places})]
+    has_names = any(unused) and not all(map(_NUMBERED.fullmatch, names))
+    is_in_order = all(place in (None, k) for place, k in zip(places, others, strict=False))
+    if len(others) == len(names) and is_in_order and not has_names:
+        return
+    if not any(unused) and len(missing) == len(names):
+        raise InputError(
+            f"Line {line} has {count(len(header.cells), 'column of numbers')}. A profile needs "
+            f"the time, and then {count(len(names), 'column')} for the inputs {listed(names)}."
+        )
+    example = f'simulation.columns={{"{missing[0]}": "HEADING"}}'
+    advice = (
+        f"The columns left are {listed(map(short, unused))}. Say which drives which input in "
+        f"simulation.columns, as in --set '{example}', or change the headings."
+        if any(unused)
+        else "Add a column for each input, or let inputs share one in simulation.columns."
+    )
+    raise InputError(f"Line {line} has no column of numbers headed {listed(missing)}. {advice}")

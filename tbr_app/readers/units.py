@@ -1,0 +1,151 @@
+"""Units as people write them in headings and port names, and the conversion between them."""
+
+import math
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LONGEST_UNIT = 40  # characters; longer text is a remark
+NO_UNIT = ("", "-", "1")
+_BRACKETS = {"]": "[", ")": "(", "}": "{"}
+_CELSIUS, _FAHRENHEIT = "degC", "degF"
+# The usual plain units, which are known without loading pint.
+_PLAIN = ("W", "K", "A", "V", "N", "Pa", "J", "m", "s", "kg", "rad", "m/s", _CELSIUS)
+# Spellings that pint does not know, or takes for something that is never a model's input.
+_SPELLINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"(?i:([°º˚o]|deg(?:rees?)?[. _]?) ?C(?:elsius)?|celsius)\b|℃|^C$", _CELSIUS),
+        (r"(?i:([°º˚o]|deg(?:rees?)?[. _]?) ?F(?:ahrenheit)?|fahrenheit)\b|℉|^F$", _FAHRENHEIT),
+        (r"(?i:[°º˚] ?K|deg ?K|kelvin)\b", "K"),
+        (r"(?:Δ|delta[ _])K\b", "delta_degC"),
+        (r"Δ ?deg", "delta_deg"),
+        (r"\b([kmM]?N)(m?m)\b", r"\1*\2"),
+        (r"(?i)\bkw\b", "kW"),
+        (r"(?i)\b(?:w|watts?)\b", "W"),
+        (r"(?i)\b(?:v|volts?)\b", "V"),
+        (r"(?i)\brpm\b", "rpm"),
+        (r"(?<=[A-Za-z])(?:\^|\*\*)?([2-4])", r"^\1 "),
+    )
+]
+# Words with one-digit powers. pint would evaluate any other arithmetic, however long it takes.
+_WELL_FORMED = re.compile(r"(?:1 ?/)?(?:[^\W\d]|[°%·*/() ]|\^-?\d(?! *[\d^]| *\*\*))+")
+# After a mere blank or underscore, most short words are no unit: P_in is not in inches.
+_UNMISTAKABLE = re.compile(
+    r"[nuµμmckMG](?:W|A|V|N|Pa|J|Nm)|[uµμmck]m|K[Ww]|kw|deg[CF]?|°[CF]?|bar|psi|rpm|hp|lbf|%"
+)
+
+
+class Label(NamedTuple):
+    """A heading or a port's name, split where a unit may follow."""
+
+    stem: str
+    suffix: str = ""
+    mark: str = ""  # what sets the suffix off: an opening bracket, "in", "/", or a blank
+
+    @classmethod
+    def of(cls, text: str) -> "Label":
+        text = " ".join(text.split())
+        if opening := _BRACKETS.get(text[-1:]):
+            stem, found, suffix = text[:-1].rpartition(opening)
+            if suffix.count(text[-1]):  # as in (W/(m K))
+                stem, found, suffix = text[:-1].partition(opening)
+            is_index = suffix.isdecimal() and not stem.endswith(" ")
+            if found and not is_index:
+                return cls(stem.rstrip(" _,/"), suffix.strip(), opening)
+        for mark, (stem, found, suffix) in (
+            ("in", text.rpartition(" in ")),
+            ("/", text.partition("/")),
+            (" ", text.rpartition(" ")),
+            (" ", text.rpartition("_")),
+        ):
+            if found and stem:
+                return cls(stem.rstrip(" ,"), suffix.strip(), mark)
+        return cls(text)
+
+    @property
+    def is_bracketed(self) -> bool:
+        return self.mark in _BRACKETS.values()
+
+    def unit(self, expected: str = "") -> str:
+        """The suffix, if it is a unit. A doubtful one is if it measures the same as `expected`."""
+        if self.mark == " " and not _UNMISTAKABLE.fullmatch(self.suffix):
+            is_meant = bool(expected) and is_convertible(self.suffix, expected)
+        else:
+            is_meant = self.mark == "[" or is_unit(self.suffix)
+        return self.suffix if is_meant and self.suffix not in NO_UNIT else ""
+
+
+def is_unit(text: str) -> bool:
+    return _spelled(text) in _PLAIN or _parsed(text) is not None
+
+
+def is_plain(text: str) -> bool:
+    """Whether it is °C, or an SI unit without a factor."""
+    if _spelled(text) in _PLAIN:
+        return True
+    if (unit := _parsed(text)) is None:
+        return False
+    in_base_units = _registry().Quantity(np.array([0.0, 1.0]), unit).to_base_units().magnitude
+    return in_base_units[0] == 0 and math.isclose(in_base_units[1], 1)
+
+
+def is_same(first: str, second: str) -> bool:
+    return _spelled(first) == _spelled(second)
+
+
+def is_convertible(source: str, target: str) -> bool:
+    return converted(np.ones(1), source, target) is not None
+
+
+def converted(values: np.ndarray, source: str, target: str) -> np.ndarray | None:
+    """None if the units are unknown, or measure different things.
+
+    Degrees Celsius and Fahrenheit are temperatures, so 0 degC is 273.15 K. Their differences are
+    delta_degC and delta_degF.
+    """
+    if is_same(source, target):
+        return values
+    # Beside an acceleration, g is that of gravity and no gram.
+    readings = [[text, *["standard_gravity"] * (text in ("g", "G"))] for text in (source, target)]
+    for first, second in ((_parsed(a), _parsed(b)) for a in readings[0] for b in readings[1]):
+        # pint takes a radian for 1, and so 1 Hz for 1 rad/s. Equal base units rule that out.
+        if first is None or second is None or _base_units(first) != _base_units(second):
+            continue
+        try:
+            return np.asarray(_registry().convert(values, first, second))
+        except TypeError:  # a temperature and a difference of temperatures
+            return None
+    return None
+
+
+def _base_units(unit: Any) -> Any:
+    return _registry().get_root_units(unit)[1]
+
+
+def _spelled(text: str) -> str:
+    text = text.strip()[: LONGEST_UNIT + 1]
+    for pattern, replacement in _SPELLINGS:
+        text = pattern.sub(replacement, text)
+    return text.strip()
+
+
+@cache
+def _parsed(text: str) -> Any:
+    spelled = _spelled(text)
+    if len(text) > LONGEST_UNIT or not _WELL_FORMED.fullmatch(spelled):
+        return None
+    registry = _registry()
+    try:
+        return registry.parse_units(spelled)
+    except Exception:  # its parser fails in many ways
+        return None
+
+
+@cache
+def _registry() -> Any:
+    import pint  # it takes half a second, and most runs convert nothing
+
+    return pint.UnitRegistry()

@@ -1,7 +1,7 @@
 """The sampling time of a model: what its file says, and what `sample_time` says.
 
 A saved workspace may hold the step of a simulation under the same name. Where the file does not
-settle it, the poles do.
+settle it, the model has to be stable in just one of the two readings, or else the user is asked.
 """
 
 import math
@@ -12,7 +12,7 @@ from tbr_app.errors import InputError
 from tbr_app.options.declaration import is_number
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.stored import SamplingTime, Variable, Variables, leaf_of, scalar_of
-from tbr_app.readers.pole_counts import unstable_poles
+from tbr_app.readers.time_domains import Stability, stability_of
 
 _NAMES = re.compile(r"(.*_)?(t_?s|dt|t_?samp(le|ling)?|sampl(e|ing)_?(time|period))", re.IGNORECASE)
 _MODEL_NAMES = re.compile(r"[A-EKM]|C[pv]", re.IGNORECASE)
@@ -107,26 +107,26 @@ def settled_period(draft: Draft, given: float | None) -> float:
         )
     if time is None or (given == 0 and not time.is_certain):
         return given or 0.0
-    is_guess = given is None and not time.is_certain
-    if is_guess and not _poles_are_discrete(draft, time):
+    is_open = given is None and not time.is_certain
+    if is_open and not _is_discrete(draft, time):
         draft.warnings.append(
-            f"The file holds {time}, but the poles fit continuous time, so that is assumed. If it "
-            f"is the model's sampling time, set sample_time: {time.value:.9g}. If not, confirm "
+            f"The file holds {time}, but the model is stable in continuous time and is read so. "
+            f"If that is its sampling time, set sample_time: {time.value:.9g}. If not, confirm "
             "with keys: {Ts: null}."
         )
         return 0.0
     if not (period := period_of(time, given)):
         return 0.0
     if draft.second_order:
-        evidence = f"{time}, and its poles fit that" if is_guess else str(time)
+        evidence = f"{time}, and it is stable only so" if is_open else str(time)
         raise InputError(f"{discrete_structure(evidence)} {_way_out(time)}")
-    if is_guess and not time.is_likely:
+    if is_open and not time.is_likely:
         draft.warnings.append(
-            f"The file holds {time}, and the poles fit discrete time, so that is assumed. Confirm "
-            f"it with sample_time: {period:.9g}. {_way_out(time)}"
+            f"The file holds {time}, and the model is stable only in discrete time, so it is read "
+            f"so. Confirm it with sample_time: {period:.9g}. {_way_out(time)}"
         )
     else:
-        way_out = f" {_way_out(time)}" * is_guess
+        way_out = f" {_way_out(time)}" * is_open
         draft.notes.append(f"It is in discrete time ({time}), at steps of {period:g} s.{way_out}")
     return period
 
@@ -142,10 +142,18 @@ def _way_out(time: SamplingTime) -> str:
     return f"If {time.name} is not its sampling time, set keys: {{Ts: null}}."
 
 
-def _poles_are_discrete(draft: Draft, time: SamplingTime) -> bool:
-    """The reading with fewer unstable poles wins."""
-    if draft.on_disk or (counts := unstable_poles(draft.matrices, time.is_likely)) is None:
+def _is_discrete(draft: Draft, time: SamplingTime) -> bool:
+    stable = Stability() if draft.on_disk else stability_of(draft.matrices)
+    if stable.continuous and (stable.discrete is False or draft.second_order):
         return False
-    if counts.continuous == counts.discrete == 0:
-        return time.is_likely
-    return counts.continuous >= counts.discrete
+    if stable.discrete and stable.continuous is False:
+        return True
+    if None in stable:
+        reason = "The model is too large to tell from its poles"
+    else:
+        reason = f"The model is {'stable' if stable.discrete else 'unstable'} either way"
+    raise InputError(
+        f"The file holds {time}, which may be the model's sampling time or the step of a "
+        f"simulation. {reason}. If it is in discrete time, set sample_time: {time.value:.9g} in "
+        "the model section. If it is in continuous time, set sample_time: 0."
+    )

@@ -32,29 +32,40 @@ def structure(M, damping, K):
     return {"M": M * ports["A"], "E": damping * ports["A"], "K": K * ports.pop("A"), **ports}
 
 
+BENDING = band(3000, 1.0, -2.0, 1.0) @ band(3000, 1.0, -2.0, 1.0)
 SAMPLED = with_poles(np.linspace(0.1, 0.9, 9))
 SLOW = with_poles(-np.linspace(0.1, 0.9, 9))
 DISCRETE = {
     "stable": SAMPLED,
-    "unstable": with_poles(0.2, 0.5, 1.05),
     "integrator": with_poles(1, 0.5, -0.3),
-    "delays": with_matrix(np.eye(5, k=1)),
     "scaled": with_poles(20, 50, E=100 * np.eye(2)),
     "algebraic": algebraic(band(5, 0.3, 0.2, 0.45)),
     "large": with_matrix(band(3000, 0.3, 0.2, 0.45)),
-    "large, resonant": with_matrix(oscillators(500, 0.7, 0.7)),
-    "large, algebraic": algebraic(band(500, 0.2, 0.5, 0.2)),
+    "large, resonant": with_matrix(oscillators(1000, 0.7, 0.7)),
+    "large, implicit": with_matrix(sp.eye_array(3000), E=band(3000, -5.0, 11.0, -5.0)),
 }
 CONTINUOUS = {
     "stable": with_poles(-0.5, -2, -30),
-    "unstable": with_poles(-np.arange(1, 31), 50),
     "insulated": with_poles(0, -0.5, -4),
     "scaled": with_poles(-0.1, -0.2, E=1e-3 * np.eye(2)),
     "algebraic": algebraic(band(5, 1.0, -2.0, 1.0)),
     "second order": structure(1e-12, 1e-9, 1),
-    "large": with_matrix(band(3000, 0.1, -0.2, 0.1)),
-    "large, undamped": with_matrix(oscillators(500, 0, 30.0)),
-    "large, unstable": with_matrix(sp.diags_array(np.r_[-np.arange(1.0, 900), 0.5])),
+    "large": with_matrix(band(3000, 1.0, -2.0, 1.0)),
+    "large, undamped": with_matrix(oscillators(1000, 0, 30.0)),
+    "large, upwind": with_matrix(band(3000, 3.0, -3.0, 0.0)),
+    "large, bending": with_matrix(-BENDING, E=band(3000, 1.0, 4.0, 1.0)),
+    "slow structure": structure(1, 0.1, 0.01),
+}
+ONE_AMONG_MANY = sp.diags_array(np.r_[-np.linspace(2, 9, 3000), 0.5])
+UNSETTLED = {
+    "slow": SLOW,
+    "slow and insulated, as printed": with_poles(1e-9, -1e-3, -8e-3),
+    "integrators or delays": with_matrix(np.eye(5, k=1)),
+    "unstable with a period": with_poles(0.2, 0.5, 1.05),
+    "unstable without one": with_poles(-np.arange(1, 31), 50),
+    "large and slow": with_matrix(band(3000, 0.1, -0.2, 0.1)),
+    "large, with one unstable pole": with_matrix(ONE_AMONG_MANY),
+    "large, algebraic": algebraic(band(500, 0.2, 0.5, 0.2)),
 }
 
 
@@ -98,14 +109,14 @@ def test_continuous_models_load_with_a_warning(saved, model, name):
     assert not load(file=path, **offered(warning)[0]).warnings
 
 
-def test_poles_that_fit_both_readings(saved):
-    assert load(file=saved(SLOW | {"dt": 10})).warnings
-    assert load(file=saved(SLOW | {"Ts": 10, "t_end": 3600})).warnings
-    loaded = load(file=saved(SLOW | {"Ts": 10}))
-    assert loaded.model.sampling_time == 10
-    other = load(file=saved(SLOW | {"Ts": 10}), **offered(loaded.notes[-1])[0]).model
-    assert_holds(other, **SLOW)
-    assert not other.sampling_time
+@pytest.mark.parametrize("model", UNSETTLED)
+def test_two_readings_are_asked_about(saved, model):
+    path = saved(UNSETTLED[model] | {"Ts": 60})
+    message = refusal(file=path)
+    assert "sample_time: 60" in message and "sample_time: 0" in message
+    for period in (0, 60):
+        loaded = load(file=path, sample_time=period)
+        assert loaded.model.sampling_time == period and not loaded.warnings
 
 
 @pytest.mark.parametrize(

@@ -14,12 +14,25 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import is_zero, stored_values
 from tbr_app.linalg.symmetry import is_symmetric, symmetrized
 from tbr_app.pipeline.arguments import keywords
-from tbr_app.readers.draft import OUTPUT_ROLES, Draft, IncompleteModel
+from tbr_app.readers.draft import OUTPUT_ROLES, STRUCTURAL_DAMPING, Draft, IncompleteModel
 from tbr_app.readers.loading import LoadedModel
 from tbr_app.reduction.screening import screened
 from tbr_app.wording import count, listed, size
 
-_ORDER_SHOWN = ("matrix", "E", "A", "M", "damping", "K", "B", "C", "Cv", "Ca", "D")
+_ORDER_SHOWN = (
+    "matrix",
+    "E",
+    "A",
+    "M",
+    "damping",
+    STRUCTURAL_DAMPING,
+    "K",
+    "B",
+    "C",
+    "Cv",
+    "Ca",
+    "D",
+)
 _WIDE_PORT_RANGE = 1e4  # at the default rtol, a port this much weaker is lost in the error
 _WIDTH = 100  # characters
 
@@ -46,7 +59,7 @@ def inspection(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Insp
         headline, obstacles = [f"{path}: not a complete model"], [str(error)]
         return Inspection(_text(headline, error.draft, obstacles, []), obstacles)
     headline, obstacles = _verdict(loaded, config)
-    suspicions = list(_suspicions(loaded.draft))
+    suspicions = list(_suspicions(loaded.draft, bool(loaded.model.sampling_time)))
     return Inspection(_text(headline, loaded.draft, obstacles, suspicions), obstacles)
 
 
@@ -126,12 +139,12 @@ def _symmetry(matrix: Any) -> str:
     return "symmetric to rounding" if is_symmetric(symmetrized(matrix)) else "not symmetric"
 
 
-def _suspicions(draft: Draft) -> Iterator[str]:
+def _suspicions(draft: Draft, is_discrete: bool) -> Iterator[str]:
     matrices = draft.matrices
     for role in draft.present("E", "M", "K"):
         if negative := int(np.count_nonzero(matrices[role].diagonal() < 0)):
             yield f"{role} has {count(negative, 'negative number')} on its diagonal."
-    if not draft.second_order:
+    if not draft.second_order and not is_discrete:
         mass = matrices["E"].diagonal() if "E" in matrices else 1
         if (np.sign(matrices["A"].diagonal()) * np.sign(mass) > 0).all():
             yield (

@@ -78,3 +78,9 @@ def test_matrix_with_a_huge_declared_size(tmp_path):
     banner = "%%MatrixMarket matrix coordinate real general\n"
     (tmp_path / "a.mtx").write_text(banner + "99999999 99999999 2\n7 90000 1\n90000 7 1\n")
     assert "2 nonzero, sparse, symmetric" in inspect_model(tmp_path / "a.mtx")
+
+
+def test_a_discrete_model_is_not_taken_for_a_stiffness(inspected):
+    decaying = MODEL | {"A": 0.5 * np.eye(6), "E": np.eye(6)}
+    assert "A: -K" in inspected(decaying)
+    assert "A: -K" not in inspected(decaying | {"Ts": 0.1})

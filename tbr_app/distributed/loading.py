@@ -19,7 +19,6 @@ from tbr_app.distributed.ranks import world
 from tbr_app.distributed.vectors import RowArray, RowSpace
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import require_nonzero
-from tbr_app.readers.assembly import triangular_warning
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.petsc_binary import PetscFile
 from tbr_app.readers.loading import LoadedModel, read_model, warn_of_notes
@@ -55,8 +54,12 @@ def read_distributed(file: Any = None, **options: Any) -> LoadedModel:
     with ranks.together():
         A, E = reader.square("A"), reader.square("E") if "E" in outline.shapes else None
         B, C = reader.ports("B", options.get("inputs")), reader.ports("C", options.get("outputs"))
-        if E is not None and "E" in outline.draft.on_disk and _is_triangular(E):
-            outline.draft.warnings.append(triangular_warning("E"))
+        is_unsettled = "E" in outline.draft.on_disk and outline.draft.triangular is None
+        if E is not None and is_unsettled and _is_triangular(E):
+            raise InputError(
+                "E is triangular. If it is one half of a symmetric matrix, save the whole matrix. "
+                "If it is meant as it is, set triangular: keep in the model section."
+            )
     model = model_of(A, B, C, outline.D, E, outline.name)
     if outline.metadata:
         attach(model, outline.metadata)

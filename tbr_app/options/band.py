@@ -21,7 +21,7 @@ def band_in_radians(band: Any) -> tuple[float, float]:
     ends = list(band) if isinstance(band, Iterable) and not isinstance(band, str) else []
     if len(ends) != 2:
         raise OptionError("band", "must be two frequencies, such as [0, 2 kHz].")
-    low, high = map(_radians, ends)
+    low, high = (frequency_in_radians("band", end) for end in ends)
     if not all(end == 0 or LOWEST_FREQUENCY <= end <= HIGHEST_FREQUENCY for end in (low, high)):
         raise OptionError("band", f"must have finite ends that are not negative, not {ends}.")
     if low >= high:
@@ -33,14 +33,15 @@ def is_unit(word: str) -> bool:
     return word.lower() in _RADIANS
 
 
-def _radians(end: Any) -> float:
-    if isinstance(end, Real) and not isinstance(end, bool):
-        return float(end)
-    if not (found := _FREQUENCY.fullmatch(str(end).strip())):
-        raise OptionError("band", f"has {end!r}. Write a number with its unit, such as 2.5 kHz.")
+def frequency_in_radians(key: str, given: Any) -> float:
+    """`key` is the setting, for messages."""
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return float(given)
+    if not (found := _FREQUENCY.fullmatch(str(given).strip())):
+        raise OptionError(key, f"has {given!r}. Write a number with its unit, such as 2.5 kHz.")
     value, unit = float(found[1]), found[2].replace(" ", "")
     if not unit and value:
-        raise OptionError("band", f"needs a unit after {found[1]}: {_CHOICE}.")
+        raise OptionError(key, f"needs a unit after {found[1]}: {_CHOICE}.")
     if unit and (unit.lower() not in _RADIANS or unit == "mHz"):  # which may be meant as milli
-        raise OptionError("band", f"has the unit {unit}. Use {_CHOICE}.")
+        raise OptionError(key, f"has the unit {unit}. Use {_CHOICE}.")
     return value * _RADIANS.get(unit.lower(), 0.0)

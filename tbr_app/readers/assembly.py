@@ -12,6 +12,7 @@ from tbr_app.linalg.matrices import checked_matrix
 from tbr_app.readers.damping import Damping, complete_damping, settle_D
 from tbr_app.readers.degrees_of_freedom import remove_fixed
 from tbr_app.readers.draft import SQUARE_ROLES, Draft
+from tbr_app.readers.halves import settle_halves
 from tbr_app.readers.objects import Model
 from tbr_app.readers.ports import complete_ports, fit_feedthrough, select_ports
 from tbr_app.readers.structure import Structure
@@ -34,10 +35,10 @@ def complete(
     fit_feedthrough(draft)
     for role in draft.present(*SQUARE_ROLES):
         draft.check(role)
+    settle_halves(draft, draft.present("E", "M", "K", *({"A"} & settings.keys())))
     select_ports(draft, inputs, outputs)
     remove_fixed(draft)
     complete_damping(draft, damping)
-    _warn_of_halves(draft)
 
 
 def pymor_model(
@@ -87,21 +88,3 @@ def _require_square(draft: Draft) -> None:
             f"{leading} is declared as {n} x {n} but there are only {entries} entries, so most "
             "states have no equation. Check the size in the file's header."
         )
-
-
-def _warn_of_halves(draft: Draft) -> None:
-    for role in draft.present("E", "M", "K"):
-        matrix = draft.matrices[role]
-        if sp.triu(matrix, 1).data.any() == sp.tril(matrix, -1).data.any():
-            continue
-        # Half of a semidefinite matrix has nothing beside a zero on its diagonal.
-        empty = matrix.diagonal() == 0
-        if not (abs(matrix) @ empty + abs(matrix).T @ empty).any():
-            draft.warnings.append(triangular_warning(role))
-
-
-def triangular_warning(role: str) -> str:
-    return (
-        f"{role} is triangular and is used as it is. If it is one half of a symmetric matrix, "
-        "export the whole matrix or declare the file symmetric."
-    )

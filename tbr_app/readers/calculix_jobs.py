@@ -1,11 +1,8 @@
 """The model that the files of one CalculiX job make: a structure, or a body that conducts heat."""
 
-from dataclasses import replace
-from functools import cache, partial
 from pathlib import Path
 
 from tbr_app.errors import InputError
-from tbr_app.readers.calculix_heat import conductivity
 from tbr_app.readers.formats import read_variables
 from tbr_app.readers.formats.calculix import STRUCTURAL, THERMAL, files_of_job, job_and_kind
 from tbr_app.readers.formats.conduction import conduction_variables
@@ -44,8 +41,7 @@ def job_variables(folder: Path, job: str, named_kind: str = "") -> Variables:
     stiffness, mass = (_matrix(files[kind]) for kind in kinds)
     if kinds == STRUCTURAL:
         return {"K": stiffness, "M": mass}
-    read = partial(conductivity, job, stiffness, mass, files.get("inp"))
-    return conduction_variables(replace(stiffness, read=cache(read)), mass)
+    return conduction_variables(stiffness, mass)
 
 
 def variables_of_deck(path: Path) -> Variables:

@@ -6,13 +6,7 @@ With a c, as in Kc, the constraints are eliminated. M and N are those constraint
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import is_zero
-from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.stored import Variables, leaf_of, shape_of
-
-_CONSTRAINED = (
-    "{} holds COMSOL's constraints, which {} does not include. Export Kc, Ec, Dc and Lc, from "
-    "which they are eliminated."
-)
 
 
 def has_load_vector(variables: Variables) -> bool:
@@ -30,6 +24,7 @@ def offer_readings(variables: Variables) -> None:
     has_E, has_D = (_is_filled_like(variables, name, K) for name in (E, D))
     if not has_E and not has_D:
         return
+    refuse_constraints(variables, K)
 
     def keys(**chosen: str | None) -> str:
         chosen = ({"K": K} if K != "K" else {}) | chosen
@@ -55,23 +50,19 @@ def offer_readings(variables: Variables) -> None:
             f"If the model is {D} x' + {K} x = B u, as COMSOL's mphmatrix names it, set A: -K and "
             f"{keys(E=D)}. If {D} is the damping of a second-order model, export its mass too."
         )
-    constraints = _constraints(variables, K)
-    raise InputError(f"There is a {K} but no mass matrix M. {readings} {constraints}".strip())
+    raise InputError(f"There is a {K} but no mass matrix M. {readings}")
 
 
-def warn_of_constraints(draft: Draft, variables: Variables, K: str) -> None:
-    if constraints := _constraints(variables, K):
-        draft.warnings.append(constraints)
-
-
-def _constraints(variables: Variables, K: str) -> str:
+def refuse_constraints(variables: Variables, K: str) -> None:
     N = K.removesuffix("K") + "N"
     if leaf_of(K) != "K" or N not in variables or not has_load_vector(variables):
-        return ""
+        return
     shape, square = shape_of(variables[N]), shape_of(variables[K])
-    if not shape or not square or not shape[1] == square[1] > 1:
-        return ""
-    return "" if is_zero(variables[N].read().values) else _CONSTRAINED.format(N, K)
+    if shape and square and shape[1] == square[1] > 1 and not is_zero(variables[N].read().values):
+        raise InputError(
+            f"{N} holds COMSOL's constraints, which {K} does not include. Export Kc, Ec, Dc and "
+            "Lc, from which they are eliminated."
+        )
 
 
 def _is_filled_like(variables: Variables, name: str, K: str) -> bool:

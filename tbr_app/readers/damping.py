@@ -1,4 +1,8 @@
-"""The damping of a second-order model: a matrix from a file, Rayleigh's formula, or a ratio."""
+"""The damping of a second-order model: a matrix from a file, Rayleigh's formula, or a ratio.
+
+Structural damping K4, the imaginary part of a stiffness, has no model in time. The viscous damping
+K4 / w equals it at the one frequency w.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,10 +11,18 @@ import scipy.sparse as sp
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import is_zero
+from tbr_app.options import HIGHEST_FREQUENCY, LOWEST_FREQUENCY
+from tbr_app.options.band import frequency_in_radians
 from tbr_app.options.declaration import is_number
-from tbr_app.readers.draft import Draft
+from tbr_app.readers.draft import STRUCTURAL_DAMPING, Draft
 from tbr_app.readers.ports import port_counts
 from tbr_app.wording import size
+
+STRUCTURAL_DAMPING_ADVICE = (
+    "To turn it into the viscous damping that equals it at one frequency, set that in the model "
+    "section, as in structural_damping_at: 100 Hz. To leave it out, set structural_damping_at: "
+    "ignore."
+)
 
 
 class Damping(NamedTuple):
@@ -22,7 +34,13 @@ class Damping(NamedTuple):
 
     @property
     def given(self) -> list[str]:
-        return [key for key, value in self._asdict().items() if value is not None]
+        """The settings that add damping."""
+        given = [key for key, value in self._asdict().items() if value is not None]
+        return [key for key in given if key != "structural_damping_at" or not self.ignores_K4]
+
+    @property
+    def ignores_K4(self) -> bool:
+        return str(self.structural_damping_at).strip().lower() == "ignore"
 
 
 def settle_D(draft: Draft) -> None:
@@ -54,12 +72,13 @@ def settle_D(draft: Draft) -> None:
 
 
 def complete_damping(draft: Draft, damping: Damping) -> None:
-    if len(damping.given) > 1:
+    if damping.modal_damping is not None and damping.rayleigh is not None:
         raise InputError("modal_damping cannot be combined with rayleigh. Remove one of them.")
     for key in damping.given:
         if not draft.second_order:
             raise InputError(f"{key} needs a second-order model, with M and K. Remove it.")
-        if "damping" in draft.matrices and not is_zero(draft.matrices["damping"]):
+        has_matrix = "damping" in draft.matrices and not is_zero(draft.matrices["damping"])
+        if has_matrix and key != "structural_damping_at":
             raise InputError(
                 f"There is both {key} and a damping matrix, {draft.origins['damping']}. Remove "
                 f"{key}, or leave the matrix out: keys: {{D: null}} or keys: {{E: null}}."
@@ -82,6 +101,41 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
         draft.put("damping", alpha * M + beta * K, f"Rayleigh: {alpha:g} M + {beta:g} K")
     elif "damping" not in draft.matrices:
         draft.put("damping", sp.csc_array(K.shape), "none given")
+    _add_structural_damping(draft, damping)
+
+
+def _add_structural_damping(draft: Draft, damping: Damping) -> None:
+    K4 = draft.matrices.pop(STRUCTURAL_DAMPING, None)
+    origin, setting = draft.origins.pop(STRUCTURAL_DAMPING, ""), damping.structural_damping_at
+    is_absent = K4 is None or is_zero(K4)
+    if damping.ignores_K4 or (is_absent and setting is None):
+        draft.notes += [f"The structural damping ({origin}) is left out."] * (not is_absent)
+        return
+    if setting is None:
+        raise InputError(
+            f"The model has structural damping ({origin}), which has no equation in time. "
+            f"{STRUCTURAL_DAMPING_ADVICE}"
+        )
+    frequency = frequency_in_radians("structural_damping_at", setting)
+    if not LOWEST_FREQUENCY <= frequency <= HIGHEST_FREQUENCY:
+        raise InputError(
+            f"structural_damping_at must be a frequency above 0, or ignore, not {setting!r}."
+        )
+    if K4 is None:
+        raise InputError(
+            "structural_damping_at is set, but the files hold no structural damping, such as "
+            "Nastran's K4AAX or Abaqus' job_DMPS1.mtx. Export it, or remove the setting."
+        )
+    if damping.modal_damping is not None:
+        raise InputError(
+            "modal_damping cannot be added to the structural damping. Remove modal_damping, or set "
+            "structural_damping_at: ignore."
+        )
+    viscous, added = draft.matrices["damping"], f"{origin} over {frequency:g} rad/s"
+    if sp.issparse(viscous) != sp.issparse(K4):
+        viscous, K4 = sp.csc_array(viscous), sp.csc_array(K4)
+    origin = added if is_zero(viscous) else f"{draft.origins['damping']}, plus {added}"
+    draft.put("damping", viscous + K4 / frequency, origin)
 
 
 def rayleigh_coefficients(rayleigh: Any) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
-from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, Draft, Numbering
+from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, STRUCTURAL_DAMPING, Draft, Numbering
 from tbr_app.readers.formats.labels import DOF_NUMBERS, dof_number, label_text, packed, unpacked
 from tbr_app.wording import listed
 
@@ -41,14 +41,25 @@ def align_labels(draft: Draft, labels: Mapping[str, np.ndarray], complete: Colle
         draft.matrices[role] = sp.coo_array(
             (entries.data, (position[entries.row], position[entries.col])), (len(common),) * 2
         )
-        if len(own) < len(common) and role != "damping" and role not in complete:
-            absent = unpacked(np.setdiff1d(common, packed(own)))
-            draft.warnings.append(
-                f"{role} has no entries for {len(absent)} of {len(common)} degrees of freedom, the "
-                f"first at {label_text(absent[0])}. They are taken as zero: check that its file "
-                "is complete."
-            )
+        if len(own) < len(common) and role not in ("damping", STRUCTURAL_DAMPING, *complete):
+            _query_absent(draft, role, own, unpacked(np.setdiff1d(common, packed(own))))
     draft.labels = unpacked(common)
+
+
+def _query_absent(draft: Draft, role: str, own: np.ndarray, absent: np.ndarray) -> None:
+    """A file that was cut lacks its last rows. Rotations without mass are no sign of that."""
+    lost = absent[(packed(absent) > packed(own).max()) & np.isin(absent[:, 1], own[:, 1])]
+    if len(lost):
+        node, dof = lost[-1]
+        raise InputError(
+            f"{draft.origins[role]} stops before {label_text(lost[0])}, which other matrices have. "
+            "If it is truncated, export or copy it again. If it is complete, end it with the line "
+            f"{node},{dof},{node},{dof},0."
+        )
+    draft.warnings.append(
+        f"{role} has no entries for {len(absent)} of {len(own) + len(absent)} degrees of freedom, "
+        f"the first at {label_text(absent[0])}. They are zero."
+    )
 
 
 def ports_at_dofs(draft: Draft, setting: str, dofs: Any) -> sp.csc_array:
@@ -83,11 +94,11 @@ def ports_at_dofs(draft: Draft, setting: str, dofs: Any) -> sp.csc_array:
                 "be left out of an export."
             )
         states.append(at_node[draft.labels[at_node, 1] == dof])
-        if not _is_whole_expansion(states[-1], draft.labels[at_node, 1]):
-            draft.warnings.append(
+        if not _is_whole_expansion(states[-1], draft.labels, at_node):
+            raise InputError(
                 f"{setting}: the deck loads or constrains node {node} of a shell or beam in "
-                f"direction {dof}, so this port lies off its middle. Remove *CLOAD from the deck, "
-                "or choose another node."
+                f"direction {dof}, so this port would lie off its middle. Remove *CLOAD from the "
+                "deck and run it again, or choose another node."
             )
     if not states:
         raise InputError(f"{setting} is empty. List at least one pair, or remove it.")
@@ -98,10 +109,13 @@ def ports_at_dofs(draft: Draft, setting: str, dofs: Any) -> sp.csc_array:
     return sp.csc_array(columns, shape=(draft.states, len(states)))
 
 
-def _is_whole_expansion(states: np.ndarray, dofs_at_node: np.ndarray) -> bool:
+def _is_whole_expansion(states: np.ndarray, labels: np.ndarray, at_node: np.ndarray) -> bool:
     """A constraint takes one of them away. A load swaps one for a state numbered far from them."""
-    most = np.unique(dofs_at_node, return_counts=True)[1].max()
-    return bool(len(states) == most and np.ptp(states) < len(dofs_at_node))
+    most = np.unique(labels[at_node, 1], return_counts=True)[1].max()
+    if len(states) < most:  # Plane stress elements expand no node in the plane's directions.
+        nodes = labels[labels[:, 1] == labels[states[0], 1], 0]
+        return len(np.unique(nodes)) == len(nodes)
+    return bool(np.ptp(states) < len(at_node))
 
 
 def remove_fixed(draft: Draft) -> None:

@@ -9,7 +9,8 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix
 from tbr_app.readers.formats.stored import SamplingTime
 
-SQUARE_ROLES = ("A", "E", "M", "damping", "K")
+STRUCTURAL_DAMPING = "structural damping"  # a role only until the damping is complete
+SQUARE_ROLES = ("A", "E", "M", "damping", "K", STRUCTURAL_DAMPING)
 OUTPUT_ROLES = ("C", "Cv", "Ca")
 
 
@@ -27,6 +28,7 @@ class Draft:
     decimal: str | None = None  # the decimal mark of text that has two readings
     triangular: str | None = None  # whether to "mirror" or "keep" a triangular matrix
     leave_on_disk: bool = False  # whether PETSc's binary matrices get stand-ins
+    is_from_variables: bool = False  # of files or arrays, and not from a netlist or a whole model
     labels: np.ndarray | None = None  # the node and degree of freedom of each state
     numbering: Numbering | None = None  # of the file, where fixed states were removed
     sampling_time: SamplingTime | None = None

@@ -5,10 +5,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from tbr_app.errors import InputError
-from tbr_app.linalg.matrices import numeric_matrix
-from tbr_app.readers.comsol import warn_of_constraints
+from tbr_app.linalg.matrices import is_zero, numeric_matrix
+from tbr_app.readers.comsol import refuse_constraints
+from tbr_app.readers.damping import STRUCTURAL_DAMPING_ADVICE
 from tbr_app.readers.degrees_of_freedom import align_labels
-from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, Draft
+from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, STRUCTURAL_DAMPING, Draft
 from tbr_app.readers.formats.entry_lists import as_square_matrix
 from tbr_app.readers.formats.petsc_binary import PetscMatrix
 from tbr_app.readers.formats.stored import (
@@ -22,7 +23,7 @@ from tbr_app.readers.formats.stored import (
 )
 from tbr_app.readers.loads import place_loads
 from tbr_app.readers.matlab_objects import objects_or_matrices
-from tbr_app.readers.metadata import TEXT_VARIABLES
+from tbr_app.readers.metadata import STORED_VARIABLES
 from tbr_app.readers.roles import LOOKALIKES, assign_roles, named
 from tbr_app.readers.sampling_time import named_sampling_time, sampling_time_beside
 from tbr_app.wording import size
@@ -37,12 +38,17 @@ def recognise(
     _check_version(variables)
     variables = objects_or_matrices(variables, keys, replaced)
     names = assign_roles(variables, {role: keys[role] for role in keys if role != "Ts"}, replaced)
-    as_stored = {}
+    as_stored, draft.is_from_variables = {}, True
     for role, name in list(names.items()):
         if _is_stray(variables, names, role, keys):
             del names[role]
             continue
         stored = with_decimal_mark(variables[name], draft.decimal)
+        if stored.is_structural_damping:
+            raise InputError(
+                f"{variables[name].origin} is structural damping, which has the unit of a "
+                f"stiffness and cannot be {role}. Remove that setting. {STRUCTURAL_DAMPING_ADVICE}"
+            )
         if draft.leave_on_disk and isinstance(stored, PetscMatrix) and role != "D":
             draft.on_disk[role], stored = stored.file, StoredMatrix(stored.file.stand_in())
         if stored.is_table and (role in SQUARE_ROLES or (role == "D" and "M" in names)):
@@ -57,6 +63,9 @@ def recognise(
         as_stored[role] = stored
         if stored.digits:
             draft.digits[role] = stored.digits
+    if draft.second_order and (structural := as_stored["K"].structural_damping):
+        as_stored[STRUCTURAL_DAMPING] = stored = structural.read()
+        draft.put(STRUCTURAL_DAMPING, stored.values, structural.origin)
     labels = {
         role: stored.labels
         for role, stored in as_stored.items()
@@ -68,13 +77,16 @@ def recognise(
     used = {id(variables[name]) for name in names.values()}  # a variable may have two names
     used |= {id(v) for v in variables.values() if v.alias_of}
     used |= {id(variables.get(variables[name].alias_of)) for name in names.values()}
-    ours = ("format_version", "x0", *TEXT_VARIABLES) if "format_version" in variables else ()
+    if STRUCTURAL_DAMPING in draft.matrices:
+        origin = draft.origins[STRUCTURAL_DAMPING]
+        used |= {id(v) for name, v in variables.items() if origin in (name, v.origin)}
+    ours = ("format_version", "x0", *STORED_VARIABLES) if "format_version" in variables else ()
     draft.unused = [n for n, v in variables.items() if id(v) not in used and n not in ours]
     draft.sampling_time = _sampling_time(variables, names.get("A") or names["K"], keys)
     if draft.sampling_time and draft.sampling_time.name in draft.unused:
         draft.unused.remove(draft.sampling_time.name)
     if "K" in names:
-        warn_of_constraints(draft, variables, names["K"])
+        refuse_constraints(variables, names["K"])
     for role in replaced:
         if role in draft.unused:
             draft.notes.append(f"The setting for {role} replaces the stored {role}.")
@@ -140,10 +152,12 @@ def _is_stray(
 
 
 def _query_case(draft: Draft, names: Mapping[str, str], keys: Collection[str]) -> None:
+    """Small letters are usual for the vectors of one input and one output: A, b, c and d."""
+    is_plain = any(leaf_of(names[role]).islower() for role in "BC" if role in names)
     for role, name in names.items():
-        if role in draft.matrices and _differs_in_case(names, role, keys):
-            draft.warnings.append(
-                f"{name} was read as {role}, although the other names are capitals. Confirm it "
+        if role in draft.matrices and _differs_in_case(names, role, keys) and not is_plain:
+            raise InputError(
+                f"{name} may be {role}, but the other names are capitals. Confirm it "
                 f"with keys: {{{role}: {name}}}, or leave it out with keys: {{{role}: null}}."
             )
 
@@ -170,10 +184,10 @@ def _query_unused(draft: Draft, variables: Variables, keys: Collection[str]) -> 
             )
         if "D" not in draft.matrices and "D" not in keys and LOOKALIKES["D"].fullmatch(leaf):
             ports = [min(draft.matrices[role].shape) for role in draft.present("C", "B")]
-            if shape_of(variable) == tuple(ports):
-                draft.warnings.append(
-                    f"D is taken as zero, but {name} looks like it. Use it with keys: "
-                    f"{{D: {name}}}, or confirm with keys: {{D: null}}."
+            if shape_of(variable) == tuple(ports) and not is_zero(variable.read().values):
+                raise InputError(
+                    f"There is no D, but {name} looks like it. Use it with keys: "
+                    f"{{D: {name}}}, or go without by keys: {{D: null}}."
                 )
 
 

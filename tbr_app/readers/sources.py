@@ -33,6 +33,9 @@ _STEM_AND_NAME = (
     r"(?:(?P<name>[A-EKM]|C[pva]|M[abc]|damping|feedthrough)|(?P<abaqus>stif|mass|dmpv)\d+)"
 )
 _NAMED_FILE = re.compile(rf"{_STEM_AND_NAME}(?:{_EXTENSION})?{COMPRESSION}", re.IGNORECASE)
+_STRUCTURAL_DAMPING_FILE = re.compile(
+    rf"(?P<stem>.*?)[._ -]?dmps\d+(?:{_EXTENSION})?{COMPRESSION}", re.IGNORECASE
+)
 # Such a file is not read, but to pass over E.xlsx in silence would give another model.
 _FOREIGN_FILE = re.compile(rf"{_STEM_AND_NAME}\.(?!names$)\w+", re.IGNORECASE)
 
@@ -117,8 +120,7 @@ def _variables_of_job(
     job: str, files: list[Path], kind: str = "", whole_folder: bool = False
 ) -> Variables:
     """CalculiX's matrices, and files such as job_B.csv beside them."""
-    others = [file for file in files if job_and_kind(file)[0] != job]
-    beside = _variables_of_stem(job, others, whole_folder)
+    beside = _variables_of_stem(job, files, whole_folder)
     return beside | job_variables(files[0].parent, job, kind)
 
 
@@ -153,6 +155,7 @@ def _variables_in_folder(folder: Path) -> Variables:
 def _variables_of_stem(stem: str, files: list[Path], whole_folder: bool = False) -> Variables:
     """Files such as stem.A get their matrix's name, and others their own, for `keys` to use."""
     by_name: dict[str, list[Path]] = defaultdict(list)
+    files = _without_other_jobs(stem, files)
     for file in files:
         its_stem, name = _stem_and_name(file)
         if its_stem is not None and its_stem.lower() == stem.lower():
@@ -176,6 +179,25 @@ def _variables_of_stem(stem: str, files: list[Path], whole_folder: bool = False)
     return variables
 
 
+def _without_other_jobs(stem: str, files: list[Path]) -> list[Path]:
+    """arm_b.dat is not arm's B if arm_b.inp lies beside it, and arm2_LOAD1.mtx is not its load."""
+    jobs = {job for job, kind in map(job_and_kind, files) if job and kind != "dat"}
+    models = {own for own, name in map(_stem_and_name, files) if own and _leads(name)}
+    longer = [own for own in jobs | models if own.startswith(stem) and own != stem and stem]
+
+    def is_foreign(file: Path) -> bool:
+        if job_and_kind(file)[0] in jobs or (file.stem in jobs and not _is_matrix_file(file)):
+            return True
+        is_own = _stem_and_name(file)[0] == stem and _is_matrix_file(file)
+        return not is_own and any(re.match(rf"{re.escape(own)}[._ -]", file.name) for own in longer)
+
+    return [file for file in files if not is_foreign(file)]
+
+
+def _is_matrix_file(file: Path) -> bool:
+    return bool(_MATRIX_FILE.fullmatch(file.name) or _NAMED_FILE.fullmatch(file.name))
+
+
 def _own_name(file: Path, with_extension: bool) -> str:
     """A dot in the name of a variable would stand for a struct."""
     return (file.name if with_extension else model_name(file)).replace(".", "_")
@@ -191,16 +213,35 @@ def _read_only_one(name: str, paths: list[Path]) -> StoredMatrix:
 
 
 def _pick(path: Path, variables: Variables, role: str, key: str | None) -> Variable:
-    """A and K take along the sampling time that their file holds."""
+    """A and K take along their file's sampling time, and Abaqus' structural damping beside it."""
     name = _name_for(path, variables, role, key)
-    if role.upper() not in ("A", "K"):
-        return variables[name]
 
     def read() -> StoredMatrix:
-        stored, time = variables[name].read(), sampling_time_beside(variables, name)
-        return stored if time is None else replace(stored, sampling_time=time)
+        stored = variables[name].read()
+        if _STRUCTURAL_DAMPING_FILE.fullmatch(path.name):
+            return replace(stored, is_structural_damping=True)
+        if role.upper() not in ("A", "K"):
+            return stored
+        if time := sampling_time_beside(variables, name):
+            stored = replace(stored, sampling_time=time)
+        if structural := _structural_damping_beside(path):
+            stored = replace(stored, structural_damping=structural)
+        return stored
 
     return replace(variables[name], read=cache(read))
+
+
+def _structural_damping_beside(stiffness: Path) -> Variable | None:
+    """That of the same step, or else of the same job."""
+    if "stif" not in (name := stiffness.name.lower()):
+        return None
+    stem = _stem_and_name(stiffness)[0]
+    matches = (_STRUCTURAL_DAMPING_FILE.fullmatch(f.name) for f in _files_in(stiffness.parent))
+    paths = [stiffness.with_name(match[0]) for match in matches if match and match["stem"] == stem]
+    paths = [path for path in paths if path.name.lower().replace("dmps", "stif") == name] or paths
+    if not paths:
+        return None
+    return Variable(partial(_read_only_one, "DMPS", paths), origin=paths[0].name)
 
 
 def _name_for(path: Path, variables: Variables, role: str, key: str | None) -> str:

@@ -19,6 +19,7 @@ from tbr_app.readers.formats import read_variables
 from tbr_app.readers.formats.entry_lists import as_square_matrix
 from tbr_app.readers.formats.labels import label_text, packed
 from tbr_app.readers.formats.stored import StoredMatrix, Variable, Variables
+from tbr_app.readers.halves import completed
 from tbr_app.readers.metadata import PARAMETER_VARIABLES, texts_in_a_file
 from tbr_app.readers.ports import port_counts
 from tbr_app.readers.recognition import with_decimal_mark
@@ -194,6 +195,8 @@ def _fitted(term: Term, stored: StoredMatrix, draft: Draft, ports: Any) -> Any:
     if X.shape != shape:
         advice = " Its damping is called damping." * (role == "D" and X.shape == (n, n))
         raise InputError(f"{term} is {size(X)}, but {role} is {shape[0]} x {shape[1]}.{advice}")
+    if role in SQUARE_ROLES and draft.triangular == "mirror":
+        X = completed(X)
     if is_zero(X) and term.parameter:
         draft.warnings.append(f"{term} is zero.")
     free = np.flatnonzero(is_free)

@@ -1,4 +1,5 @@
 import gzip
+import os
 
 import numpy as np
 import pytest
@@ -100,11 +101,22 @@ def test_increment_that_is_unknown_wrong_or_short(tmp_path):
     job = write_thermal_job(tmp_path / "rod", ROD + M)
     assert "no rod.inp beside it states that increment" in refusal(file=job)
     files = {"K": job.with_suffix(".con"), "E": job.with_suffix(".sph")}
-    assert "may still be in it" in load(matrices=files, A="-K", **fe.STATE_PORTS).warnings[0]
+    assert "states that increment" in refusal(matrices=files, A="-K", **fe.STATE_PORTS)
+    write_thermal_job(job, ROD + M, "\n1., 1.\n")
+    assert_holds(load(matrices=files, A="-K", **fe.STATE_PORTS).model, A=-ROD)
     write_thermal_job(job, ROD + M, "\n1e30, 1e30\n")
-    assert "changed after the run" in load(file=job, **fe.STATE_PORTS).warnings[0]
+    assert "changed after the run" in refusal(file=job)
     write_thermal_job(job, ROD + M / 1e-6, "\n1e-6, 1.\n")
-    assert "digits were lost" in load(file=job, **fe.STATE_PORTS).warnings[0]
+    assert load(file=job, **fe.STATE_PORTS).draft.digits["A"] == 8
+    write_thermal_job(job, ROD + M / 1e-9, "\n1e-9, 1.\n")
+    assert "fewer than 7 digits" in refusal(file=job)
+
+
+def test_a_film_on_every_node_needs_the_deck_of_the_run(tmp_path):
+    job = write_thermal_job(tmp_path / "fin", ROD + M, "\n1e30, 1e30\n*Film\n")
+    assert_holds(fe.structure(job, rayleigh=None), A=-ROD - M)
+    os.utime(job.with_suffix(".con"), (0, 0))
+    assert "changed after the run" in refusal(file=job)
 
 
 def test_public_free_body(public_model):
@@ -161,8 +173,9 @@ def test_ports_against_a_static_step(ccx, tmp_path, model, loaded, observed):
 @pytest.mark.parametrize("card", ["*CLOAD\n8, 1, 1.\n", "*BOUNDARY\n8, 1, 1\n"])
 def test_shell_node_that_the_deck_loads_or_holds(ccx, tmp_path, card):
     job = ccx(tmp_path / "job", SHELL + fe.STORE_MATRICES.replace("*END", f"{card}*END"))
-    (warning,) = load(file=job, B={"dofs": [[8, 1], [8, 2], [7, 1]]}, C="B'").warnings
-    assert "node 8 of a shell or beam in direction 1" in warning
+    message = refusal(file=job, B={"dofs": [[8, 1]]}, C="B'")
+    assert "node 8 of a shell or beam in direction 1" in message
+    assert fe.structure(job, [8, 2], [7, 1]).dim_input == 2
 
 
 @pytest.mark.parametrize("times", ["", "20., 100.\n", "1e30, 1e30\n"])
@@ -176,3 +189,14 @@ def test_time_constants_of_a_bar(ccx, tmp_path, times):
     rates = 50 / (7850 * 460) * 6**3 * (1 - cosine) / (2 + cosine)
     np.testing.assert_allclose(scipy.linalg.eigvalsh(-A, E)[:2], rates, rtol=1e-7)
     np.testing.assert_allclose((B.T @ np.linalg.solve(-A, B)).mean(), 1 / (50 * 0.02), rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["arm", ""])
+def test_the_files_of_other_jobs_are_no_loads(job, name):
+    for other in ("arm_b", "arm2", "arm_static", "leg"):
+        for kind in ("inp", "dat", "frd", "sta", "log"):
+            job.with_name(f"{other}.{kind}").write_text(table_text(K[:, :1]))
+    message = refusal(file=job.parent / name)
+    assert "There is no input matrix B" in message and "pick one" not in message
+    job.with_name("arm_B.dat").write_text(table_text(K[:, :2]))
+    assert_holds(load(file=job.parent / name, C="B'").model, B=K[:, :2])

@@ -57,5 +57,5 @@ def test_constraints_are_not_passed_over(saved):
     section = saved(FULL | {"N": np.eye(2, 6), "M": np.zeros((2, 1))})
     message = refusal(**section)
     assert "Export Kc, Ec, Dc and Lc" in message
-    (warning,) = load(**section, **offered(message)[0]).warnings
-    assert "N holds COMSOL's constraints" in warning
+    settings = {"keys": {"M": "E", "B": "L"}}
+    assert "N holds COMSOL's constraints" in refusal(**section, **settings)

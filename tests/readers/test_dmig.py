@@ -75,9 +75,45 @@ def test_typed_cards(saved, fields):
     assert_holds(model, K=[[2500, -0.5], [-0.5, 10]], M=np.diag([2, 3]), B=[[0, 0, 1], [1, 1, 0]])
 
 
-def test_whole_deck_is_not_the_model(saved):
-    path = saved("SOL 103\nCEND\nBEGIN BULK\n", punch("K2", K), punch("M2", M))
-    assert "not its elements" in load(file=path, **fe.STATE_PORTS).warnings[0]
+def test_a_deck_with_elements_is_not_the_model(saved):
+    parts = "SOL 103\nCEND\nBEGIN BULK\n", punch("K2", K), punch("M2", M)
+    assert_holds(fe.structure(saved(*parts, "GRID,2\nENDDATA")), K=K, M=M)
+    assert "a deck with CELAS2" in refusal(file=saved(*parts, "CELAS2,1,5.,2,3\nENDDATA"))
+
+
+SPRINGS = """DMIG,KAA,0,6,2\nDMIG,KAA,1,1,,1,1,4.0{}\nDMIG,KAA,2,1,,2,1,3.0
+DMIG,MAA,0,6,2\nDMIG,MAA,1,1,,1,1,1.0\nDMIG,MAA,2,1,,2,1,1.0\nENDDATA\n"""
+
+
+@pytest.mark.parametrize(
+    "coupling",
+    [
+        "\n# the coupling spring, k = 3\n,2,1,-3.0",
+        " // to the ground\n,2,1,-3.0 # coupling",
+        ",,\n2,1,-3.0",
+        ",\n$ coupling\n2,1,-3.0",
+        "\n,2,1,-3.0\n-----\nend of the column",
+        "\n,2,1,-3.0\nCORD2R,1,,0.,0.,0.,0.,0.,1.\n,1.,0.,0.",
+    ],
+)
+def test_comments_and_continuations(saved, coupling):
+    assert_holds(fe.structure(saved(SPRINGS.format(coupling))), K=[[4, -3], [-3, 3]])
+
+
+@pytest.mark.parametrize(
+    "coupling",
+    [
+        "\nthe coupling spring\n,2,1,-3.0",
+        "\nspring\n,2,1,-3.0",
+        "\n% spring\n! another\n,2,1,-3",
+        "\n2,1,-3.0",
+        "\n  2  1  -3.0",
+        "\nDMGI,KAA,1,1,,2,1,-3.0",
+        "\nDMIG KAA 1 1 2 1 -3.0",
+    ],
+)
+def test_a_line_that_is_not_understood_takes_no_entries_away(saved, coupling):
+    assert "is not understood" in refusal(file=saved(SPRINGS.format(coupling)))
 
 
 @pytest.mark.parametrize("mass", [M, K / 4], ids=["lumped", "consistent"])

@@ -109,6 +109,26 @@ def test_abaqus_mass_that_skips_a_rotation(job):
     assert "node 2, degree of freedom 2" in loaded.warnings[0]
 
 
+def test_abaqus_mass_that_lacks_its_last_nodes(tmp_path):
+    labels = [(node, 1) for node in range(1, 7)]
+    (tmp_path / "job_STIF1.mtx").write_text(abaqus_text(K, labels))
+    (tmp_path / "job_MASS1.mtx").write_text(abaqus_text(M[:5, :5], labels))
+    with pytest.raises(InputError, match=r"stops before node 6.*the line 6,1,6,1,0\."):
+        read_model(tmp_path, B={"states": [1]}, C="B'")
+    (tmp_path / "job_MASS1.mtx").write_text(abaqus_text(M[:5, :5], labels) + "6,1,6,1,0.\n")
+    assert_holds(
+        read_model(tmp_path, B={"states": [1]}, C="B'").model, M=np.diag([1, 2, 3, 4, 5, 0])
+    )
+
+
+@pytest.mark.parametrize("leftover", ["         7", "    0    0", "  end"])
+def test_harwell_boeing_passes_over_fields_beyond_the_count(matrix_of, leftover):
+    header = "title\n 3 1 1 1 0\nRUA 2 2 2 0\n(16I5) (16I5) (1P,5D16.9)\n"
+    values = "-1.000000000D+00-2.000000000D+00 9.000000000D+00\n"
+    text = f"{header}    1    2    3\n    1    2{leftover}\n{values}"
+    np.testing.assert_array_equal(matrix_of(text), np.diag([-1, -2]))
+
+
 def test_abaqus_internal_nodes_that_come_last(matrix_of):
     order = [1, 2, 3, 4, 5, 0]
     text = abaqus_text(K[np.ix_(order, order)], [LABELS[i] for i in order])

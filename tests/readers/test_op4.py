@@ -87,7 +87,14 @@ def test_names_of_a_superelement(saved):
     assert_holds(loaded.model, K=K, M=M, E=K.T, B=loads, Cp=loads.T)
     assert not loaded.warnings
     path = saved({"KXX": K, "MXX": M, "BXX": nothing, "K4XX": K, "PX": nothing, "MES1": nothing})
-    assert "damping K4XX is left out" in load(file=path, **fe.STATE_PORTS).warnings[0]
+    assert "structural damping (K4XX)" in refusal(file=path, **fe.STATE_PORTS)
+
+
+@pytest.mark.parametrize("encoding", ["text", "<4"])
+def test_placeholders_stand_for_absent_matrices(saved, encoding):
+    absent = dict.fromkeys(("BXX", "K4XX", "KASMX", "MASMX", "PX"), np.zeros((1, 1)))
+    path = saved({"KAA": K, "MAA": M, "MUG1": K} | absent, encoding=encoding)
+    assert_holds(fe.structure(path), K=K, M=M)
 
 
 def test_square_b_is_the_damping_unless_there_is_an_a(saved):

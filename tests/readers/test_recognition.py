@@ -147,18 +147,17 @@ def test_refused(read, variables, options, expected):
         read(variables, **options)
 
 
-@pytest.mark.parametrize(
-    ("extra", "warning"),
-    [
-        ({"Ts": 0.1}, "sampling time"),
-        ({"Dmat": D}, "keys: {D: Dmat}"),
-        ({"e": E}, "keys: {E: null}"),
-        ({"E": np.tril(E)}, "E is triangular"),
-    ],
-)
-def test_warned(read, extra, warning):
-    (message,) = read(ABC | extra).warnings
-    assert warning in message
+def test_a_sampling_time_that_does_not_fit_is_named(read):
+    (message,) = read(ABC | {"Ts": 0.1}).warnings
+    assert "sampling time" in message
+
+
+@pytest.mark.parametrize(("name", "role", "matrix"), [("Dmat", "D", D), ("e", "E", E)])
+def test_a_name_with_two_readings_is_asked_about(read, name, role, matrix):
+    with pytest.raises(InputError, match=f"keys: {{{role}: {name}}}.*keys: {{{role}: null}}"):
+        read(ABC | {name: matrix})
+    assert_holds(read(ABC | {name: matrix}, keys={role: name}).model, **{role: matrix})
+    assert role not in read(ABC | {name: matrix}, keys={role: None}).draft.matrices
 
 
 def test_null_key_leaves_a_matrix_out(read):

@@ -58,8 +58,13 @@ def test_descriptor_object_in_a_struct(saved, version):
     holder = np.empty((1, 1), [("plant", object)])
     holder["plant"][0, 0] = ss(unit="minutes")
     loaded = load(file=saved(version, results=holder))
-    assert_holds(loaded.model, **MODEL)
-    assert "Time is in minutes" in loaded.warnings[0]
+    assert_holds(loaded.model, **MODEL | {"A": MODEL["A"] / 60, "B": MODEL["B"] / 60})
+
+
+def test_a_period_in_hours(saved):
+    model = load(file=saved(sys=ss(Ts=0.5, unit="hours"))).model
+    assert_holds(model, **MODEL)
+    assert model.sampling_time == 1800
 
 
 def test_object_in_a_workspace(saved):

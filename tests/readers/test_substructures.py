@@ -43,9 +43,18 @@ def test_unsymmetric_element_with_damping(path):
     path.write_text(
         HEADER.format(", UNSYMM") + "".join(block(*item, False) for item in matrices.items())
     )
-    loaded = load(file=path, **fe.STATE_PORTS)
-    assert_holds(loaded.model, K=A, M=M, E=A.T)
-    assert "structural damping is left out" in loaded.warnings[0]
+    assert "structural_damping_at" in refusal(file=path, **fe.STATE_PORTS)
+    loaded = load(file=path, **fe.STATE_PORTS, structural_damping_at="4 rad/s")
+    assert_holds(loaded.model, K=A, M=M, E=A.T + K / 4)
+
+
+def test_unsymmetric_element_has_its_mass_as_a_triangle(path):
+    A = small_model()["A"]
+    start = HEADER.format(", UNSYMM") + block("STIFFNESS", A, False)
+    path.write_text(start + block("MASS", K))
+    assert_holds(fe.structure(path), K=A, M=K)
+    path.write_text(start + block("MASS", K, False))
+    fe.assert_cuts_are_refused(path, step=25)
 
 
 def test_damage(path):

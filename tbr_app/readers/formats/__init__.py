@@ -17,6 +17,11 @@ from typing import TypeVar
 from tbr_app.errors import InputError
 from tbr_app.readers.formats import calculix
 from tbr_app.readers.formats.digits import printed_digits
+from tbr_app.readers.formats.foreign import (
+    refuse_foreign_bytes,
+    refuse_foreign_text,
+    refuse_foreign_variables,
+)
 from tbr_app.readers.formats.stored import HEAD, UNNAMED, Variables, damaged, held
 from tbr_app.readers.formats.text import read_text
 
@@ -39,16 +44,6 @@ _TEXT_FORMATS = {
     "substructure": "abaqus_substructure",
     "Abaqus loads": "abaqus_loads",
     "text": "table",
-}
-# How some other files begin, and what to do about them
-_UNSUPPORTED = {
-    b"MATLAB 5.0": "The MAT file is truncated or damaged. Copy it again, in binary mode.",
-    b"# Created by Octave": "It is in Octave's text format. Save it with save -v7.",
-    b"Octave-1-": "It is in Octave's binary format. Save it with save -v7.",
-    b"\x89HDF": "It is HDF5 but not a MAT file. Save it as MAT (-v7 or -v7.3) or npz.",
-    b"\xd0\xcf\x11\xe0": "It is a spreadsheet or another office document. Save it as CSV.",
-    b"version https://git-lfs": "It is a Git LFS pointer. Fetch the file with git lfs pull.",
-    b"<": "It is a web page or XML. If it was downloaded, fetch the raw file.",
 }
 # What decoders and unpackers raise on bytes that make no sense
 _SIGNS_OF_DAMAGE = (
@@ -101,13 +96,13 @@ def _detect_and_read(path: Path) -> tuple[str, Variables]:
         raise InputError("The file is empty. Export or copy it again.")
     for name, module in _modules(_BINARY_FORMATS):
         if module.recognises(head):
-            return name, module.read(path)
-    for start, problem in _UNSUPPORTED.items():
-        if head.startswith(start):
-            raise InputError(problem)
+            refuse_foreign_variables(variables := module.read(path))
+            return name, variables
+    refuse_foreign_bytes(head)
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError("It is a config, not a model. Use `tbr run`.")
     text = read_text(path)
+    refuse_foreign_text(text, path)
     if calculix.claims(text, path):
         return "CalculiX", calculix.read(text, path)
     name, module = next(item for item in _modules(_TEXT_FORMATS) if item[1].recognises(text))

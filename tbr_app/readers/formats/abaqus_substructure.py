@@ -2,10 +2,12 @@
 
 A comment lists the nodes. The first data line has the degrees of freedom of the first nodes, and
 each further one has a position in that list and the degrees of freedom from there on. A matrix
-goes column by column, down to the diagonal unless the element is UNSYMM.
+goes column by column, down to the diagonal unless the element is UNSYMM. Even then Abaqus writes
+the mass as a triangle.
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +17,13 @@ from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_LIMIT
 from tbr_app.readers.formats.numbers import NUMBER, not_a_number, require_line_end, try_rows
 from tbr_app.readers.formats.stored import HEAD, StoredMatrix, Variables, damaged, held
+from tbr_app.readers.formats.triangles import could_be_semidefinite
 
 _ELEMENT = re.compile(rb"(?im)^[ \t]*\*[ \t]*USER[ \t]*ELEMENT\b")
 _KEYWORD = re.compile(rb"(?m)^[ \t]*\*(?!\*)(.*)")
 _COMMENT = re.compile(rb"(?m)^[ \t]*\*\*.*")
 _NODE_LIST = re.compile(rb"(?i)\*\*[ \t]*ELEMENT NODES\s*((?:\*\*[-\d, \t]+\n\s*)+)")
-_NAMES = {"STIFFNESS": "K", "MASS": "M", "VISCOUSDAMPING": "damping"}
+_NAMES = {"STIFFNESS": "K", "MASS": "M", "VISCOUSDAMPING": "damping", "STRUCTURALDAMPING": "K4"}
 
 
 def recognises(text: bytes) -> bool:
@@ -32,7 +35,7 @@ def read(text: bytes, _path: Path) -> Variables:
     if len(_ELEMENT.findall(text)) > 1:
         raise InputError("It holds several user elements. Write each to a file of its own.")
     matrices: dict[str, StoredMatrix] = {}
-    labels, is_symmetric, line, left_out = None, True, 1, []
+    labels, is_symmetric, line = None, True, 1
     before, *parts = _KEYWORD.split(text)
     for keyword, data in zip(parts[::2], parts[1::2], strict=True):
         line, before = line + before.count(b"\n"), data
@@ -43,20 +46,21 @@ def read(text: bytes, _path: Path) -> Variables:
             is_symmetric = not any(option.startswith("UNSYM") for option in settings)
         elif name == "MATRIX" and labels is not None:
             kind = settings.get("TYPE", "")
-            if kind not in (*_NAMES, "STRUCTURALDAMPING") or _NAMES.get(kind) in matrices:
+            if kind not in _NAMES or _NAMES[kind] in matrices:
                 raise damaged(f"line {line} has a repeated or unknown matrix type, {kind!r}")
             if "INPUT" in settings:
                 raise InputError(f"Line {line} names another file. Put its numbers below the line.")
-            values = _square(_numbers(data, line), len(labels), is_symmetric, line)
-            if kind in _NAMES:
-                matrices[_NAMES[kind]] = StoredMatrix(
-                    values, labels=labels, digits=printed_digits(data)
-                )
-            elif values.any():
-                left_out.append("The structural damping is left out: it has no model in time.")
+            numbers = _numbers(data, line)
+            values = _square(numbers, len(labels), is_symmetric, kind == "STIFFNESS", line)
+            matrices[_NAMES[kind]] = StoredMatrix(
+                values, labels=labels, digits=printed_digits(data)
+            )
     if "K" not in matrices:
         raise damaged("there is no *MATRIX, TYPE=STIFFNESS")
-    matrices["K"].warnings += left_out
+    if (structural := matrices.pop("K4", None)) and structural.values.any():
+        matrices["K"].structural_damping = replace(
+            held(structural), origin="*MATRIX, TYPE=STRUCTURAL DAMPING"
+        )
     if not _NODE_LIST.search(text):
         matrices["K"].notes.append("It does not list its nodes, so they are numbered from 1.")
     return {name: held(matrix) for name, matrix in matrices.items()}
@@ -98,15 +102,19 @@ def _numbers(data: bytes, first_line: int) -> np.ndarray:
     return np.zeros(0)
 
 
-def _square(numbers: np.ndarray, n: int, is_symmetric: bool, line: int) -> np.ndarray:
-    expected = n * (n + 1) // 2 if is_symmetric else n * n
-    if len(numbers) != expected:
-        raise damaged(
-            f"the matrix at line {line} has {len(numbers)} numbers, and its {n} degrees of "
-            f"freedom need {expected}"
-        )
-    if not is_symmetric:
+def _square(
+    numbers: np.ndarray, n: int, is_symmetric: bool, is_stiffness: bool, line: int
+) -> np.ndarray:
+    in_a_triangle = n * (n + 1) // 2
+    if len(numbers) == n * n and not is_symmetric:
         return numbers.reshape((n, n), order="F")
-    matrix, lower = np.zeros((n, n)), np.tril_indices(n)
-    matrix[lower] = matrix.T[lower] = numbers
-    return matrix
+    if len(numbers) == in_a_triangle:
+        matrix, lower = np.zeros((n, n)), np.tril_indices(n)
+        matrix[lower] = matrix.T[lower] = numbers
+        # A full matrix that was cut to as many numbers has them in the wrong places.
+        if is_symmetric or (not is_stiffness and could_be_semidefinite(matrix)):
+            return matrix
+    raise damaged(
+        f"the matrix at line {line} has {len(numbers)} numbers, and its {n} degrees of "
+        f"freedom need {in_a_triangle if is_symmetric else n * n}"
+    )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from tbr_app.errors import InputError
 
@@ -10,22 +11,34 @@ _DATA_END = 72  # the columns after it hold a mark for the continuation
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")  # 1.5-3 stands for 1.5E-3
 _MARK = re.compile(r"|[+*].*")
 
-Card = tuple[int, str, list[str]]  # the number of its first line, its name and its fields
+_COMMENT = re.compile(r"\$.*|(?:^|\s)(?:#|//).*")
+_NUMBER = re.compile(r"-?[\d.]+(?:[ED]?[-+]?\d+)?")
+
+
+class Card(NamedTuple):
+    line: int  # the number of its first one
+    name: str
+    fields: list[str]
+    continued_at: int  # the number of fields in its first line
 
 
 def cards(text: bytes) -> Iterator[Card]:
-    card: Card | None = None
+    """A free field that ends a line with its comma may go on in the next, without a mark."""
+    card, ends_in_a_comma = None, False
     for number, line in enumerate(text.upper().decode("latin-1").split("\n"), 1):
-        line = line.partition("$")[0].rstrip()
+        line = _COMMENT.sub("", line).rstrip()
         if not line:
             continue
         first, fields = _free_fields(line) if "," in line else _fixed_fields(line)
+        if ends_in_a_comma and _NUMBER.fullmatch(first):
+            first, fields = _free_fields(f",{line}")
+        ends_in_a_comma = line.endswith(",")
         if first and first[0] not in "+*":
             if card:
                 yield card
-            card = (number, first.rstrip("* "), fields)
+            card = Card(number, first.rstrip("* "), fields, len(fields))
         elif card:
-            card[2].extend(fields)
+            card.fields.extend(fields)
     if card:
         yield card
 

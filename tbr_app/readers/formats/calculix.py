@@ -1,16 +1,20 @@
 """One matrix of a CalculiX job: its upper triangle as row, column and value, counted from 1.
 
 Every entry of the diagonal is written, and the last one ends the file. job.dof has a line
-node.direction for each row.
+node.direction for each row. Of an axisymmetric body the files hold a wedge of 2 degrees.
 """
 
 import re
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
+from tbr_app.readers.formats.calculix_deck import read_deck
+from tbr_app.readers.formats.calculix_heat import conductivity
 from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_NUMBERS
 from tbr_app.readers.formats.numbers import read_rows, require_line_end
@@ -26,7 +30,10 @@ STRUCTURAL, THERMAL = ("sti", "mas"), ("con", "sph")
 _FIRST_ENTRY = re.compile(rb"\s*1[ \t]+1[ \t]+[-+]?\d*\.\d+[eE]\S*[ \t]*(\n|\Z)")
 _LABEL = re.compile(rb"(\d{1,9})\.(\d{1,2})")
 _TEMPERATURE = 0  # in job.dof; decks call it 11
-_BALANCED = 1e-12  # a row's sum against its entries, which are written with 14 digits
+_WEDGES = 180  # in a whole turn
+# On average, a node of a plane mesh shares elements with fewer nodes. One of bricks has 27.
+_NEIGHBOURS_IN_A_PLANE = 20
+_COPYING = 2.0  # seconds by which the times of files that were copied together may differ
 
 
 def job_and_kind(path: Path) -> tuple[str | None, str]:
@@ -47,30 +54,65 @@ def claims(text: bytes, path: Path) -> bool:
 
 
 def read(text: bytes, path: Path) -> Variables:
+    job, kind = job_and_kind(path)
+    files = files_of_job(path.parent, job)
+    stored, deck = _matrix(text), read_deck(files.get("inp"))
+    if "dof" in files:
+        stored.labels = _labels(files["dof"], stored.values.shape[0])
+
+    @cache
+    def mass() -> sp.coo_array | None:
+        """Or the capacity."""
+        file = files.get("mas" if kind in STRUCTURAL else "sph")
+        if file is None:
+            return None
+        try:
+            return stored.values if file == path else _matrix(read_text(file)).values
+        except InputError as error:
+            raise InputError(f"{file.name} belongs to it. {error}") from None
+
+    if kind == "con":
+        age = files["inp"].stat().st_mtime - path.stat().st_mtime if "inp" in files else 0
+        stored = conductivity(str(job), stored, mass(), deck, is_deck_newer=age > _COPYING)
+    is_wedge = deck.is_axisymmetric
+    if is_wedge is None and "12d" in files:  # CalculiX's list of the elements that it has expanded
+        is_wedge = b'"CAX' in read_text(files["12d"])
+    if is_wedge is None and _could_be_plane(stored.labels, mass):
+        raise InputError(
+            "Of an axisymmetric body CalculiX stores only a wedge of 2 degrees, and the matrices "
+            f"do not show whether this is one. Copy {job}.12d beside them, or {job}.inp with the "
+            f"files that it includes. If those are lost, a file {job}.inp with the one line "
+            "*ELEMENT, TYPE=CAX4 will do, with the model's type of element."
+        )
+    if is_wedge:
+        stored.values = _WEDGES * stored.values
+        stored.notes.append("It is axisymmetric. Its wedge of 2 degrees was made the whole body.")
+    return {UNNAMED: held(stored)}
+
+
+def _matrix(text: bytes) -> StoredMatrix:
     require_line_end(text)
     rows, columns, values = read_rows(text, 3, first_line=1).T
-    n = int(max(rows.max(), columns.max()))
+    n = int(max(rows.max(initial=0), columns.max(initial=0)))
     half = from_entries(rows - 1, columns - 1, values, (n, n))
     require_distinct(half)
     if (missing := n - len(np.unique(rows[rows == columns]))) > 0:
         raise damaged(f"{missing} of {n} entries of the diagonal are missing")
-    job, kind = job_and_kind(path)
     stored = StoredMatrix(None, digits=printed_digits(text))
     stored.values = mirrored(half, stored.notes)
     stored.values.eliminate_zeros()  # two thirds of a mass matrix
-    if dof_file := files_of_job(path.parent, job).get("dof"):
-        stored.labels = _labels(dof_file, n)
-    if kind == "con" and not balanced_rows(stored.values, abs(stored.values)).any():
-        stored.warnings.append(
-            "CalculiX adds the capacity over the time increment to the conductivity, and that may "
-            f"still be in it. Name the job as file, in place of matrices: file: {job}."
-        )
-    return {UNNAMED: held(stored)}
+    return stored
 
 
-def balanced_rows(matrix: sp.sparray, sizes: sp.sparray) -> np.ndarray:
-    """Which rows sum to zero, as those of a conductivity do away from the boundary conditions."""
-    return np.abs(matrix.sum(axis=1)) <= _BALANCED * sizes.sum(axis=1)
+def _could_be_plane(labels: np.ndarray | None, mass: Callable[[], sp.coo_array | None]) -> bool:
+    """The nodes of axisymmetric elements move only in x and y, and their mass is not lumped."""
+    if labels is not None and (labels[:, 1] != DOF_NUMBERS["TEMP"]).all():
+        in_x, in_y, in_z = (set(labels[labels[:, 1] == dof, 0].tolist()) for dof in (1, 2, 3))
+        if in_z and in_x & in_y <= in_z:
+            return False
+    if (matrix := mass()) is None or (n := matrix.shape[0]) == 1:
+        return True
+    return bool(n < matrix.nnz < _NEIGHBOURS_IN_A_PLANE * n)
 
 
 def _labels(path: Path, rows: int) -> np.ndarray:

@@ -7,13 +7,14 @@ end, so a file that was cut shows only in what a stiffness or a mass must look l
 import re
 from array import array
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from tbr_app.errors import InputError
-from tbr_app.readers.formats.bulk_data import cards, integer, real
+from tbr_app.readers.formats.bulk_data import Card, cards, integer, real
 from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_LIMIT, NODE_LIMIT, label_text, packed, unpacked
 from tbr_app.readers.formats.nastran_names import real_if_possible, role_of, with_roles
@@ -21,8 +22,13 @@ from tbr_app.readers.formats.numbers import require_line_end, require_whole_last
 from tbr_app.readers.formats.sparse import from_entries, require_distinct
 from tbr_app.readers.formats.stored import StoredMatrix, Variables, damaged
 from tbr_app.readers.formats.triangles import mirrored
+from tbr_app.wording import listed
 
 _CARD = re.compile(rb"(?im)^ *DMIG(?:\*|[ \t]*,|[ \t]+[A-Z]\w*[ \t]+\d)")
+_CARD_NAME = re.compile(r"[A-Z][A-Z0-9]*|BEGIN .*")
+_ENTRY = re.compile(r"\d+,[0-6]?,[-+]?\d*\.[-+\dED]*,[-+.\dED]*")
+# Elements, constraints, and files that may hold them
+_PART_OF_A_MODEL = re.compile(r"C(?!ORD|END)[A-Z]{2}[A-Z0-9]*|[SM]PC1?|RB(?:E\d|AR1?)|INCLUDE")
 _SQUARE, _SYMMETRIC, _RECTANGULAR = 1, 6, (2, 9)
 _COMPONENTS = 6
 
@@ -47,17 +53,28 @@ def recognises(text: bytes) -> bool:
 
 def read(text: bytes, _path: Path) -> Variables:
     found: dict[str, _Matrix] = defaultdict(_Matrix)
-    last, is_deck = "", False  # `last` is the matrix whose card ends the file
-    for line, card, fields in cards(text):
-        last = fields[0] if card == "DMIG" and fields else ""
-        is_deck = is_deck or card == "CEND"
-        if card == "ENDDATA":
+    last, names = "", set[str]()  # `last` is the matrix whose card ends the file
+    follows_dmig = False
+    for card in cards(text):
+        if card.name != "DMIG":
+            _require_no_entries(card, found, follows_dmig)
+        is_stray = not _CARD_NAME.fullmatch(card.name) or not any(card.fields)
+        follows_dmig = card.name == "DMIG" or (follows_dmig and is_stray)
+        last = card.fields[0] if card.name == "DMIG" and card.fields else ""
+        names.add(card.name)
+        if card.name == "ENDDATA":
             break
-        if card == "DMIG":
-            _add_card(found[last], fields + [""] * 8, line)
+        if card.name == "DMIG":
+            _add_card(found[last], card.fields + [""] * 8, card.line)
     else:
         is_typed = b"," in text[text.rfind(b"\n") + 1 :]  # Nastran punches no free fields
         (require_whole_last_number if is_typed else require_line_end)(text)
+    if "CEND" in names and (parts := sorted(filter(_PART_OF_A_MODEL.fullmatch, names))):
+        raise InputError(
+            f"It is a deck with {listed(parts, 4)}, and only DMIG cards are read. For the whole "
+            "model, run it with PARAM,EXTOUT,DMIGPCH and name the punch file. For the DMIG "
+            "matrices alone, copy their cards to a file of their own."
+        )
     matrices = {name: _stored(name, matrix) for name, matrix in found.items()}
     roles = {name: role_of(name, stored) for name, stored in matrices.items()}
     for name, stored in matrices.items():
@@ -65,9 +82,23 @@ def read(text: bytes, _path: Path) -> Variables:
         stored.is_complete = name != last or bool(others)
         if roles[name] in ("K", "M", "damping") and name == last:
             _query_end(name, roles[name], found[name], stored, others)
-        if is_deck and roles[name] == "K":
-            stored.warnings.append("Of this deck only the DMIG cards are read, not its elements.")
     return with_roles(matrices)
+
+
+def _require_no_entries(card: Card, matrices: Collection[str], follows_dmig: bool) -> None:
+    """Other cards and stray text are passed over, unless entries of a matrix would go with them."""
+    first, second = [*card.fields, "", ""][:2]
+    is_mistyped = card.name.split()[:1] == ["DMIG"] or (first in matrices and second.isdecimal())
+    takes_entries = _ENTRY.fullmatch(",".join(card.fields[card.continued_at :][:4]))
+    has_numbers = not _CARD_NAME.fullmatch(card.name) and any(
+        map(str.isdecimal, card.name + "".join(card.fields))
+    )
+    if is_mistyped or (follows_dmig and (takes_entries or has_numbers)):
+        raise InputError(
+            f"Line {card.line} begins with {card.name[:30]!r} and is not understood, so entries of "
+            "a matrix would be lost. Begin a comment with $, a card with DMIG in its own field, "
+            "and a continuation with a comma or a plus sign."
+        )
 
 
 def _add_card(matrix: _Matrix, fields: list[str], line: int) -> None:
@@ -142,6 +173,6 @@ def _query_end(
         raise InputError(f"{damaged(stop)} {remedy}")
     if len(absent) and np.isin(absent, labels, invert=True).any():
         stop = f"{name} stops before {label_text(unpacked(absent)[0])}"
-        if role != "damping" and matrix.declared_columns > len(labels):
+        if role == "K" or matrix.declared_columns > len(labels):
             raise InputError(f"{damaged(stop)} {remedy}")
         stored.warnings.append(f"{stop}, where the file ends. The rest is taken as zero. {remedy}")

@@ -103,12 +103,13 @@ class _Cards:
 
 
 def _numbers(text: bytes, count: int, fortran: tuple[bytes, ...], what: str) -> np.ndarray:
-    scale, _, letter, width = fortran
+    scale, per_line, letter, width = fortran
     if not count and not text:
         return np.zeros(0)
     numbers = try_rows(text if text.count(b"\n") == count else b"\n".join(text.split()))
-    if numbers is None or len(numbers) != count:  # fields that touch, or a blank in an exponent
-        numbers = try_rows(_fields(text, int(width)))
+    if numbers is None or len(numbers) != count:
+        text = _fields(text, count, int(per_line or 1), int(width))
+        numbers = try_rows(text)
     if numbers is None or numbers.shape != (count, 1):
         raise damaged(f"the {what} are not {count} numbers")
     # Fortran would shift the decimal point of these, which hardly any writer intends.
@@ -121,6 +122,14 @@ def _numbers(text: bytes, count: int, fortran: tuple[bytes, ...], what: str) -> 
     return numbers.ravel()
 
 
-def _fields(text: bytes, width: int) -> bytes:
-    cut = re.findall(rb".{1,%d}" % max(width, 1), text)
-    return b"\n".join(cut).replace(b" ", b"")
+def _fields(text: bytes, count: int, per_line: int, width: int) -> bytes:
+    """One on each line, as Fortran reads them. Fields may touch, or have a blank in an exponent.
+
+    What follows the format's last field in a line, or the last number of all, is passed over.
+    """
+    lines, width = text.splitlines(), max(width, 1)
+    if not 0 <= len(lines) * per_line - count < per_line:
+        return b""
+    lines = [line[: per_line * width] for line in lines]
+    fields = [line[at : at + width] for line in lines for at in range(0, len(line), width)]
+    return b"\n".join(fields[:count]).replace(b" ", b"")

@@ -12,6 +12,8 @@ from tbr_app.readers.formats.decoders import decoded
 from tbr_app.readers.formats.matlab import export_recipe, matlab_object
 from tbr_app.readers.formats.stored import StoredMatrix, Variable
 
+_SECONDS = {"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3, "seconds": 1.0}
+_SECONDS |= {"minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
 _MEMBERS = ("A", "B", "C", "D", "E", "Ts")
 
 Contents = dict[str, np.ndarray]
@@ -29,9 +31,18 @@ def object_variables(
 
 
 def _member(contents: Callable[[], Contents], member: str) -> StoredMatrix:
-    stored, unit = StoredMatrix(contents()[member]), str(contents()["TimeUnit"])
-    if member == "A" and unit not in ("", "seconds"):
-        stored.warnings.append(f"Time is in {unit}, so read {unit} for seconds in the results.")
+    """In seconds, as bands and simulations are."""
+    stored, unit = StoredMatrix(contents()[member]), str(contents()["TimeUnit"]) or "seconds"
+    if unit not in _SECONDS:
+        raise InputError(f"Its time is in {unit}. Convert it in MATLAB, with chgTimeUnit.")
+    if unit == "seconds":
+        return stored
+    if member == "Ts" and (stored.values > 0).all():
+        stored.values = stored.values * _SECONDS[unit]
+    elif member in ("A", "B") and not contents()["Ts"].any():
+        stored.values = stored.values / _SECONDS[unit]
+    if member == "A":
+        stored.notes.append(f"Its time was converted from {unit} to seconds.")
     return stored
 
 

@@ -48,6 +48,8 @@ class StoredMatrix:
     is_entry_list: bool = False  # it was read as row, column and value
     is_load: bool = False  # its rows are only those of `labels`, or else the first equations
     is_complete: bool = False  # the rows that `labels` lacks are known to be zero
+    is_structural_damping: bool = False  # the imaginary part of a stiffness, such as K4 or DMPS
+    structural_damping: "Variable | None" = None  # that which belongs to this stiffness
     sampling_time: SamplingTime | None = None  # for a matrix picked from a file that has one
     # Where text has two readings, `values` is the one with a decimal point. `doubt` says why the
     # user has to choose.

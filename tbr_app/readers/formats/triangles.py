@@ -6,11 +6,20 @@ import scipy.sparse as sp
 from tbr_app.errors import InputError
 
 _SAME_ENTRY = 1e-12  # mirror images differ by the rounding of assembly and of printing
+_FEW_DIGITS = 1e-3  # the rounding of the shortest formats
 
 
 def is_one_triangle(matrix: sp.coo_array) -> bool:
     """Whether there are entries off the diagonal, and all of them on one side."""
     return bool((matrix.row > matrix.col).any() != (matrix.row < matrix.col).any())
+
+
+def could_be_semidefinite(matrix: np.ndarray | sp.sparray) -> bool:
+    """With either sign. No entry of such a matrix exceeds those of the diagonal beside it."""
+    entries = sp.coo_array(matrix)
+    roots = np.sqrt(np.abs(entries.diagonal()))
+    limits = (1 + _FEW_DIGITS) * roots[entries.row] * roots[entries.col]
+    return bool((np.abs(entries.data) <= limits).all())
 
 
 def mirrored(half: sp.coo_array, notes: list[str], sign: int = 1) -> sp.coo_array:

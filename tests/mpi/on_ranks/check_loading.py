@@ -71,9 +71,9 @@ def test_formats_may_be_mixed(scratch):
 
 def test_what_a_serial_run_notices_is_noticed(scratch):
     folder = written(scratch, A=A, E=sp.tril(E), B=B * [1, 0, 1], C=C)
-    with pytest.warns(UserWarning, match="E is triangular"):
+    with pytest.raises(tbr.InputError, match="E is triangular"):
         tbr.load_petsc_model(folder)
     with pytest.raises(tbr.InputError, match="B is all zero"):
-        tbr.load_petsc_model(folder, inputs=[2])
+        tbr.load_petsc_model(folder, inputs=[2], triangular="keep")
     with pytest.raises(tbr.InputError, match="second-order"):
         tbr.load_petsc_model(builtin="chain")

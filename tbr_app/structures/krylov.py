@@ -75,7 +75,7 @@ class Krylov:
             modes = self.modes()
             values, room = modes.eigenvalues, SETTLED * np.abs(modes.eigenvalues) + modes.rounding
             found = int(np.count_nonzero(values - room <= self.counted_to**2))
-            k = min(max(found, modes.rigid_count + 1 if found >= self.count else 0), len(values))
+            k = min(max(found, modes.slow_count + 1 if found >= self.count else 0), len(values))
             if grew and (k > len(before) or (np.abs(values[:k] - before[:k]) > room[:k]).any()):
                 continue
             if found >= self.count:

@@ -70,18 +70,25 @@ class Modes:
         sizes = np.maximum(np.abs(self.eigenvalues), max(low**2, TINY**0.5))
         return float((shifts / sizes)[matters].max(initial=0)) / 2
 
-    @cached_property
-    def _zeros(self) -> np.ndarray:
-        """For each rigid-body mode, whether its eigenvalue counts as zero."""
+    def _rigid_modes(self, support: Support) -> np.ndarray:
         known = 1 + np.count_nonzero(self.eigenvalues <= self._counted_to**2)
         values, shares = np.append(self.eigenvalues, np.inf), np.append(self._shares, 1)
-        arguments = values[:known], shares[:known], self._matrices.precision
-        zeros = rigid_modes(*arguments, self._support, self._highest)
-        if self._is_coupled(zeros):  # then only those that are not stable have to be split off
-            zeros = rigid_modes(*arguments, Support.AS_GIVEN, self._highest)
-        if values[len(zeros)] > 0:
+        precision = self._matrices.precision
+        return rigid_modes(values[:known], shares[:known], precision, support, self._highest)
+
+    @property
+    def slow_count(self) -> int:
+        """The rigid-body modes, also where the damping keeps them from being split off."""
+        return len(self._rigid_modes(self._support))
+
+    @cached_property
+    def _zeros(self) -> np.ndarray:
+        """For each rigid-body mode that is split off, whether its eigenvalue counts as zero."""
+        if self._is_coupled(zeros := self._rigid_modes(self._support)):
+            zeros = self._rigid_modes(Support.AS_GIVEN)
+        if (self.eigenvalues[len(zeros) :] > 0).all():
             return zeros
-        if self._matrices.digits and shares[len(zeros)] <= self._matrices.precision:
+        if self._matrices.digits and self._shares[len(zeros)] <= self._matrices.precision:
             raise RequirementNotMet(too_few_digits(self._matrices.digits))
         raise Unsuitable("its K is not positive semidefinite")
 

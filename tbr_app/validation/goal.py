@@ -24,6 +24,9 @@ class Goal:
     zero: np.ndarray | None = None  # under which a channel counts as zero, if the model tells
     gain: float | None = None  # the peak, and each channel's; see `scaled_by`
     peaks: np.ndarray | None = None
+    # The peak is taken from this frequency on. Where the gain below it is higher than that peak,
+    # the error is relative to the gain. So a very slow pole does not hide all the others.
+    peak_from: float = 0.0
 
     @classmethod
     def of(cls, request: Request) -> "Goal":
@@ -39,7 +42,7 @@ class Goal:
 
     @property
     def is_weighted(self) -> bool:
-        return self.relative_to != "peak"
+        return self.relative_to != "peak" or self.peak_from > 0
 
     def covers(self, frequencies: np.ndarray) -> np.ndarray:
         return (frequencies >= self.low) & (frequencies <= self.high)
@@ -61,9 +64,8 @@ class Goal:
         levels = np.outer(peaks.max(axis=1), peaks.max(axis=0)) / max(peaks.max(), TINY)
         levels = np.where(levels > 0, levels, peaks.max())
         zero = ZERO_CHANNEL * levels if self.zero is None else np.maximum(self.zero, TINY**0.5)
-        return replace(
-            self, gain=float(heights.max()), peaks=np.where(peaks > zero, peaks, ABOVE * zero)
-        )
+        gain = float(heights[frequencies >= self.peak_from].max())
+        return replace(self, gain=gain, peaks=np.where(peaks > zero, peaks, ABOVE * zero))
 
     def weights(self, full: np.ndarray) -> np.ndarray:
         """For the entries of the error, in a shape that broadcasts to that of `full`."""
@@ -71,7 +73,8 @@ class Goal:
             return np.ones((1, 1, 1))
         if self.relative_to == "channel":
             return self.gain / self.peaks[None]
-        return self.gain / np.maximum(gains(full), VANISHING * self.gain)[:, None, None]
+        least = self.gain * (VANISHING if self.relative_to == "frequency" else 1)
+        return self.gain / np.maximum(gains(full), least)[:, None, None]
 
     def size(self, weighted: np.ndarray) -> np.ndarray:
         is_by_entry = self.relative_to == "channel" and self.peaks is not None

@@ -72,6 +72,12 @@ class Reference:
         self.modes = self._before = self.krylov.find_the_counted_modes()
         if support is not Support.FREE:
             self.modes.require_support()
+        if request.rtol and request.relative_to == "peak":
+            self.goal = replace(self.goal, peak_from=self._above_the_slow_modes())
+        if request.match_dc and not self.modes.rigid_count:
+            self.krylov.release()
+            self.krylov.basis.add(matrices.solved_at(0.0)[1])
+            self.modes = self._before = self.krylov.modes()
         self._require_sound_poles()
         self.uncertainty, self.solved = np.inf, list[float]()
         self._shift_frequency, self._steps_at_shift = counted, self.krylov.steps
@@ -81,6 +87,12 @@ class Reference:
     @property
     def flexible(self) -> SmallStructure:
         return self.modes.flexible
+
+    def _above_the_slow_modes(self) -> float:
+        """Where the flexible modes take over, if slow ones could not be split off; or else 0."""
+        if (count := self.modes.slow_count) <= self.modes.rigid_count:
+            return 0.0
+        return float(np.sqrt(self.modes.eigenvalues[count])) / LOWEST_IF_FREE
 
     def sharpen(self, accuracy: float) -> None:
         """Until it is this accurate in the goal's measure, or rounding or its size stops it."""

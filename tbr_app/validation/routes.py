@@ -77,9 +77,7 @@ def _has_slow_modes(model: Any, request: Request) -> bool:
     except (Unsuitable, UnstableModelError):
         return False
     modes = reference.modes
-    return bool(modes.rigid_count) or (
-        bool(matrices.digits) and modes.frequency_error(0) > IN_DOUBT
-    )
+    return bool(modes.slow_count) or (bool(matrices.digits) and modes.frequency_error(0) > IN_DOUBT)
 
 
 def _need_for_modes(model: Any, request: Request) -> str | None:

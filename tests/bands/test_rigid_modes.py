@@ -172,3 +172,16 @@ def test_a_free_body_from_a_file_with_eight_digits_is_exactly_free(tmp_path):
     result = tbr.balanced_truncation(model, band=(0, 6e3), unstable="keep")
     assert frame.error(result.rom, (0, 6e3)) <= 1e-4
     assert result.validation.kept_poles.tolist() == [0]
+
+
+@pytest.mark.parametrize("share", [1e-14, 1e-12, 1e-9])
+@pytest.mark.parametrize("band", [BAND, None])
+@pytest.mark.parametrize("strength", [1.0, 300.0])
+def test_a_rounded_free_body_with_a_dashpot_keeps_its_flexible_modes(strength, band, share):
+    frame = free_chain((0, 1e-4))._replace(rigid=0)
+    frame.damping[7, 7] += strength
+    result = tbr.balanced_truncation(rounded(frame, share).model, band=band, unstable="keep")
+    w, small = np.linspace(CHAIN_MODES[0] / 2, BAND[1], 300), truth.dense(result.rom)
+    s = 1j * w[:, None, None]
+    full = frame.C[0] @ np.linalg.solve(frame.K + s * frame.damping + s * s * frame.M, frame.B)
+    assert abs(full - [small.at(1j * frequency) for frequency in w]).max() <= 2e-4 * abs(full).max()

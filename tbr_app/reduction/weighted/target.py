@@ -68,7 +68,7 @@ class Target:
     @cached_property
     def widths(self) -> np.ndarray:
         """Quadrature weights for a Gramian, with the square root of the goal's on either side."""
-        by_frequency = self.weights[:, 0, 0] if self.goal.relative_to == "frequency" else 1.0
+        by_frequency = 1.0 if self.goal.relative_to == "channel" else self.weights[:, 0, 0]
         return np.sqrt(np.gradient(self.frequencies) * by_frequency)
 
     @cached_property

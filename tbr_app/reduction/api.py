@@ -89,7 +89,8 @@ def balanced_truncation(
         if gramians or not check:
             raise InputError("parameters cannot be combined with gramians or check=False.")
         require_suitable(fom, affine := affine_of(fom, parameters), request, solver)
-        attach(fom := affine.at(affine.nominal), metadata._replace(parameters=None))
+        fom, names = affine.at(affine.nominal), [each.name for each in affine.parameters]
+        attach(fom, metadata._replace(parameters=None, fixed_parameters=names))
     elif not request.offset:
         require_damping(fom)
     if simulation.inputs is not None and (not check or solver.backend == "petsc"):
@@ -110,15 +111,13 @@ def balanced_truncation(
         metadata._replace(
             x0=result.x0,
             parameters=affine.parameters if affine else None,
-            band=request.band,  # type: ignore[arg-type]
+            band=request.band or metadata.band,  # type: ignore[arg-type]
             stiffness_digits=None,
+            is_reduced=True,
+            offset=request.offset or metadata.offset,
         ),
     )
-    on_the_axis = result.validation.axis_warnings if result.validation else ()
-    active = [
-        text for c in result.verdict.checks if c.subject == "Passivity" for text in c.warnings
-    ]
-    for text in (*(job.moves if order is not None else ()), *on_the_axis, *active):
+    for text in result.warnings:
         warnings.warn(text, stacklevel=3)
     enforce(result.failures, result, strict, stacklevel=4)
     return result

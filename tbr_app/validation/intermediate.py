@@ -71,6 +71,8 @@ class Intermediate:
         at_infinity = (model.D, rom.D) if self._reaches_infinity else None
         figures = peak_figures(samples, goal, np.ones(len(samples.frequencies), bool), at_infinity)
         figures["max_error"] = max(figures["max_error"], first.max_error)
+        if goal.is_weighted:  # no result is known to be nearer than the intermediate model
+            figures["weighted_error"] = max(figures["weighted_error"], self.remainder / self.gain)
         figures["peaks_resolved"] &= first.peaks_resolved
         if len(self.poles_in_the_band):
             figures |= {"dc_error": np.nan, "band": (float(grid[0]), float(grid[-1]))}

@@ -126,3 +126,19 @@ def test_hundreds_of_sharp_modes_at_all_frequencies(kind):
     assert error <= 1e-2
     assert result.gramians.method == "dense"
     assert result.validation.exact_solves < 40
+
+
+@pytest.mark.parametrize("name", ["heat2d", "convection2d", "circuit"])
+def test_a_band_from_zero_gives_the_exact_steady_state(name):
+    fom = tbr.builtin_model(name, points=12)
+    rom = tbr.balanced_truncation(fom, band=(0, 30), rtol=1e-2).rom
+    expected = fom.transfer_function.eval_tf(0)
+    assert abs(truth.dense(rom).at(0) - expected).max() <= 1e-10 * abs(expected).max()
+
+
+def test_every_warning_of_a_result_arrives_as_a_python_warning():
+    A = np.diag([-1.0, -1e3, -2e3])
+    fom = tbr.load_model(matrices={"A": A, "B": np.ones((3, 1)), "C": [[1, 0, 0], [0, 1e-4, 1e-4]]})
+    with pytest.warns(UserWarning) as caught:
+        result = tbr.balanced_truncation(fom)
+    assert [str(warning.message) for warning in caught] == result.warnings != []

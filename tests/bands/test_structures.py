@@ -260,3 +260,14 @@ def test_channels_that_symmetry_makes_zero_in_different_units():
     errors = abs(full - [rom.at(1j * w) for w in grid]).max(axis=0)
     assert (errors.diagonal() <= 1e-4 * abs(full).max(axis=0).diagonal()).all()
     assert result.order < 24
+
+
+@pytest.mark.parametrize(
+    ("elements", "damping", "band"),
+    [(4, (0.1, 1e-5), None), (4, 0.02, (0, 100)), (10, (0.1, 1e-5), None)],
+)
+def test_a_passive_model_can_keep_a_steady_state_of_zero(elements, damping, band):
+    frame = Frame.of(*beam(elements), damping, [-2, 3], [(-2, 1), (3, 1)], held=[0, 1])
+    result = tbr.balanced_truncation(frame.model, band=band, passive=True, match_dc=True)
+    assert result.passive and frame.error(result.rom, band or (0, 1e6)) <= 1e-4
+    assert abs(truth.dense(result.rom).at(0)).max() <= 1e-12 * result.validation.peak_gain

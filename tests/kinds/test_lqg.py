@@ -319,3 +319,14 @@ def test_the_flow_past_a_cylinder(public_model):
     assert error == pytest.approx(check.max_error, rel=1e-2) and error <= 1e-2 * check.peak_gain
     pole = rightmost_in_the_loop(fom, controller_of(rom), [0.1, 0.1 + 2j, 0.1 + 4.4j, 0.1 + 7j])
     assert result.balancing.stabilises and pole.real < 0
+
+
+def test_a_relative_error_is_never_reported_below_that_of_the_intermediate_model():
+    ends, one = np.diff(np.eye(100), axis=0), np.eye(100)
+    A = -100 * ends.T @ ends - 0.1 * one
+    fom = tbr.load_model(matrices={"A": A, "B": one[:, :1], "C": one[30:31]})
+    with pytest.raises(tbr.RequirementNotMet, match="Loosen the tolerance") as caught:
+        lqg(fom, band=(0, 60), relative_to="frequency")
+    result, top = caught.value.result, 60j
+    error = abs(truth.dense(result.rom).at(top) / truth.dense(fom).at(top) - 1).item()
+    assert error <= result.validation.relative_error <= 10 * error

@@ -17,7 +17,7 @@ from tbr_app.reduction.weighted.ports import with_fitted_ports
 from tbr_app.reduction.weighted.target import Fit, Target
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.dense import DenseModel
-from tbr_app.validation.passivity import lacking, sampled_passivity
+from tbr_app.validation.passivity import NEGLIGIBLE, lacking, sampled_passivity
 
 # Exact natural frequencies are worth an error that is this much larger, or about one mode more.
 EXACT_MODES = 10.0
@@ -99,6 +99,8 @@ class Orders:
                 gain = self.target.goal.gain or 0.0
                 lift = lacking(fit.model, self._ports, gain)
                 steady = np.abs(self.target.values[0]).max()
+                if self._request.match_dc and lift.max() <= NEGLIGIBLE * gain:
+                    lift = 0 * lift  # it is rounding, and would spoil a steady state of zero
                 if not (self._request.match_dc and lift.max() > DC_TOLERANCE * steady / 2):
                     fit = fit.plus(lift) if lift.any() else fit
                     error = self.target.error(fit) if lift.any() else error

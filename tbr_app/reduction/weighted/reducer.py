@@ -99,11 +99,20 @@ class WeightedReducer:
         orders = self._orders
         lower = range(self._highest // orders.step * orders.step, 0, -orders.step)
         if (order := next((r for r in lower if orders.fit(r)), None)) is None:
-            raise RequirementNotMet(
-                f"No stable model of order {self._request.order} was found. Raise it."
-            )
+            raise RequirementNotMet(self._no_model_found())
         self.moves = above_the_need(self._request.order or 0, order + self._source.kept_order)
         return order
+
+    def _no_model_found(self) -> str:
+        request = self._request
+        kind = "passive" if self._ports else "stable"
+        kind += " model with the exact steady state" if request.match_dc else " model"
+        if request.order or self._is_capped:
+            key = "order" if request.order else "max_order"
+            return (
+                f"No {kind} was found up to order {getattr(request, key)}. Raise reduction.{key}."
+            )
+        return f"No {kind} was found at any order." + " Remove match_dc." * request.match_dc
 
     def _smallest_passing(self) -> Outcome:
         assert self._rtol is not None

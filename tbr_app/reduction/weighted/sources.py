@@ -1,6 +1,7 @@
 """Where the intermediate model comes from: the ADI iteration, solves, or a structure's modes."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
@@ -81,12 +82,24 @@ class FromGramians(Source):
         self.is_outdated = False
         while True:
             balanced = self._truncated(rtol).model
-            target = Target.of(balanced, Goal.of(request), request.scale_ports, request.match_dc)
-            self.uncertainty = self._candidate.evidence.error * self._magnification(target)
+            lacking = self._lacking_at_zero(balanced)
+            near = replace(balanced, D=balanced.D + lacking)
+            target = Target.of(near, Goal.of(request), request.scale_ports, request.match_dc)
+            shift = np.linalg.norm(lacking * self._iteration.system.channel_scales, 2)
+            self.uncertainty = (self._candidate.evidence.error + shift) * self._magnification(
+                target
+            )
             finer = max(rtol * accuracy / self.uncertainty / 2, ROUNDING)
             if self.uncertainty <= accuracy or finer >= rtol or not self._candidate.verdict.met:
                 return target
             rtol = finer
+
+    def _lacking_at_zero(self, model: DenseModel) -> np.ndarray:
+        """The constant that gives the model the exact steady state, if a band starts there."""
+        request, zero = self._problem.request, np.zeros(1)
+        if request.band is None or request.band[0]:
+            return 0 * model.D
+        return (self._validator.exact(zero) - model.response(zero))[0].real
 
     def _magnification(self, target: Target) -> float:
         """From the bound, which is that of the model with scaled ports, to the goal's measure."""

@@ -21,7 +21,7 @@ from tbr_app.reduction.passive import Ports, settled
 from tbr_app.reduction.rebalanced import require_rebalancing_suits
 from tbr_app.reduction.result import Reduction
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.simulation.scenario import scenario_for
+from tbr_app.simulation.scenario import scenario_for, unused_start
 from tbr_app.systems import require_damping
 
 
@@ -105,7 +105,8 @@ def balanced_truncation(
             result = reduced_in_discrete_time(job) if fom.sampling_time else job.run()
     assert result.evidence is not None
     result = result.with_evidence(replace(result.evidence, port_names=metadata[:2]))
-    result = replace(result, rom=result.parametric or result.rom)
+    unused = unused_start(fom, scenario)
+    result = replace(result, rom=result.parametric or result.rom, warnings=result.warnings + unused)
     attach(
         result.rom,
         metadata._replace(
@@ -114,6 +115,7 @@ def balanced_truncation(
             band=request.band or metadata.band,  # type: ignore[arg-type]
             stiffness_digits=None,
             is_reduced=True,
+            checked_duration=result.simulation.checked_duration if result.simulation else 0.0,
             offset=request.offset or metadata.offset,
         ),
     )

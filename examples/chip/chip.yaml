@@ -2,6 +2,7 @@
 model:
   file: chip.mat
   input_names: [P1, P2, P3, P4, ambient]
+  input_units: [W, W, W, W, degC]
   output_names: [die1, die2, die3, die4, board, fin]
 reduction:
   rtol: 1e-3

@@ -33,7 +33,7 @@ from tbr_app.reduction import balanced_truncation
 from tbr_app.reduction.comparison import compared, warnings_on_parameters
 from tbr_app.report import Findings, write_report
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.simulation.scenario import scenario_for, unused_start
+from tbr_app.simulation.scenario import scenario_for
 from tbr_app.validation import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -70,7 +70,6 @@ def run(
         options, names = keywords(settings), _port_names(loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
         options["inputs"] = scenario_for(loaded.model, simulation, decimal, loaded.draft.numbering)
-        raised_before = [*loaded.warnings, *unused_start(loaded.model, options["inputs"])]
         seconds = time.perf_counter() - start
 
         observer.stage("Checking its poles")
@@ -88,7 +87,7 @@ def run(
             reduction.verdict,
             reduction,
             notes=[*loaded.notes, *reduction.notes],
-            warnings=list(dict.fromkeys([*raised_before, *raised, *reduction.warnings])),
+            warnings=list(dict.fromkeys([*loaded.warnings, *raised, *reduction.warnings])),
             timings={"load": seconds, **reduction.timings},
             **_labels(settings, loaded.model),
         )

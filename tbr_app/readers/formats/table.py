@@ -22,7 +22,7 @@ from tbr_app.readers.formats.table_margins import Row, without_margins
 _LARGE = 100_000  # bytes, from which a bare rectangle of numbers skips the cell-by-cell reading
 _SAMPLE = 1000  # characters of a line, or lines of a file: enough to tell what they hold
 # Excel's #N/A and #DIV/0! are cells, not comments.
-_SKIPPED = re.compile(r"""\s*(#(?!N/A|NV|[A-Z/0]+[!?]|##)|%|//|\*\*|"?sep=.?"?$|[\s,;|"]*$)""")
+_SKIPPED = re.compile(r"""\s*+(#(?!N/A|NV|[A-Z/0]+[!?]|##)|%|//|\*\*|"?sep=.?"?$|[\s,;|"]*$)""")
 _LEADING_COMMENTS = re.compile(rb"\A(?:\s*(?:%|# |\*\*).*\n)*\s*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([ed][-+]?\d+)?", re.IGNORECASE)
 _EMPTY_CELLS = re.compile(r'[\s"]*[,;|][\s,;|"]*')

@@ -9,7 +9,7 @@ REMARK_HEADINGS = re.compile(r"(remark|comment|note|description|label|name)s?", 
 _WORDS = re.compile(r"[^\W\d_]|^[#%!]$")
 # Formulas, truth values and amounts stand for numbers, so they are reported and not left out.
 _STANDS_FOR_A_NUMBER = re.compile(
-    r"=.*|true|false|yes|no|[-+]?pi|[\w.]+\(.*\d.*\)|[\W\d]*\d[ed][-+]?\d+\W*", re.IGNORECASE
+    r"=.*|true|false|yes|no|[-+]?pi|[\w.]+\(\D*+\d.*\)|[\W\d]*\d[ed][-+]?\d+\W*", re.IGNORECASE
 )
 
 

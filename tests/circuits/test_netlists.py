@@ -62,6 +62,13 @@ def refusal(path, **settings):
         (".lib models.lib tt", "Use .include"),
         (".if (x)", "not supported"),
         (".options rshunt=1e9", "changes the circuit"),
+        (".options cshuntintern=1p", "changes the circuit"),
+        (".ic v(a,0)=1", "V(node)=value"),
+        (".ic v(b)=1", "no node b"),
+        (".ic i(R1)=1", "no inductor"),
+        ("I1 0 b 1 ; C2 b 0 1n", "no operating point"),
+        ("V1 b 0 1 ; L1 b 0 1n", "no operating point"),
+        ("V1 b 0 {2*x} ; R2 a b 1", "expressions"),
         (".control", "no .endc"),
         ("E1 b 0 c 0 2", "no current can flow to ground from c"),
     ],
@@ -94,6 +101,21 @@ def test_a_bad_line_is_named(lines, cause, tmp_path):
 )
 def test_a_circuit_without_a_model(text, settings, cause, tmp_path):
     assert cause in refusal(written(tmp_path, text), **settings)
+
+
+@pytest.mark.parametrize("first", ["R9 a 0 5", "R9 in a 5", "D9 a 0 diode"])
+def test_an_element_in_the_first_line_of_a_file_without_an_end(first, tmp_path):
+    (path := tmp_path / "part.inc").write_text(f"{first}\nR1 a 0 2\nC1 a 0 1u\n")
+    assert "an element if it is included" in refusal(path, ports="a")
+
+
+def test_more_pins_than_the_memory_can_measure(tmp_path, monkeypatch):
+    monkeypatch.setattr("tbr_app.runtime.memory.available_memory", lambda: 64e9)
+    pins = [f"p{k}" for k in range(9000)]
+    lines = [f".subckt many {' '.join(pins)}", *(f"R{p} {p} 0 1 ; C{p} {p} 0 1p" for p in pins)]
+    path = written(tmp_path, " ; ".join([*lines, ".ends"]))
+    assert "has 9,000 ports" in (message := refusal(path)) and "model.ports" in message
+    assert read_model(path, ports=pins[:2]).model.dim_input == 2
 
 
 def test_a_refusal_leaves_the_garbage_collector_on(tmp_path):
@@ -136,11 +158,14 @@ def test_includes_are_limited(levels, copies, cause, tmp_path):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (f"R9 a 0 5 ; {LAG}", "line 1 is the title"),
-        (f"D9 a 0 diode ; {LAG}", "line 1 is the title"),
-        (f"lag ; {LAG} ; .end ; R9 a 0 5", "line 5 and what follows"),
-        (f"lag ; {LAG} ic=3", "Initial conditions"),
-        (f"lag ; {LAG} ; I1 a 0 1", "sources are set to 0: I1"),
+        (f"R9 a 0 5 ; {LAG} ; .end", "line 1 is the title"),
+        (f"D9 a 0 diode ; {LAG} ; .end", "line 1 is the title"),
+        (f"RC low pass 2 ; {LAG}", "line 1 is the title"),
+        (f"lag ; {LAG} ; .end ; Written by me ; .tran 1n 1u", None),
+        (f"lag ; {LAG} ic=3 ; .tran 1n 1u", "has no uic"),
+        (f"lag ; {LAG} ic=3 ; .tran 1n 1u UIC", None),
+        (f"lag ; {LAG} ; I1 a 0 sin(0 1 1k)", "sources are set to 0: I1"),
+        (f"lag ; {LAG} ; I1 a 0 dc 1 ac 0", None),
         (f"Demo of 1 lag ; {LAG} ; .tran 1n 1u ; .control ; run ; .endc ; .END", None),
         ("lag ; R1 a 0 2 ; C1 a 0 1e12aF", None),
         (f"lag ; {LAG} ; R2 a a 1 ; C2 a 0 0 ; R3 a b 0 ; R4 p q 1", None),
@@ -176,6 +201,11 @@ def test_nodes_in_a_config_may_be_numbers_and_pairs(tmp_path):
     model = ModelSection.model_validate(section).read().model
     assert response(model, [0]).ravel() == pytest.approx([3, 4])
     assert metadata_of(model).output_names == ["V(1,2)", "V(2)"]
+
+
+def test_the_value_of_a_source_that_is_an_input_is_not_needed(tmp_path):
+    path = written(tmp_path, f"I1 0 a dc {{peak/2}} ; {LAG}")
+    assert is_the_lag(read_model(path, probes="a"))
 
 
 def test_a_pin_that_only_senses_is_a_voltage_input(tmp_path):

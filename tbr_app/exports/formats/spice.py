@@ -1,6 +1,9 @@
 """A subcircuit of capacitors and controlled sources, with a node for each state.
 
 In block-diagonal form a state takes one or two sources for its pole and one for each port.
+
+A port's current is measured across a resistor. For m= on an instance, ngspice multiplies each
+resistor, capacitor and current source, but an ammeter would carry the current of all copies.
 """
 
 import json
@@ -11,10 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app import __version__
-from tbr_app.exports.formats.spice_parameters import with_parameters
+from tbr_app.errors import InputError
+from tbr_app.exports.formats.spice_parameters import Frozen, with_parameters
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct, spice_pins
 from tbr_app.readers.pins import REDUCED, Pin
+from tbr_app.readers.surroundings import OperatingPoint, Surroundings, damaged
+from tbr_app.wording import listed, short
 
 FILES = ("rom.cir",)
 # Without a path to ground, a state that only integrates has no operating point. This one is in
@@ -24,18 +30,39 @@ LEAK = 1e12
 # as a controlled source, since so large a conductance would swamp its neighbours.
 SHORT = 1e-12
 SUBCIRCUIT_NAME = re.compile(r"\w[\w.+-]*", re.ASCII)  # other signs mean something to a SPICE
+# A global node is connected by its name, so that cannot be changed into a plain one.
+GLOBAL_NAME = re.compile(r"(?:\$g_|[\w!#])[\w!#$%&<>\[\]:./+|@^~-]*", re.ASCII)
 
-Control = tuple[str, str]  # the letter of a controlled source, and what controls it
+
+def require_expressible(around: Surroundings | None) -> None:
+    if around and around.waveforms:
+        raise InputError(
+            "rom.cir cannot take the place of this circuit, since it would lack these sources with "
+            f"a waveform or an AC value: {listed(around.waveforms)}. Move them into the deck that "
+            "uses rom.cir, and make their nodes pins. Sources with only a DC value can stay."
+        )
+    for name in (*around.global_nodes, *around.global_pins) if around else ():
+        if not GLOBAL_NAME.fullmatch(name):
+            raise InputError(
+                f"rom.cir cannot hold the global node {short(name)!r}. Give it a name of ASCII "
+                "letters and digits in the netlist."
+            )
 
 
 def export(folder: Path, rom: Rom) -> list[Path]:
-    title = f"* A reduced model of order {rom.model.order}, written by tbr-app {__version__}."
-    lines = [title, *(_with_ports(rom, rom.pins) if rom.pins else _with_signals(rom))]
+    require_expressible(around := rom.surroundings or Surroundings())
+    outputs, inputs = rom.model.D.shape
+    point = around.operating_point or OperatingPoint((0.0,) * inputs, (0.0,) * outputs, {})
+    if (len(point.inputs), len(point.outputs)) != (inputs, outputs):
+        raise damaged()
+    lines = [f"* A reduced model of order {rom.model.order}, written by tbr-app {__version__}."]
+    lines += [f"* {text}" for text in around.omissions(rom.x0 is not None, True)]
+    lines += _with_ports(rom, rom.pins, around, point) if rom.pins else _with_signals(rom, point)
     (path := folder / FILES[0]).write_text("\n".join(lines) + "\n", encoding="ascii")
     return [path]
 
 
-def _with_signals(rom: Rom) -> Iterator[str]:
+def _with_signals(rom: Rom, point: OperatingPoint) -> Iterator[str]:
     """Each state's equation is divided by the size of its pole, so conductances are near 1 S."""
     inputs, outputs = spice_pins("in", rom.input_names), spice_pins("out", rom.output_names)
     yield "* Each pin is a voltage against node 0. The inputs draw no current."
@@ -45,69 +72,115 @@ def _with_signals(rom: Rom) -> Iterator[str]:
         yield from with_parameters(rom, inputs, outputs)
         return
     yield f".subckt {REDUCED} {' '.join(inputs + outputs)}"
-    form, controls = rom.sparse, [("G", f"{pin} 0") for pin in inputs]
-    states = [f"x{k + 1}" for k in range(rom.model.order)]
-    yield from _states(rom, states, controls, np.ones(len(states)), 1 / form.rates)
+    form, states = rom.sparse, [f"x{k + 1}" for k in range(rom.model.order)]
+    controls, B, D = _from_the_operating_point(rom, point, _voltages(inputs), "one")
+    yield from _one_volt("one") if len(controls) > len(inputs) else ()
+    yield from _states(rom, states, controls, B, np.ones(len(states)), 1 / form.rates)
+    yield from _held_at_the_start(rom, states, form.x0)
     for k, pin in enumerate(outputs):
-        weights = np.r_[form.C[k], rom.model.D[k]]
+        node, weights = f"y{k + 1}", np.r_[form.C[k], D[k]]
         gain = float(np.abs(weights).max(initial=0)) or 1.0
-        yield from _voltage(f"y{k + 1}", f"{pin} 0", _voltages(states) + controls, weights, gain)
+        yield f"R{node} {node} 0 1"
+        yield from _currents(node, _voltages(states) + controls, weights / gain)
+        yield f"E{node} {pin} 0 {node} 0 {gain!r}"
     yield f".ends {REDUCED}"
 
 
-def _with_ports(rom: Rom, pins: tuple[Pin, ...]) -> Iterator[str]:
-    """An ammeter and a controlled voltage in series at each port.
+def _with_ports(
+    rom: Rom, pins: tuple[Pin, ...], around: Surroundings, point: OperatingPoint
+) -> Iterator[str]:
+    """A resistor of 1 ohm and a controlled voltage in series at each port.
 
     The states are coupled to the ports with gains of up to 1, as in Foster's form. So they have the
     voltages and the currents of a real circuit, which is what SPICE's tolerances are made for.
     """
-    names = _own_names([pin.name for pin in pins])
+    global_nodes = [*dict.fromkeys((*around.global_nodes, *around.global_pins))]
+    names = _own_names([pin.name for pin in pins], global_nodes)
     node = {pin.name: name for pin, name in zip(pins, names, strict=True)} | {"0": "0"}
+    by_position = [node[pin.name] for pin in pins if pin.name not in around.global_pins]
+    frozen = Frozen(around)
     yield "* It takes the place of the circuit that it was reduced from, with the same pins."
     for pin in (pin for pin in pins if node[pin.name] != pin.name):
         yield f"* {node[pin.name]}: {json.dumps(pin.name)}"
-    yield f".subckt {REDUCED} {' '.join(names)}"
+    yield from (f".global {name}" for name in global_nodes if not name.startswith("$"))
+    yield from frozen.global_lines()
+    yield f".subckt {REDUCED} {' '.join(by_position)}{frozen.defaults}"
+    yield from frozen.guards()
     form, (ports, order) = rom.sparse, rom.model.C.shape
-    states, sums, inner, shorts = (
-        distinct((f"{letter}{k + 1}" for k in range(count)), map(str.lower, names))
-        for letter, count in (("x", order), ("y", ports), ("w", ports), ("s", len(pins)))
+    taken = [*map(str.lower, names), *global_nodes]
+    states, sums, inner, (one,) = (
+        distinct((f"{stem}{k + 1}" for k in range(count)), taken)
+        for stem, count in (("x", order), ("y", ports), ("w", len(pins)), ("one", 1))
     )
     volts, farads = np.empty(order), np.empty(order)
     for own in form.slices:
         volts[own] = np.abs(form.C[:, own]).max() or 1.0
         farads[own] = 1 / (volts[own] * (np.abs(form.B[own]).max() or form.rates[own]))
-    controls = [("F", f"V{name}") for name in inner]
-    yield from _states(rom, states, controls, volts, farads)
-    for short, (name, other, port) in zip(shorts, pins, strict=True):
+    in_order = sorted((pin.port, k) for k, pin in enumerate(pins) if pin.port)
+    currents = [f"{names[k]} {inner[k]}" for _, k in in_order]
+    controls, B, D = _from_the_operating_point(rom, point, currents, one)
+    yield from _one_volt(one) if len(controls) > ports else ()
+    yield from _states(rom, states, controls, B, volts, farads)
+    held = [] if around.needs_uic else _held_at_the_start(rom, states, form.x0 * volts)
+    yield from held
+    for behind, (name, other, port) in zip(inner, pins, strict=True):
         if other and port:
-            k = port - 1
-            weights, ends = np.r_[form.C[k] / volts, rom.model.D[k]], f"{inner[k]} {node[other]}"
-            yield f"V{inner[k]} {node[name]} {inner[k]} 0"
-            yield from _voltage(sums[k], ends, _voltages(states) + controls, weights, 1.0)
+            # The port's voltage is added up on top of the node behind the resistor. The source
+            # then sets that voltage less the resistor's.
+            total, weights = sums[port - 1], np.r_[form.C[port - 1] / volts, D[port - 1]]
+            yield f"R{behind} {node[name]} {behind} 1"
+            yield f"R{total} {total} {behind} 1"
+            yield from _currents(total, _voltages(states) + controls, weights, behind)
+            yield f"E{total} {behind} {node[other]} {total} {node[name]} 1"
         elif other:
-            yield f"V{short} {node[name]} {short} 0"
-            yield f"H{short} {short} {node[other]} V{short} {SHORT:g}"
+            yield f"V{behind} {node[name]} {behind} {point.shorts.get(name, 0)!r}"
+            yield f"H{behind} {behind} {node[other]} V{behind} {SHORT:g}"
     yield f".ends {REDUCED}"
-    yield from _under_its_own_name(rom.circuit or REDUCED, names)
+    # ngspice hands m= on only to instances that have one, and stops at an .ic within those.
+    copies = [] if held or "m" in around.parameters else ["m=1"]
+    yield from _under_its_own_name(rom.circuit or REDUCED, by_position, frozen, copies)
 
 
-def _under_its_own_name(name: str, pins: list[str]) -> Iterator[str]:
+def _from_the_operating_point(
+    rom: Rom, point: OperatingPoint, inputs: list[str], one: str
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The inputs, B and D. The constant terms are one more input, at the node `one`."""
+    B, D = rom.sparse.B, rom.model.D
+    if not any((*point.inputs, *point.outputs)):
+        return inputs, B, D
+    at_rest = np.array(point.inputs)
+    return [*inputs, f"{one} 0"], np.c_[B, -B @ at_rest], np.c_[D, point.outputs - D @ at_rest]
+
+
+def _one_volt(node: str) -> Iterator[str]:
+    yield "* This source gives the circuit its DC operating point."
+    yield f"V{node} {node} 0 1"
+
+
+def _under_its_own_name(
+    name: str, pins: list[str], frozen: Frozen, copies: list[str]
+) -> Iterator[str]:
     """So that a deck only has to include this file in place of the original."""
     if name.lower() != REDUCED and SUBCIRCUIT_NAME.fullmatch(name):
-        yield f".subckt {name} {' '.join(pins)}"
-        yield f"X{REDUCED} {' '.join(pins)} {REDUCED}"
+        yield f".subckt {name} {' '.join(pins)}{frozen.defaults}"
+        yield " ".join([f"X{REDUCED}", *pins, REDUCED, *frozen.arguments, *copies])
         yield f".ends {name}"
 
 
 def _states(
-    rom: Rom, nodes: list[str], inputs: list[Control], volts: np.ndarray, farads: np.ndarray
+    rom: Rom,
+    nodes: list[str],
+    inputs: list[str],
+    B: np.ndarray,
+    volts: np.ndarray,
+    farads: np.ndarray,
 ) -> Iterator[str]:
     """A node has the voltage `volts` where its state of `rom.sparse` is 1."""
     form = rom.sparse
     starts = (form.x0 * volts).tolist()
     for block, own in zip(form.blocks, form.slices, strict=True):
         for k, row in enumerate(block, own.start):
-            node, weights = nodes[k], np.r_[row, form.B[k] * volts[k]] * farads[k]
+            node, weights = nodes[k], np.r_[row, B[k] * volts[k]] * farads[k]
             start = "" if rom.x0 is None else f" ic={starts[k]!r}"
             yield f"C{node} {node} 0 {float(farads[k])!r}{start}"
             if (conductance := -float(weights[k - own.start])) > 1 / LEAK:
@@ -116,33 +189,29 @@ def _states(
             elif not (np.abs(block.diagonal()) * farads[k] > 1 / LEAK).all():
                 yield f"R{node} {node} 0 {LEAK:g}"
             yield from _currents(node, _voltages(nodes[own]) + inputs, weights)
-    for node, value in zip(nodes, starts, strict=True) if rom.x0 is not None else ():
-        yield f".ic v({node})={value!r}"
 
 
-def _voltage(
-    node: str, ends: str, controls: list[Control], weights: np.ndarray, gain: float
+def _held_at_the_start(rom: Rom, nodes: list[str], volts: np.ndarray) -> list[str]:
+    """These lines set the initial state also in a transient without uic."""
+    pairs = zip(nodes, volts.tolist(), strict=True)
+    return [] if rom.x0 is None else [f".ic v({node})={value!r}" for node, value in pairs]
+
+
+def _voltages(nodes: Iterable[str]) -> list[str]:
+    return [f"{node} 0" for node in nodes]
+
+
+def _currents(
+    node: str, controls: list[str], weights: np.ndarray, source: str = "0"
 ) -> Iterator[str]:
-    """A weighted sum between the `ends`. It is added up at `node`, divided by the gain."""
-    yield f"R{node} {node} 0 1"
-    yield from _currents(node, controls, weights / gain)
-    yield f"E{node} {ends} {node} 0 {gain!r}"
-
-
-def _voltages(nodes: Iterable[str]) -> list[Control]:
-    return [("G", f"{node} 0") for node in nodes]
-
-
-def _currents(node: str, controls: list[Control], weights: np.ndarray) -> Iterator[str]:
-    """Into the node, each in proportion to a voltage or a current."""
-    for k, ((kind, control), weight) in enumerate(zip(controls, weights.tolist(), strict=True), 1):
+    """From `source` into the node, each in proportion to the voltage between two nodes."""
+    for k, (control, weight) in enumerate(zip(controls, weights.tolist(), strict=True), 1):
         if weight:
-            yield f"{kind}{node}_{k} 0 {node} {control} {weight!r}"
+            yield f"G{node}_{k} {source} {node} {control} {weight!r}"
 
 
-def _own_names(names: list[str]) -> list[str]:
+def _own_names(names: list[str], global_nodes: list[str]) -> list[str]:
     """As in the original where they are plain words. Pins go by position, so others can change."""
-    plain = [re.fullmatch(r"\w+", name, re.ASCII) for name in names]
-    taken = [match[0].lower() for match in plain if match]
-    others = distinct(spice_pins("pin", names), taken)
-    return [match[0] if match else other for match, other in zip(plain, others, strict=True)]
+    kept = {n for n in names if re.fullmatch(r"\w+", n, re.ASCII) or n.lower() in global_nodes}
+    others = distinct(spice_pins("pin", names), [*map(str.lower, kept), *global_nodes])
+    return [name if name in kept else other for name, other in zip(names, others, strict=True)]

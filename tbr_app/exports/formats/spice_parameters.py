@@ -1,4 +1,4 @@
-"""The subcircuit of a model with parameters, whose sources have expressions for their gains."""
+"""Parameters in a subcircuit: those that its gains depend on, and those that were frozen."""
 
 import re
 import warnings
@@ -6,9 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tbr_app.errors import InputError
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct
 from tbr_app.readers.pins import REDUCED
+from tbr_app.readers.surroundings import Surroundings, damaged
 
 # These mean something to a SPICE, so a parameter of such a name gets a prefix.
 RESERVED = re.compile(
@@ -18,6 +20,44 @@ RESERVED = re.compile(
 )
 RENAMED = "SPICE reserves the name {0}, so in rom.cir that parameter is {1}. {0}= does not set it."
 NEGLIGIBLE = 1e-13  # of the largest gain into a node: the rounding of a block-diagonal form
+SAME_VALUE = 1e-12  # relative; 4.7n and 4.7e-9 may differ in their last digits
+
+
+class Frozen:
+    """The parameters of a netlist, which a deck may set only to the values that were reduced."""
+
+    def __init__(self, around: Surroundings) -> None:
+        self._own, self._global = around.parameters, around.global_parameters
+        if not all(re.fullmatch(r"[^\W\d]\w*", name) for name in (*self._own, *self._global)):
+            raise damaged()
+        if odd := [name for name in (*self._own, *self._global) if not name.isascii()]:
+            raise InputError(f"rom.cir cannot hold the parameter {odd[0]}. Rename it in ASCII.")
+        # Within the subcircuit, a parameter of its own could hide a global one of that name.
+        copies = distinct((f"{name}_outside" for name in self._global), self._own | self._global)
+        self._copies = dict(zip(self._global, copies, strict=True))
+
+    @property
+    def defaults(self) -> str:
+        """The end of a .subckt line."""
+        settings = "".join(f" {name}={value!r}" for name, value in self._own.items())
+        return settings and f" params:{settings}"
+
+    @property
+    def arguments(self) -> list[str]:
+        return [f"{name}={{{name}}}" for name in self._own]
+
+    def global_lines(self) -> Iterator[str]:
+        for name, value in self._global.items():
+            yield f".param {name}={value!r}"
+            yield f".param {self._copies[name]}={{{name}}}"
+
+    def guards(self) -> Iterator[str]:
+        frozen = [(name, name, value) for name, value in self._own.items()]
+        frozen += [(name, self._copies[name], value) for name, value in self._global.items()]
+        for name, here, value in frozen:
+            yield f"* {name} was frozen at {value!r}. With another value, the root stops the run."
+            slack = f"{SAME_VALUE * abs(value)!r}-abs({here}-({value!r}))"
+            yield f"G{here}_is_frozen 0 0 0 0 {{sqrt({slack})}}"
 
 
 def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator[str]:
@@ -27,7 +67,8 @@ def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator
     changes = distinct((f"d{k + 1}" for k in range(len(names))), map(str.lower, names))
     pairs = list(zip(affine.parameters, names, changes, strict=True))
     defaults = " ".join(f"{name}={p.nominal!r}" for p, name, _ in pairs)
-    yield f".subckt {REDUCED} {' '.join(inputs + outputs)} params: {defaults}"
+    # Copies in parallel change no voltage. An m of its own keeps ngspice from scaling anything.
+    yield f".subckt {REDUCED} {' '.join(inputs + outputs)} params: {defaults} m=1"
     yield "Rrange range 0 1"
     for p, name, change in pairs:
         if name != p.name:

@@ -11,7 +11,7 @@ from pathlib import Path
 from tbr_app.wording import wide_encoding
 
 _NAME = re.compile(
-    r"(.+)\.(?:sp|spi|spc|[hp]?spice|hsp|cir|ckt|net|netlist|subckt|sub|lib|inc|mod)"
+    r"(.+)\.(?:sp|spi|spc|[hp]?spice|hsp|cir|ckt|net|netlist|subckt|sub|lib|inc|mod|dspf)"
     r"(?:\.(?:gz|bz2|xz))?",
     re.IGNORECASE,
 )

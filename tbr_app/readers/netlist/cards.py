@@ -8,14 +8,21 @@ from typing import NamedTuple
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.text import read_text_or_refuse
+from tbr_app.readers.netlist.dialects import NGSPICE, Dialect, only
 from tbr_app.wording import short
 
 # Far above real use. Files that include each other twice over grow exponentially.
 MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_REPEATED_BYTES = 20, 10_000, 50_000_000
 
-_COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)")  # N$1 is the name of a node
+_COMMENT = re.compile(r";|(?:^|\s)(?:\$(?![gG]_)|//)")  # N$1 and $G_VDD are names of nodes
+_GROUND_NET = re.compile(r"\*\|ground_net[ \t]+(.*)")
 _PUNCTUATION = re.compile(r"[=(),{'\"]")
 _WORD = re.compile(r"\{[^{}]*\}|'[^']*'|\"[^\"]*\"|=|[^\s=(),]+")
+# After .end, these would change the circuit. Anything else there is a remark or an analysis.
+_IN_A_CIRCUIT = re.compile(
+    r"\.(?:inc|lib|param|subckt|ends|macro|eom|global|ic)|x\S*\s+\S+\s|[a-z]\S*(?:\s+\S+){2}\s.*[\d{']",
+    re.IGNORECASE,
+)
 _INCLUDE = re.compile(r"\.(?:inc|incl|include)(?![^\s'\"])\s*(.*)", re.IGNORECASE)
 
 
@@ -44,27 +51,38 @@ def words_of(text: str) -> list[str]:
 
 
 class Deck:
-    """Iterating gives the cards up to `.end`. After that, `title` and `beyond_the_end` are set."""
+    """Iterating gives the cards of the circuit. After that, the attributes are complete."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, dialect: Dialect) -> None:
+        self._path, self._dialect = path, dialect
         self._included: set[Path] = set()
         self._includes = self._repeated_bytes = 0
         self.title: Card | None = None
-        self.beyond_the_end: Card | None = None
+        self.has_an_end = False
+        self.ground_nets: set[str] = set()  # as the comments of a DSPF file declare them
 
     def __iter__(self) -> Iterator[Card]:
-        cards = _cards(self._path, _text(self._path))
-        for card in cards:
+        end = None
+        for card in self._cards(self._path, _text(self._path)):
             if card.line == 1 and card.text[0] != ".":
                 self.title = card
+            elif card.text[0] == "." and _is_end(card):
+                end, self.has_an_end = card, True
+            elif end and not (_IN_A_CIRCUIT.match(card.text) and self._reads_on(card)):
+                continue
             elif card.text[0] != ".":
                 yield card
-            elif _is_end(card):
-                self.beyond_the_end = next((card for card in cards if not _is_end(card)), None)
-                return
             else:
                 yield from self._expanded(card, (self._path.resolve(),))
+
+    def _reads_on(self, card: Card) -> bool:
+        question = f"{card.name} stands after .end, where only ngspice reads on."
+        return self._dialect.choose(card.place, question, only(NGSPICE, True, False))
+
+    def _cards(self, file: Path, text: str) -> Iterator[Card]:
+        self._dialect.look_for_marks(file, lower := text.lower())
+        self.ground_nets.update(*map(words_of, _GROUND_NET.findall(lower)))
+        return _cards(file, text, self._dialect)
 
     def _expanded(self, card: Card, within: tuple[Path, ...]) -> Iterator[Card]:
         if not (match := _INCLUDE.fullmatch(card.text)):
@@ -87,7 +105,7 @@ class Deck:
                 f"The includes exceed the limit of {MAX_INCLUDES:,}, or of "
                 f"{MAX_REPEATED_BYTES // 10**6} MB read again. Include each file once."
             )
-        for inner in _cards(path, text):
+        for inner in self._cards(path, text):
             if inner.text[0] != ".":
                 yield inner
             elif not _is_end(inner):
@@ -119,21 +137,29 @@ def _text(path: Path) -> str:
         return data.decode("latin-1")  # as LTspice writes its micro sign
 
 
-def _cards(file: Path, text: str) -> Iterator[Card]:
+def _cards(file: Path, text: str, dialect: Dialect) -> Iterator[Card]:
     parts: list[str] = []
-    first = 0
+    first = semicolon = 0  # the lines of the card, and of a comment by ; since then
     for number, line in enumerate(text.split("\n"), 1):
         if (";" in line or "$" in line or "//" in line) and (comment := _COMMENT.search(line)):
+            semicolon = number if line.lstrip()[0] == ";" else semicolon
             line = line[: comment.start()]
         if not (line := line.strip()) or line[0] == "*":
             continue
         if line[0] == "+" and number > 1:
+            if semicolon and dialect.choose(
+                Card(line, file, number).place,
+                f"In ngspice this + continues the comment in line {semicolon}, and in the others "
+                "it continues the line before that.",
+                only(NGSPICE, True, False),
+            ):
+                continue
             if not parts:
                 raise Card(line, file, number).fault("There is no line for this + to continue.")
             parts.append(line[1:])
             continue
         if parts:
             yield Card(" ".join(parts), file, first)
-        parts, first = [line], number
+        parts, first, semicolon = [line], number, 0
     if parts:
         yield Card(" ".join(parts), file, first)

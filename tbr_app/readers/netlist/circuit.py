@@ -1,14 +1,17 @@
 """A netlist with its subcircuits expanded: numbered nodes, and elements with their values."""
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
 from tbr_app.readers.netlist.cards import Card
-from tbr_app.readers.netlist.definitions import GROUND, MAX_DEPTH, MAX_ELEMENTS, Definition, Netlist
+from tbr_app.readers.netlist.definitions import MAX_DEPTH, MAX_ELEMENTS, Definition, Netlist
+from tbr_app.readers.netlist.dialects import HSPICE, LTSPICE, NGSPICE, only
 from tbr_app.readers.netlist.elements import Element
-from tbr_app.readers.netlist.values import Scope
+from tbr_app.readers.netlist.parameters import Scope
+from tbr_app.readers.netlist.shared_nodes import SharedNodes
 from tbr_app.runtime.memory import require_memory
 from tbr_app.wording import count, nearest, short
 
@@ -16,6 +19,7 @@ BYTES_PER_ELEMENT = 600  # with its nodes and its entries in the matrices, as me
 FEWEST_COPIES = 1e-30  # m may be a fraction; this only keeps its powers within a double
 # What m copies in parallel do to a value. The current through a source is that of all copies.
 _POWER_OF_M = {"r": -1, "l": -1, "h": -1, "c": 1, "g": 1, "i": 1}
+LTSPICE_RSER = 1e-3  # in ohms, of an inductor that has no Rser= and is not coupled
 
 
 class Part(NamedTuple):
@@ -25,16 +29,22 @@ class Part(NamedTuple):
     value: float  # of an independent source: what its input is multiplied by
     card: Card
     named: tuple[str, ...] = ()
+    dc: float = 0.0  # of an independent source
+    has_waveform: bool = False
+    ic: float | None = None  # the initial voltage of a capacitor, or current of an inductor
+    series: float = 0.0  # the resistance within an inductor
 
 
 @dataclass
 class Circuit:
-    nodes: dict[str, int] = field(default_factory=lambda: dict.fromkeys(GROUND, 0))
+    nodes: dict[str, int]
+    scope: Scope  # of the subcircuit that was expanded, or of the top level
     node_names: list[str] = field(default_factory=lambda: ["0"])
     parts: dict[str, list[Part]] = field(default_factory=lambda: defaultdict(list))  # by kind
     sources: list[Part] = field(default_factory=list)  # the independent ones, as they are listed
-    switched_off: set[str] = field(default_factory=set)  # the sources that are 0 throughout
-    initial_conditions: list[Card] = field(default_factory=list)
+    # Why a source's DC value is unknown. That matters only if the source is no input.
+    unread_values: dict[str, InputError] = field(default_factory=dict)
+    conditions: list[tuple[str, str, float, Card]] = field(default_factory=list)  # of .ic
 
     def node(self, name: str) -> int:
         if (number := self.nodes.get(name)) is None:
@@ -45,16 +55,24 @@ class Circuit:
     def of(self, kinds: str) -> list[Part]:
         return [part for kind in kinds for part in self.parts[kind]]
 
+    def copy(self) -> "Circuit":
+        """Its lists of parts can be changed."""
+        parts = {kind: [*parts] for kind, parts in self.parts.items()}
+        return replace(self, parts=defaultdict(list, parts))
 
-def expanded(netlist: Netlist, root: Definition) -> Circuit:
+
+def expanded(netlist: Netlist, root: Definition, everywhere: SharedNodes) -> Circuit:
     """The nodes of `root` keep their names."""
     extent = _extent(root, (), {})
     require_memory("The expanded netlist", extent.elements * (BYTES_PER_ELEMENT + 2 * extent.name))
-    circuit = Circuit()
-    shared = {name: circuit.node(name) for name in (*GROUND, *sorted(netlist.global_nodes))}
+    scope = Scope(
+        netlist.dialect, netlist.options.get("parhier") != "local", netlist.top.parameters
+    )
+    scope = scope if root is netlist.top else scope.inner(root.parameters, {})
+    circuit = Circuit(dict.fromkeys(everywhere.grounds, 0), scope)
+    shared = {name: circuit.node(name) for name in (*everywhere.grounds, *everywhere.global_nodes)}
     pins = {pin.lower(): circuit.node(pin.lower()) for pin in root.pins}
-    scope = Scope(root.parameters, Scope(netlist.top.parameters))
-    _Instance(circuit, shared, root, "", pins | shared, scope, 1.0).expand()
+    _Instance(netlist, circuit, shared, root, "", pins | shared, scope, 1.0).expand()
     return circuit
 
 
@@ -106,6 +124,7 @@ def _subcircuit(definition: Definition, instance: Element) -> Definition:
 
 @dataclass
 class _Instance:
+    netlist: Netlist
     circuit: Circuit
     shared: dict[str, int]  # ground and the global nodes
     definition: Definition
@@ -116,25 +135,60 @@ class _Instance:
 
     def expand(self) -> None:
         circuit, outer, prefix = self.circuit, self.outer_nodes, self.prefix
-        for element in self.definition.elements:
+        elements = self.definition.elements
+        coupled = {name for element in elements if element.kind == "k" for name in element.named}
+        for element in elements:
             nodes = [outer[n] if n in outer else circuit.node(prefix + n) for n in element.nodes]
             if element.kind == "x":
                 self._inner(element, nodes).expand()
                 continue
-            kind, name, _, value, card, named, settings = element
-            value, name = self.scope.number(value, card), prefix + name
-            if kind in "vi":
-                circuit.switched_off.update(() if value else (name,))
-                value = 1.0
-            value *= self.copies ** _POWER_OF_M.get(kind, 0)
-            if settings:
-                value *= self._copies(element) ** _POWER_OF_M.get(kind, 1)
-                if settings.get("ic", 0) != 0:
-                    circuit.initial_conditions.append(card)
-            part = Part(kind, name, nodes, value, card, named and tuple(prefix + n for n in named))
-            circuit.parts[kind].append(part)
-            if kind in "vi":
+            part = self._part(element, nodes, element.name in coupled)
+            circuit.parts[part.kind].append(part)
+            if part.kind in "vi":
                 circuit.sources.append(part)
+        for kind, name, value, card in self.definition.conditions:
+            is_outer = kind == "v" and name in outer
+            name = circuit.node_names[outer[name]] if is_outer else prefix + name
+            circuit.conditions.append(
+                (kind, name, self.scope.number(value, card, kind == "i"), card)
+            )
+
+    def _part(self, element: Element, nodes: list[int], is_coupled: bool) -> Part:
+        kind, name, _, given, card, named, settings, has_waveform = element
+        name, named = self.prefix + name, named and tuple(self.prefix + n for n in named)
+        own_copies = self._copies(element) if settings else 1.0
+        factor = self.copies ** _POWER_OF_M.get(kind, 0) * own_copies ** _POWER_OF_M.get(kind, 1)
+        if kind in "vi":
+            try:
+                dc = self.scope.number(given, card, kind == "i")
+            except InputError as error:
+                dc, self.circuit.unread_values[name] = math.nan, error
+            return Part(kind, name, nodes, factor, card, named, dc, has_waveform)
+        value = self.scope.number(given, card) * factor
+        ic = self._start(element, self.copies * own_copies) if settings else None
+        series = self._series(element, is_coupled) * factor if kind == "l" else 0.0
+        return Part(kind, name, nodes, value, card, named, 0.0, False, ic, series)
+
+    def _start(self, element: Element, copies: float) -> float | None:
+        if (given := (element.settings or {}).get("ic")) is None:
+            return None
+        start = self.scope.number(given, element.card, element.kind == "l")
+        if element.kind == "c":
+            return start
+        question = "With m=, an inductor's ic= is the current of all copies only in ngspice."
+        readings = only(NGSPICE, start, start * copies)
+        return self.netlist.dialect.choose(element.card.place, question, readings)
+
+    def _series(self, inductor: Element, is_coupled: bool) -> float:
+        card, dialect = inductor.card, self.netlist.dialect
+        if inductor.settings and "rser" in inductor.settings:
+            return self.scope.number(inductor.settings["rser"], card)
+        # LTspice saves its netlists as .net, and so do a few other programs.
+        may_be_ltspice = LTSPICE in dialect.named or card.file.suffix.lower() == ".net"
+        if is_coupled or not may_be_ltspice or self.netlist.options.get("thev_induc", "0") != "0":
+            return 0.0
+        question = "Only LTspice gives an inductor without Rser= a series resistance of 1 milliohm."
+        return dialect.choose(card.place, question, only(LTSPICE, LTSPICE_RSER, 0.0))
 
     def _copies(self, element: Element) -> float:
         copies = self.scope.number((element.settings or {}).get("m", 1.0), element.card)
@@ -144,21 +198,25 @@ class _Instance:
 
     def _inner(self, instance: Element, nodes: list[int]) -> "_Instance":
         inner, card = _subcircuit(self.definition, instance), instance.card
-        given = {
-            key: (self.scope.number(value, card), card)
-            for key, value in (instance.settings or {}).items()
-        }
+        given = {key: (value, card) for key, value in (instance.settings or {}).items()}
         pins = dict(zip(map(str.lower, inner.pins), nodes, strict=True))
         for pin in pins.keys() & self.shared.keys():
             if pins[pin] != self.shared[pin]:
                 raise _global_pin(card, inner, pin)
-        copies = self.copies * (1.0 if "m" in inner.parameters else self._copies(instance))
-        prefix, scope = (
-            f"{self.prefix}{instance.name}.",
-            Scope(inner.parameters | given, self.scope),
-        )
-        return _Instance(
-            self.circuit, self.shared, inner, prefix, pins | self.shared, scope, copies
+        if "m" not in inner.parameters:
+            given.pop("m", None)
+            copies = self._copies(instance)
+        else:
+            question = f"{inner.name} has a parameter m, which also counts copies only in HSPICE."
+            counted = self._copies(instance) if HSPICE in self.netlist.dialect.candidates else 1.0
+            copies = self.netlist.dialect.choose(card.place, question, only(HSPICE, counted, 1.0))
+        return replace(
+            self,
+            definition=inner,
+            prefix=f"{self.prefix}{instance.name}.",
+            outer_nodes=pins | self.shared,
+            scope=self.scope.inner(inner.parameters, given),
+            copies=self.copies * copies,
         )
 
 

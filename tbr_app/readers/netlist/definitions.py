@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from tbr_app.errors import InputError
 from tbr_app.readers.netlist.cards import Card, Deck, words_of
+from tbr_app.readers.netlist.dialects import Dialect
 from tbr_app.readers.netlist.elements import Element, elements_of, without_keyword
-from tbr_app.readers.netlist.values import Value, split_settings
+from tbr_app.readers.netlist.values import Value, split_settings, value_of
 from tbr_app.wording import short
 
 GROUND = ("0", "gnd")
@@ -17,11 +19,23 @@ MAX_ELEMENTS = 10_000_000  # they take minutes and gigabytes to read
 MAX_DEPTH = 50  # of subcircuits; a chip's hierarchy has a dozen levels
 # Analyses, output and remarks. A .model or a .func matters only to elements that are refused.
 _LEAVE_THE_CIRCUIT = re.compile(
-    r"\.(ac|dc|op|tran|tf|pz|sp|lin|noise|sens|disto|four|fft|meas|measure|plot|save|width|title"
-    r"|temp|nodeset|model|func|backanno|prot|protect|unprot|unprotect|opt|option|options)"
+    r"\.(ac|dc|op|tf|pz|sp|lin|noise|sens|disto|four|fft|meas|measure|plot|save|width|title"
+    r"|temp|nodeset|model|func|backanno|prot|protect|unprot|unprotect)"
 )
-_CHANGING_OPTION = re.compile(r"\b([rcg]shunt|rseries|parhier)\b", re.IGNORECASE)
-_CHANGING_CONTROL = re.compile(r"alter|options?\b.*shunt", re.IGNORECASE)
+_ADDS_ELEMENTS = r"\b([rcg]shunt\w*|rseries|resmin|gshdc|gfarad)\b"
+_CHANGING_OPTION = re.compile(_ADDS_ELEMENTS, re.IGNORECASE)
+_CHANGING_CONTROL = re.compile(
+    rf"alter|circbyline|(options?|set)\b.*{_ADDS_ELEMENTS}", re.IGNORECASE
+)
+
+
+class Condition(NamedTuple):
+    """One entry of .ic."""
+
+    kind: str  # v for a node's voltage, or i for an inductor's current
+    name: str
+    value: Value
+    card: Card
 
 
 @dataclass(eq=False)
@@ -34,6 +48,7 @@ class Definition:
     outer: "Definition | None" = None
     elements: list[Element] = field(default_factory=list)
     parameters: dict[str, tuple[Value, Card]] = field(default_factory=dict)
+    conditions: list[Condition] = field(default_factory=list)
     inner: "dict[str, Definition]" = field(default_factory=dict)
 
     def subcircuit(self, name: str) -> "Definition | None":
@@ -42,16 +57,19 @@ class Definition:
 
 @dataclass
 class Netlist:
+    dialect: Dialect
     top: Definition = field(default_factory=Definition)
     subcircuits: list[Definition] = field(default_factory=list)
     global_nodes: set[str] = field(default_factory=set)
     probes: list[tuple[Card, Definition]] = field(default_factory=list)
-    initial_conditions: list[Card] = field(default_factory=list)
+    ground_nets: set[str] = field(default_factory=set)
+    options: dict[str, str] = field(default_factory=dict)  # those with a value
+    transient: Card | None = None
     warnings: list[str] = field(default_factory=list)
 
 
-def parse(path: Path) -> Netlist:
-    netlist, deck = Netlist(), Deck(path)
+def parse(path: Path, dialect: Dialect) -> Netlist:
+    netlist, deck = Netlist(dialect), Deck(path, dialect)
     cards, count = iter(deck), 0
     opened = [netlist.top]
     for card in cards:
@@ -65,7 +83,8 @@ def parse(path: Path) -> Netlist:
         raise last.fault(f"{opened[-1].name} has no .ends. Check that the file is complete.")
     for definition in (netlist.top, *netlist.subcircuits):
         _require_distinct_names(definition)
-    netlist.warnings += _passed_over(deck, netlist.top)
+    netlist.ground_nets = deck.ground_nets
+    netlist.warnings += _doubts_of_the_title(deck, netlist.top)
     return netlist
 
 
@@ -91,14 +110,28 @@ def _command(netlist: Netlist, opened: list[Definition], card: Card, rest: Itera
     elif command in (".print", ".probe"):
         netlist.probes.append((card, here))
     elif command == ".ic":
-        netlist.initial_conditions.append(card)
+        here.conditions += _conditions(card, words)
+    elif command == ".tran":
+        netlist.transient = card
     elif command == ".control":
         _skip_control(card, rest)
-    elif command.startswith(".opt") and (option := _CHANGING_OPTION.search(card.text)):
-        raise card.fault(f"The option {option[0]} changes the circuit, and is not read. Remove it.")
+    elif command in (".opt", ".option", ".options"):
+        if option := _CHANGING_OPTION.search(card.text):
+            raise card.fault(
+                f"The option {option[0]} changes the circuit, and is not read. Write what it adds "
+                "as elements, or remove it."
+            )
+        netlist.options |= re.findall(r"(\w+) = (\S+)", " ".join(words))
     elif not _LEAVE_THE_CIRCUIT.fullmatch(command):
         advice = "Use .include, with a file of that section" if command == ".lib" else "Remove it"
         raise card.fault(f"{card.name} is not supported, and may change the circuit. {advice}.")
+
+
+def _conditions(card: Card, words: list[str]) -> list[Condition]:
+    entries = [words[k : k + 4] for k in range(0, len(words), 4)]
+    if not all(len(entry) == 4 and entry[0] in ("v", "i") and entry[2] == "=" for entry in entries):
+        raise card.fault("Write initial conditions as .ic V(node)=value or I(inductor)=value.")
+    return [Condition(kind, name, value_of(value), card) for kind, name, _, value in entries]
 
 
 def _subcircuit(card: Card, words: list[str], outer: Definition) -> Definition:
@@ -135,21 +168,22 @@ def _require_distinct_names(definition: Definition) -> None:
             )
 
 
-def _passed_over(deck: Deck, top: Definition) -> Iterator[str]:
-    if deck.title and _looks_like_an_element(deck.title, top):
-        yield (
-            f"{deck.title.place} is the title, as in SPICE, so {deck.title.name} is no part of "
-            "the circuit. If it should be, put a line above it. If not, start it with *."
-        )
-    if card := deck.beyond_the_end:
-        yield f"{card.place} and what follows stand after .end, and were not read."
-
-
-def _looks_like_an_element(title: Card, top: Definition) -> bool:
-    """It joins two of the circuit's nodes, or has the form of one and a number in it."""
-    with suppress(InputError):
-        if elements_of(title) and re.search(r"[\d{]", title.text):
-            return True
-    joined = set(words_of(title.text.lower())[1:3])
+def _doubts_of_the_title(deck: Deck, top: Definition) -> Iterator[str]:
+    """A file with .end is a whole deck. Any other may be meant for .include, which has no title."""
+    if (title := deck.title) is None:
+        return
     nodes = (node for element in top.elements for node in element.nodes)
-    return len(joined) == 2 and not joined.difference(GROUND, nodes)
+    own = set(words_of(title.text.lower())[1:3])
+    others = own.difference(GROUND, nodes)
+    has_the_form = False
+    with suppress(InputError):
+        has_the_form = bool(elements_of(title) and re.search(r"[\d{]", title.text))
+    advice = f"If {title.name} is an element, put a line above it. If not, start it with *."
+    is_connected = len(own) == 2 and (not others or (has_the_form and len(others) == 1))
+    if is_connected and not deck.has_an_end:
+        raise title.fault(
+            "This line is the title if the file is simulated, and an element if it is included. "
+            + advice
+        )
+    if is_connected or has_the_form:
+        yield f"{title.place} is the title, as in SPICE, and no part of the circuit. {advice}"

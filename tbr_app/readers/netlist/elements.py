@@ -27,7 +27,8 @@ _OTHERS |= {"s": "a switch or an S-parameter block", "w": "a switch or a transmi
 _KEYWORDS = {"e": "vcvs", "g": "vccs", "f": "cccs", "h": "ccvs"}  # HSPICE has one after the nodes
 _WITHOUT_EFFECT = {"noisy", "temp", "dtemp"}  # the last two, since tc1 and tc2 have to be 0
 _ONLY_AS_ZERO = {"tc", "tc1", "tc2", "rser"}
-_OF_A_WAVEFORM = {"dc", "ac", "r", "td", "file"}
+_OF_A_WAVEFORM = {"ac", "r", "td", "file"}
+_KEPT = {"c": {"m", "ic"}, "l": {"m", "ic", "rser"}} | {kind: {"m"} for kind in "rgfi"}
 MAX_WINDINGS = 32  # on one K card, which couples every pair of them
 
 
@@ -35,10 +36,11 @@ class Element(NamedTuple):
     kind: str
     name: str
     nodes: list[str]
-    value: Value  # of a source: 0 if it is switched off, and else anything
+    value: Value  # of an independent source: its DC value
     card: Card
     named: tuple[str, ...] = ()  # the inductors of K, the source of F and H, the subcircuit of X
-    settings: dict[str, Value] | None = None  # m and ic, or the parameters of X
+    settings: dict[str, Value] | None = None  # m, ic and rser, or the parameters of X
+    has_waveform: bool = False  # whether a source has more than a DC value
 
 
 def elements_of(card: Card) -> list[Element]:
@@ -88,16 +90,25 @@ def _source(card: Card, name: str, fields: list[str], settings: dict[str, Value]
         raise _malformed(card, name[0])
     if {"portnum", "z0"} & {*fields[2:]}:
         raise card.fault(f"{card.name} is an RF port. Write its z0 as a resistor in series.")
-    values = [value_of(word) for word in fields[2:] if word != "dc"]
-    values += [settings[key] if key == "dc" else key for key in _OF_A_WAVEFORM & settings.keys()]
-    others = {key: value for key, value in settings.items() if key not in _OF_A_WAVEFORM}
-    is_on = any(value != 0 for value in values)
+    words = [word for word in fields[2:] if word != "dc"]
+    # A waveform starts with its name, and is more than one word.
+    has_dc = bool(words) and not (
+        words[0] == "ac"
+        or (words[0].isalpha() and fields[2] != "dc" and (words[1:] or "file" in settings))
+    )
+    dc = settings.get("dc", value_of(words[0]) if has_dc else 0.0)
+    waveform = [*map(value_of, words[has_dc:])]
+    for key in sorted(_OF_A_WAVEFORM & settings.keys()):
+        waveform += [key, settings[key]]
+    if waveform[:2] == ["ac", 0] and all(isinstance(phase, float) for phase in waveform[2:]):
+        waveform = []
+    others = {key: value for key, value in settings.items() if key not in {"dc", *_OF_A_WAVEFORM}}
     kept = _checked_settings(card, name[0], others)
-    return Element(name[0], name, fields[:2], float(is_on), card, (), kept)
+    return Element(name[0], name, fields[:2], dc, card, (), kept, any(x != 0 for x in waveform))
 
 
 def _checked_settings(card: Card, kind: str, settings: dict[str, Value]) -> dict[str, Value]:
-    kept = {"m"} if kind in "rgfi" else {"m", "ic"} if kind in "cl" else set()
+    kept = _KEPT.get(kind, set())
     for key, value in settings.items():
         is_zero = key in _ONLY_AS_ZERO and value in (0, "0 0")
         if key not in kept and key not in _WITHOUT_EFFECT and not is_zero:

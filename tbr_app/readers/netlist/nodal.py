@@ -3,10 +3,11 @@
 The states are the voltages v of the nodes, then the currents i of the inductors and of the voltage
 sources. With the incidence matrix N of those branches,
 
-    [C 0] [v]'   [-G -N] [v]
-    [0 L] [i]  = [ N' 0] [i] + B u,
+    [C 0] [v]'   [-G  -N] [v]
+    [0 L] [i]  = [ N' -R] [i] + B u,
 
-so without controlled sources E is symmetric, and A + A' = diag(-2 G, 0).
+so without controlled sources E is symmetric, and A + A' = diag(-2 G, -2 R). R has the
+resistances within inductors.
 """
 
 import math
@@ -44,7 +45,7 @@ class Equations:
     """`state` has the state of each node's voltage, and -1 for ground."""
 
     def __init__(self, circuit: Circuit, state: np.ndarray) -> None:
-        self._circuit, self._state, self.voltages = circuit, state, int(state.max()) + 1
+        self._circuit, self.state, self.voltages = circuit, state, int(state.max()) + 1
         self._branches = circuit.of("lveh")
         self._current = {part.name: k for k, part in enumerate(self._branches, self.voltages)}
         self.order = self.voltages + len(self._branches)
@@ -54,6 +55,7 @@ class Equations:
         r, c, inductors, e, g, f, h = map(self._circuit.of, "rclegfh")
         N = self.across(ends(self._branches)) @ self._through(self._branches).T
         A = N.T - N - self._symmetric(self.across(ends(r)), 1 / _values(r))
+        A = A - self._symmetric(self._through(inductors), np.array([p.series for p in inductors]))
         for parts, rows, columns in (
             (e, self._through(e), self.across(ends(e, 2))),
             (g, self.across(ends(g)), self.across(ends(g, 2))),
@@ -67,7 +69,7 @@ class Equations:
 
     def inputs(self, sources: Sequence[Part]) -> sp.csc_array:
         """A source's current flows from its first node through it to its second."""
-        pairs = self._state[ends(sources)]
+        pairs = self.state[ends(sources)]
         for k, part in enumerate(sources):
             if part.kind == "v":
                 pairs[k] = self._current[part.name], -1
@@ -75,14 +77,14 @@ class Equations:
 
     def outputs(self, probes: Sequence[Probe]) -> sp.csr_array:
         pairs = [
-            (self._current[probe.branch], -1) if probe.branch else self._state[[*probe.nodes]]
+            (self._current[probe.branch], -1) if probe.branch else self.state[[*probe.nodes]]
             for probe in probes
         ]
-        return self._differences(np.array(pairs)).T
+        return self._differences(np.array(pairs, dtype=np.int64).reshape(-1, 2)).T
 
     def across(self, nodes: np.ndarray) -> sp.csc_array:
         """For each pair of nodes, the column that gives their voltage."""
-        return self._differences(self._state[nodes])
+        return self._differences(self.state[nodes])
 
     def _through(self, parts: Sequence[Part]) -> sp.csc_array:
         return self._currents([part.name for part in parts])

@@ -9,16 +9,30 @@ from typing import Any
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.options.reduction import Sweep
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.metadata import Metadata
 from tbr_app.readers.netlist.circuit import Circuit, expanded
 from tbr_app.readers.netlist.definitions import Definition, Netlist, parse
+from tbr_app.readers.netlist.dialects import LTSPICE, Dialect
+from tbr_app.readers.netlist.initial_state import initial_state
 from tbr_app.readers.netlist.nodal import Equations, require_named_branches
+from tbr_app.readers.netlist.operating_point import steady_state
 from tbr_app.readers.netlist.probes import Probe, node_named
+from tbr_app.readers.netlist.shared_nodes import shared_nodes
 from tbr_app.readers.netlist.signals import name_list, signals, typed
+from tbr_app.readers.netlist.surroundings import (
+    declared_global,
+    frozen_parameters,
+    global_pins,
+    notes_on,
+    operating_point,
+)
 from tbr_app.readers.netlist.terminals import Terminals, terminals
 from tbr_app.readers.netlist.topology import NAMED, Topology
 from tbr_app.readers.pins import REDUCED
+from tbr_app.readers.surroundings import Surroundings
+from tbr_app.runtime.memory import require_memory
 from tbr_app.wording import count, listed
 
 
@@ -38,15 +52,19 @@ def _without_collecting() -> Iterator[None]:
 def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any, dialect: Any) -> Metadata:
     """Puts A, E, B and C into the draft."""
     ports, probes = name_list("ports", ports), name_list("probes", probes)
-    netlist = parse(path)
+    netlist = parse(path, Dialect(dialect))
     root = _root(netlist)
-    circuit = expanded(netlist, root)
+    shared = shared_nodes(netlist, root)
+    circuit = expanded(netlist, root, shared)
     require_named_branches(circuit)
-    _remark(draft, netlist, circuit)
-    ports, sources, outputs = signals(draft, netlist, root, circuit, ports, probes)
+    by_name = global_pins(netlist, root, circuit, shared, ports)
+    ports, sources, outputs = signals(draft, netlist, root, circuit, ports, probes, by_name)
     measured = {part.named[0] for part in circuit.of("fh")} | {p.branch for p in outputs}
+    driven = {source.name for source in sources}
+    inner_sources = [source for source in circuit.sources if source.name not in driven]
+    whole = circuit.copy()
     topology = Topology(circuit, sources, measured)
-    found = terminals(circuit, topology, ports, _spare(root, ports))
+    found = terminals(circuit, topology, ports, _spare(root, ports), by_name)
     draft.notes += found.notes[:NAMED]
     at_ports = [
         Probe(f"V({name})" if other == "0" else f"V({name},{other})", _nodes(circuit, name, other))
@@ -55,7 +73,12 @@ def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any, dialect: Any
     ]
     if ports and not at_ports:
         raise InputError(f"The circuit has no port left. {' '.join(found.notes[:NAMED])}")
-    equations = Equations(circuit, _states(draft, circuit, topology, found, outputs))
+    _require_room_for_ports(len(at_ports), len(outputs or at_ports))
+    references = _references(draft, circuit, topology, found, outputs)
+    equations, steady = Equations(circuit, topology.states(references)), None
+    if constant := [source for source in inner_sources if source.dc and not source.has_waveform]:
+        steady = steady_state(whole, constant, measured, references, at_ports)
+    x0 = initial_state(circuit, equations, steady)
     B = equations.outputs(at_ports).T if ports else equations.inputs(sources)
     matrices = (*equations.pencil(), B, equations.outputs(outputs or at_ports))
     for role, matrix in zip("AEBC", matrices, strict=True):
@@ -65,12 +88,37 @@ def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any, dialect: Any
         f"{count(equations.order - equations.voltages, 'branch current')}."
     )
     is_at_ports = [p[1:] for p in outputs or at_ports] == [p[1:] for p in at_ports]
-    has_its_pins = is_at_ports and [p.name.lower() for p in found.pins] == _lower(root.pins)
+    pin_names = [pin.name for pin in found.pins]
+    has_its_pins = is_at_ports and _lower(pin_names) == _lower(root.pins + by_name)
+    outputs = outputs or at_ports
+    around = Surroundings(
+        declared_global(shared, root, found.pins, by_name),
+        tuple(by_name),
+        *frozen_parameters(circuit),
+        operating_point(steady, circuit, found.pins, len(sources), outputs) if steady else None,
+        waveforms=tuple(typed(source) for source in inner_sources if source.has_waveform),
+        has_initial_conditions=x0 is not None,
+        needs_uic=x0 is not None and not circuit.conditions,
+    )
+    _remark(draft, netlist, circuit, around)
     return Metadata(
         [pin.name for pin in found.pins if pin.port] or [*map(typed, sources)],
-        [probe.name for probe in outputs or at_ports],
+        [probe.name for probe in outputs],
+        x0=x0,
+        input_units=["A"] * len(at_ports) or ["V" if s.kind == "v" else "A" for s in sources],
+        output_units=["A" if probe.branch else "V" for probe in outputs],
         pins=found.pins if is_at_ports else None,
         circuit=root.name if has_its_pins else REDUCED,
+        surroundings=None if around == Surroundings() else around,
+    )
+
+
+def _require_room_for_ports(inputs: int, outputs: int) -> None:
+    """The error is measured on a complex matrix of responses at each frequency."""
+    require_memory(
+        f"The circuit has {count(inputs, 'port')}, and its response between all of them",
+        np.dtype(complex).itemsize * inputs * outputs * Sweep().points,
+        "List the pins that matter in model.ports",
     )
 
 
@@ -106,12 +154,24 @@ def _root(netlist: Netlist) -> Definition:
     return roots[0]
 
 
-def _remark(draft: Draft, netlist: Netlist, circuit: Circuit) -> None:
+def _remark(draft: Draft, netlist: Netlist, circuit: Circuit, around: Surroundings) -> None:
     draft.warnings += netlist.warnings
-    if cards := circuit.initial_conditions + netlist.initial_conditions:
+    draft.notes += notes_on(around)
+    if around.waveforms:
         draft.warnings.append(
-            f"Initial conditions are not read ({cards[0].place}): the model starts at rest, unless "
-            "simulation.initial_state is set."
+            f"The inputs are at the pins, so these sources are set to 0: "
+            f"{listed(around.waveforms, NAMED)}. The model is the response to the pins alone, and "
+            "cannot be written as rom.cir."
+        )
+    tran = netlist.transient
+    if around.has_initial_conditions and tran and "uic" not in tran.text.lower().split():
+        draft.warnings.append(
+            f"{tran.place}: This .tran has no uic, so SPICE starts it from an operating point. A "
+            "simulation here starts from the initial conditions, as with uic."
+        )
+    if any(part.series for part in circuit.of("l")) and netlist.dialect.named == {LTSPICE}:
+        draft.notes.append(
+            "As in LTspice, an inductor that has no Rser= and is not coupled has 1 milliohm."
         )
     if negative := [part.card.name for part in circuit.of("rcl") if part.value < 0]:
         draft.notes.append(
@@ -124,10 +184,10 @@ def _spare(root: Definition, ports: list[str]) -> list[str]:
     return [pin for pin in root.pins if pin.lower() not in chosen]
 
 
-def _states(
+def _references(
     draft: Draft, circuit: Circuit, topology: Topology, found: Terminals, outputs: Sequence[Probe]
-) -> np.ndarray:
-    """For each node the state of its voltage, or -1 if it is the ground of its island."""
+) -> list[int]:
+    """For each island that does not touch node 0, the node that stands in for ground."""
     island = topology.island
     for probe in outputs:
         a, b = island[[*probe.nodes]]
@@ -140,6 +200,4 @@ def _states(
         draft.notes.append(f"Parts with no path to ground count their voltages from {names}.")
     references = [*found.references.values(), *loose]
     topology.require_a_solution(references)
-    is_state = topology.same == np.arange(len(island))
-    is_state[topology.same[[0, *references]]] = False
-    return np.where(is_state, np.cumsum(is_state) - 1, -1)[topology.same]
+    return references

@@ -28,12 +28,12 @@ def signals(
     circuit: Circuit,
     ports: list[str],
     probes: list[str],
+    global_pins: list[str],
 ) -> Signals:
     outputs = given_probes(circuit, probes)
     if ports or root.pins:
-        _warn_of_sources(draft, circuit)
-        if ports or not (sources := _sources_at_sensing_pins(draft, circuit, root)):
-            return Signals(_checked_ports(circuit, ports) or root.pins, [], outputs)
+        if ports or not (sources := _sources_at_sensing_pins(draft, circuit, root, global_pins)):
+            return Signals((_checked_ports(circuit, ports) or root.pins) + global_pins, [], outputs)
         driven = {0, *(source.nodes[0] for source in sources)}
         others = [pin for pin in root.pins if node_named(circuit, pin) not in driven]
         outputs = outputs or given_probes(circuit, others)
@@ -65,14 +65,6 @@ def typed(source: Part) -> str:
     return source.name[: -len(own)] + own if source.name.endswith(own.lower()) else source.name
 
 
-def _warn_of_sources(draft: Draft, circuit: Circuit) -> None:
-    if on := [typed(part) for part in circuit.sources if part.name not in circuit.switched_off]:
-        draft.warnings.append(
-            f"The inputs are at the ports, so the sources are set to 0: {listed(on, NAMED)}. The "
-            "model lacks the voltages that they cause. Keep them outside it."
-        )
-
-
 def _checked_ports(circuit: Circuit, ports: list[str]) -> list[str]:
     try:
         for name in ports:
@@ -84,18 +76,25 @@ def _checked_ports(circuit: Circuit, ports: list[str]) -> list[str]:
     return ports
 
 
-def _sources_at_sensing_pins(draft: Draft, circuit: Circuit, root: Definition) -> list[Part]:
-    """A pin that only controls sources takes no current, so its voltage has to be the input."""
+def _sources_at_sensing_pins(
+    draft: Draft, circuit: Circuit, root: Definition, global_pins: list[str]
+) -> list[Part]:
+    """A pin that only controls sources takes no current, so its voltage has to be the input.
+
+    The deck also sets the voltage of a global node, so that is then an input too.
+    """
     sensed = {node for part in circuit.of("eg") for node in part.nodes[2:]}
     if not sensed or root.card is None:
         return []
     carrying = {0, *(node for part in circuit.of("rclvegfh") for node in part.nodes[:2])}
     free = {pin: node for pin in root.pins if (node := node_named(circuit, pin)) not in carrying}
-    if not sensed & {*free.values()}:
+    shared = {name: node_named(circuit, name) for name in global_pins}
+    if not sensed & {*free.values(), *shared.values()} - carrying:
         return []
+    free |= shared
     draft.notes.append(
-        f"No current flows into {listed(free, NAMED)}, so the voltages there are the inputs, and "
-        "the other pins are outputs without a load."
+        f"A pin only controls sources, so the voltages at {listed(free, NAMED)} are the inputs, "
+        "and the other pins are outputs without a load."
     )
     sources = [Part("v", f"({pin})", [node, 0], 1.0, root.card) for pin, node in free.items()]
     circuit.parts["v"] += sources
@@ -109,7 +108,7 @@ def _driving_sources(draft: Draft, circuit: Circuit) -> list[Part]:
             "The netlist has no sources and is not one .subckt, so it has no inputs. List the "
             "nodes that currents flow into in the model section, as in ports: [p1, p2]."
         )
-    idle = {part.name for part in circuit.of("v")} & circuit.switched_off
+    idle = {part.name for part in circuit.of("v") if not (part.dc or part.has_waveform)}
     if len(idle) == len(circuit.sources):
         controlling = {part.named[0] for part in circuit.of("fh")}
         idle = controlling & idle if idle - controlling else set()

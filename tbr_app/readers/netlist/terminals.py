@@ -1,11 +1,10 @@
 """Which pins are ports, and against what, in a circuit that need not touch node 0."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from tbr_app.readers.netlist.circuit import Circuit
-from tbr_app.readers.netlist.definitions import GROUND
 from tbr_app.readers.netlist.topology import Topology
 from tbr_app.readers.pins import Pin
 
@@ -19,13 +18,20 @@ class Terminals(NamedTuple):
 
 
 def terminals(
-    circuit: Circuit, topology: Topology, ports: Sequence[str], spare: Sequence[str]
+    circuit: Circuit,
+    topology: Topology,
+    ports: Sequence[str],
+    spare: Sequence[str],
+    global_pins: Collection[str],
 ) -> Terminals:
     """`spare` are the subcircuit's pins that were not chosen as ports. They can be references."""
     node = {name: circuit.nodes[name.lower()] for name in (*ports, *spare)}
     reference = {0: "0"}
-    # A reference is named like one, or else is no chosen port, or else is the last pin.
-    rank = {n: (not _LIKE_GROUND.fullmatch(n), k < len(ports), -k) for k, n in enumerate(node)}
+    # A reference is named like one, or else is global, or is no chosen port, or is the last pin.
+    rank = {
+        name: (not _LIKE_GROUND.fullmatch(name), name not in global_pins, k < len(ports), -k)
+        for k, name in enumerate(node)
+    }
     for name in sorted(node, key=rank.__getitem__):
         reference.setdefault(topology.island[node[name]], name)
     node["0"] = 0
@@ -36,22 +42,22 @@ def terminals(
     for name in (*ports, *(name for name in spare if name in reference.values() and name != "0")):
         first = taken.setdefault(topology.same[node[name]], name)
         against = reference[topology.island[node[name]]]
-        if name == against or name.lower() in GROUND:
+        if name == against or node[name] == 0:
             pins.append(Pin(name))
         elif first != name:
             pins.append(Pin(name, first))
         else:
             pins.append(Pin(name, against, count := count + 1))
     references = {island: node[name] for island, name in reference.items() if island}
-    return Terminals(tuple(pins), references, _notes(pins))
+    return Terminals(tuple(pins), references, _notes(pins, node))
 
 
-def _notes(pins: Sequence[Pin]) -> list[str]:
+def _notes(pins: Sequence[Pin], node: dict[str, int]) -> list[str]:
     notes, others = [], {pin.other for pin in pins}
     for name, other, _ in (pin for pin in pins if not pin.port):
         if other:
-            why = f"it is shorted to {other}"
-        elif name.lower() in GROUND:
+            why = f"it is shorted to {other}, or tied to it by a voltage source"
+        elif node[name] == 0:
             why = "it is ground"
         elif name in others:
             why = "its part of the circuit does not touch node 0, so voltages count from this pin"

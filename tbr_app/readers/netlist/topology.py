@@ -1,6 +1,6 @@
 """What the graph of a circuit says: which nodes are one, what floats, and what has no solution."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -38,13 +38,13 @@ class Topology:
     def __init__(self, circuit: Circuit, inputs: Sequence[Part], measured: Collection[str]) -> None:
         self._circuit, self._size, parts = circuit, len(circuit.node_names), circuit.parts
         driven = {part.name for part in inputs}
-        zero = [part for part in circuit.of("rl") if not part.value]
+        zero = [part for part in circuit.of("rl") if not (part.value or part.series)]
         zero += [part for part in parts["v"] if part.name not in driven]
         parts["v"] = [part for part in parts["v"] if part.name in driven]
         parts["v"] += [part for part in zero if part.name in measured]
         parts["i"] = [part for part in parts["i"] if part.name in driven]
         for kind in "rclgf":
-            parts[kind] = [part for part in parts[kind] if part.value]
+            parts[kind] = [part for part in parts[kind] if part.value or part.series]
         shorts = ends([part for part in zero if part.name not in measured])
         self.same = groups(self._size, shorts)  # for each node, the one that stands for it
         both = np.vstack([shorts, ends(circuit.of("rclveh"))])
@@ -52,9 +52,15 @@ class Topology:
         self._sensing = np.vstack([both, ends(circuit.of("eg"), 2)])
         self.island = groups(self._size, self._carrying, self._sensing, ends(parts["i"]))
 
+    def states(self, references: Sequence[int]) -> np.ndarray:
+        """For each node the state of its voltage, or -1 if it is ground or a reference."""
+        is_state = self.same == np.arange(self._size)
+        is_state[self.same[[0, *references]]] = False
+        return np.where(is_state, np.cumsum(is_state) - 1, -1)[self.same]
+
     def require_a_solution(self, references: Iterable[int]) -> None:
         """Each of the `references` is the ground of its island."""
-        ties = np.array([(node, 0) for node in references], dtype=np.int64).reshape(-1, 2)
+        ties = _to_ground(references)
         for edges, problem in (
             (self._carrying, "no current can flow to ground from"),
             (self._sensing, "nothing sets the voltage of"),
@@ -63,10 +69,37 @@ class Topology:
             if len(floating := np.flatnonzero(group)):
                 nodes = floating[group[floating] == group[floating[0]]]
                 raise self.fault_at(nodes, f"The circuit has no solution, since {problem}")
-        # A current that controls a source can settle a loop, but not one of independent sources.
+        self.require_no_loop()
+
+    def require_no_loop(self) -> None:
+        """A current that controls a source can settle a loop, but not one of independent ones."""
         controlling = {part.named[0] for part in self._circuit.of("fh")}
         self._require_no_loop(self._circuit.of("v"))
         self._require_no_loop([p for p in self._circuit.of("veh") if p.name not in controlling])
+
+    def ties_for_dc(
+        self, references: Iterable[int], ports: Sequence[tuple[int, int]]
+    ) -> tuple[list[int], list[int]]:
+        """Which `ports`, and then which nodes, to tie down so that no part floats at DC."""
+        of = self._circuit.of
+        fixed = [ends(of("rlveh")), np.column_stack([np.arange(self._size), self.same])]
+        held: list[int] = []
+        nodes: list[int] = []
+        for controlled in (ends(of("gf")), ends(of("eg"), 2)):
+            tied = np.array([ports[k] for k in held], dtype=np.int64).reshape(-1, 2)
+            group = groups(self._size, *fixed, controlled, tied, _to_ground([*references, *nodes]))
+            loose = np.unique(group).tolist()
+            edges = [(group[a], group[b]) for a, b in ports] + [(node, 0) for node in loose]
+            needed = sorted({*range(len(edges))}.difference(_closing_a_loop(edges)))
+            held += [k for k in needed if k < len(ports)]
+            nodes += [loose[k - len(ports)] for k in needed if k >= len(ports)]
+        return held, nodes
+
+    def closing_a_loop_at_dc(self) -> list[Part]:
+        """One inductor of each loop that has no resistance."""
+        parts = [part for part in self._circuit.of("vel") if not part.series]
+        closing = _closing_a_loop(self.same[ends(parts)].tolist())
+        return [parts[k] for k in closing if parts[k].kind == "l"]
 
     def fault_at(self, nodes: np.ndarray, problem: str) -> InputError:
         """The names of the nodes end the sentence."""
@@ -78,18 +111,9 @@ class Topology:
         return part.card.fault(text) if part else InputError(text)
 
     def _require_no_loop(self, sources: list[Part]) -> None:
-        edges, leader = self.same[ends(sources)], dict[int, int]()
-
-        def root(node: int) -> int:
-            while (above := leader.get(node, node)) != node:
-                leader[node] = leader.get(above, above)
-                node = above
-            return node
-
-        for k, (a, b) in enumerate(edges.tolist()):
-            if root(a) != root(b):
-                leader[root(a)] = root(b)
-                continue
+        edges = self.same[ends(sources)]
+        for k in _closing_a_loop(edges.tolist()):
+            a, b = edges[k].tolist()
             loop = [sources[j] for j in (*_path(self._size, edges[:k], a, b), k)]
             names = listed((part.card.name for part in loop), NAMED)
             what = f"{names} form a loop of voltage sources" if a != b else f"{names} is shorted"
@@ -97,6 +121,27 @@ class Topology:
                 f"{what}, so the circuit has no solution. Remove one element of that loop, or put "
                 "a resistor into it."
             )
+
+
+def _to_ground(nodes: Iterable[int]) -> np.ndarray:
+    return np.array([(node, 0) for node in nodes], dtype=np.int64).reshape(-1, 2)
+
+
+def _closing_a_loop(edges: Iterable[Sequence[int]]) -> Iterator[int]:
+    """The edges whose nodes are connected by earlier ones."""
+    leader: dict[int, int] = {}
+
+    def root(node: int) -> int:
+        while (above := leader.get(node, node)) != node:
+            leader[node] = leader.get(above, above)
+            node = above
+        return node
+
+    for k, (a, b) in enumerate(edges):
+        if root(a) == root(b):
+            yield k
+        else:
+            leader[root(a)] = root(b)
 
 
 def _path(size: int, forest: np.ndarray, start: int, end: int) -> list[int]:

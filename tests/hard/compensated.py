@@ -39,16 +39,21 @@ class Polynomial:
     def __init__(self, coefficients):
         self.coefficients = [layers(matrix) for matrix in coefficients]
 
-    def add_product(self, start, w, x):
-        """`start + P(i w) x`, rounded once. Each column of x has its own frequency in w."""
+    def add_product(self, start, s, x):
+        """`start + P(s) x`, rounded once. Each column of x has its own point in s."""
         start, x = (np.ascontiguousarray(M, complex).view(float) for M in (start, x))
-        turn = np.stack([-w, w], axis=1).ravel()
+        turn, stretch = np.stack([-s.imag, s.imag], axis=1).ravel(), np.repeat(s.real, 2)
         swap = np.arange(len(turn)) ^ 1
         high, low = np.zeros((2, *start.shape))
         for power, coefficient in enumerate(reversed(self.coefficients)):
             if power:
-                high, error = two_product(high[:, swap], turn)
-                low = low[:, swap] * turn + error
+                turned, error = two_product(high[:, swap], turn)
+                error += low[:, swap] * turn
+                if stretch.any():
+                    stretched, more = two_product(high, stretch)
+                    turned, carry = two_sum(turned, stretched)
+                    error += low * stretch + more + carry
+                high, low = turned, error
             for values, columns in coefficient:
                 product, error = two_product(values, x[columns])
                 high, carry = two_sum(high, product)

@@ -23,11 +23,11 @@ def solve(A, B):
     return X
 
 
-def real_form(coefficients, w):
-    """A matrix polynomial at s = i w, with a real block of 2 x 2 for each complex entry."""
+def real_form(coefficients, s):
+    """A matrix polynomial at the point s, with a real block of 2 x 2 for each complex entry."""
     height, width = coefficients[0].shape
     M = np.full((2 * height, 2 * width), Decimal(0))
-    real, imaginary = Decimal(1), Decimal(0)
+    real, imaginary, x, y = Decimal(1), Decimal(0), Decimal(s.real), Decimal(s.imag)
     for coefficient in coefficients:
         i, j = np.nonzero(coefficient)
         values = decimals(coefficient[i, j])
@@ -38,16 +38,17 @@ def real_form(coefficients, w):
             (0, 1, -imaginary),
         ):
             M[2 * i + down, 2 * j + right] += factor * values
-        real, imaginary = -imaginary * Decimal(w), real * Decimal(w)
+        real, imaginary = real * x - imaginary * y, real * y + imaginary * x
     return M
 
 
 def response(system, w):
     """The response at one frequency."""
+    s = complex(system.points(w))
     with localcontext(prec=150):
-        P = real_form([M.toarray() for M in system.P], w)
-        B, D = (real_form([M], w)[:, ::2] for M in (system.B, system.D))
-        G = (real_form(system.C, w) @ solve(P, B) + D).astype(float)
+        P = real_form([M.toarray() for M in system.P], s)
+        B, D = (real_form([M], s)[:, ::2] for M in (system.B, system.D))
+        G = (real_form(system.C, s) @ solve(P, B) + D).astype(float)
     return G[::2] + 1j * G[1::2]
 
 

@@ -48,10 +48,10 @@ class Response:
                 G[k::count] = self.refined(w[k::count])
         return G
 
-    def solver(self, w):
+    def solver(self, s):
         size, width, i, j = len(self.B), self.width, self.i, self.j
-        scale = 1 / power_of_two(sum(w**k * sizes for k, sizes in enumerate(self.row_sizes)))
-        values = scale[i] * sum((1j * w) ** k * M for k, M in enumerate(self.entries))
+        scale = 1 / power_of_two(sum(abs(s) ** k * sizes for k, sizes in enumerate(self.row_sizes)))
+        values = scale[i] * sum(s**k * M for k, M in enumerate(self.entries))
         if 3 * width >= size:
             M = np.zeros((size, size), complex, order="F")
             M[i, j] = values
@@ -63,13 +63,14 @@ class Response:
         return lambda R: lapack.zgbtrs(lu, width, width, scale[:, None] * R, pivots)[0]
 
     def refined(self, w):
-        solvers = [self.solver(x) for x in w]
+        points = self.system.points(w)
+        solvers = [self.solver(s) for s in points]
         # Axes: row, frequency, input.
         G, R = (np.repeat(M[:, None] + 0j, len(w), axis=1) for M in (self.system.D, self.B))
         active = np.arange(len(w))
 
         def add(polynomial, start, X):
-            each = np.repeat(w[active], X.shape[2])
+            each = np.repeat(points[active], X.shape[2])
             flat = (M.reshape(len(M), -1) for M in (start, X))
             return polynomial.add_product(next(flat), each, next(flat)).reshape(start.shape)
 

@@ -1,6 +1,7 @@
 """Poles and stability of dense matrices that may be graded over many decades."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
@@ -18,6 +19,16 @@ def locate(A, E, slowest, fastest):
             poles = shift + 1 / np.linalg.eigvals(np.linalg.solve(M / rows, E / rows))
         found.extend(poles[(abs(poles) > shift / 1001) & (abs(poles) < shift * 1001)])
     return np.array(found, complex)
+
+
+def with_poles(system, slowest, fastest):
+    """The system with all its poles in this range of sizes."""
+    return replace(system, poles=locate(*system.pencil(), slowest, fastest))
+
+
+def grows(system):
+    """Whether one of its poles lies right of the axis by far more than rounding."""
+    return bool((system.poles.real > 1e-6 * abs(system.poles)).any())
 
 
 def has_lyapunov_function(A):

@@ -1,6 +1,7 @@
 """A model as a matrix polynomial, which serves for first and second order alike."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,7 +9,7 @@ import scipy.sparse as sp
 
 @dataclass
 class System:
-    """`(P[0] + s P[1] + s² P[2]) x = B u` and `y = (C[0] + s C[1]) x + D u`."""
+    """`(P[0] + s P[1] + s² P[2]) x = B u` and `y = (C[0] + s C[1] + s² C[2]) x + D u`."""
 
     text: str
     P: list
@@ -22,6 +23,10 @@ class System:
     # The factors by which rows and columns were scaled on purpose.
     rows: np.ndarray | float = 1.0
     columns: np.ndarray | float = 1.0
+    # Responses are taken on the line Re s = offset, or with a sampling time on the unit circle.
+    # In discrete time, `poles` are the rates log(z) / sample_time.
+    offset: float = 0.0
+    sample_time: float = 0.0
 
     @property
     def size(self):
@@ -31,6 +36,10 @@ class System:
     def second_order(self):
         return len(self.P) == 3
 
+    def points(self, frequencies):
+        s = self.offset + 1j * np.asarray(frequencies)
+        return np.exp(s * self.sample_time) if self.sample_time else s
+
     def pencil(self):
         """Dense A and E of a first-order form, without rounding."""
         P = [M.toarray() for M in self.P]
@@ -38,6 +47,40 @@ class System:
             return -P[0], P[1]
         one, zero = np.eye(self.size), np.zeros_like(P[0])
         return np.block([[zero, one], [-P[0], -P[1]]]), np.block([[one, zero], [zero, P[2]]])
+
+    def explicit(self):
+        """It needs a regular E, or one of index 1 whose zero rows are its zero columns."""
+        A, E = self.pencil()
+        B = np.vstack([0 * self.B, self.B]) if self.second_order else self.B
+        dynamic, inputs = E.any(axis=1), B.shape[1]
+        order, right_side = dynamic.sum(), np.c_[A[:, dynamic], B]
+        # The columns of these maps belong to the dynamic states, and then to the inputs.
+        unknowns = np.zeros((len(A), order + inputs))
+        unknowns[dynamic, :order] = np.eye(order)
+        unknowns[~dynamic] = -np.linalg.solve(A[~dynamic][:, ~dynamic], right_side[~dynamic])
+        forces = right_side[dynamic] + A[dynamic][:, ~dynamic] @ unknowns[~dynamic]
+        rates = np.linalg.solve(E[dynamic][:, dynamic], forces)
+        motions = (
+            unknowns[: self.size],
+            unknowns[self.size :],
+            unknowns[self.size :, :order] @ rates,
+        )
+        outputs = sum(C @ motion for C, motion in zip(self.C, motions, strict=False))
+        outputs[:, order:] += self.D
+        return Explicit(rates, outputs, motions[0], dynamic)
+
+
+class Explicit(NamedTuple):
+    """Each map acts on the dynamic states, followed by the inputs."""
+
+    rates: np.ndarray
+    outputs: np.ndarray
+    fields: np.ndarray
+    dynamic: np.ndarray  # marks these states among the first-order unknowns
+
+    def matrices(self):
+        """A, B, C and D."""
+        return [M for maps in self[:2] for M in np.hsplit(maps, [len(self.rates)])]
 
 
 def first_order(text, A, B, C, poles, *, E=None, D=None, states=None):

@@ -87,7 +87,7 @@ def test_a_narrow_false_peak_counts_just_above_each_limit(graded, frequency):
     truth, answer = graded
     pole, height = draw.resonance(frequency, 1e-6), 1e-4 * truth.peak()
     assert judge(beside(answer, pole, 0.99 * height, height), truth, 1e-4).kind == "reduced"
-    assert "above rtol" in judge(beside(answer, pole, 1.01 * height), truth, 1e-4).message
+    assert "above the tolerance" in judge(beside(answer, pole, 1.01 * height), truth, 1e-4).message
     assert "the bound" in judge(beside(answer, pole, 1.01 * height, height), truth, 1).message
 
 
@@ -122,7 +122,7 @@ def test_a_soak_goes_on_after_a_time_out(monkeypatch):
 
 
 def test_what_a_soak_demands():
-    assert soak.passes(Counter(reduced=99, refused=1))
-    for others in {"refused": 11}, {"wrong": 1}, {"crashed": 1}:
+    assert soak.passes(Counter(reduced=90, declined=9, refused=1))
+    for others in {"refused": 11}, {"unmet": 11}, {"wrong": 1}, {"crashed": 1}:
         assert not soak.passes(Counter(reduced=999, **others))
     assert not soak.passes(Counter())

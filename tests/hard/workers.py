@@ -6,34 +6,34 @@ import time
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 
-from hard import judge
-from hard.cases import case
+from hard import routes
+from hard.answer import Outcome, attempt, crash
+from hard.claims import judge
 
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"
 # For each stage other than the product's own.
-PATIENCE = 600
+PATIENCE = 120
 
 
 @dataclass
 class Record:
     seed: int
     description: str = ""
+    features: frozenset = frozenset()
     stage: str = "generator"
-    seconds: float = 0.0  # in the product
-    outcome: judge.Outcome | None = None
+    seconds: float = 0.0  # of the processor, in the product
+    outcome: Outcome | None = None
 
 
 def run_case(seed, max_states, tell):
-    this = case(seed)
-    if this.truth.states > max_states:
-        return judge.Outcome("skipped", "")
-    tell({"stage": "product", "description": this.description})
-    start = time.perf_counter()
-    answer = judge.attempt(this)
-    tell({"stage": "judge", "seconds": time.perf_counter() - start})
-    if isinstance(answer, judge.Outcome):
-        return answer
-    return judge.judge(answer, this.truth, this.rtol)
+    problem = routes.problem(seed)
+    if problem.truth.states > max_states:
+        return Outcome("skipped", "")
+    tell({"stage": "product", "description": problem.description, "features": problem.features})
+    start = time.process_time()
+    answer = attempt(problem)
+    tell({"stage": "judge", "seconds": time.process_time() - start})
+    return answer if isinstance(answer, Outcome) else judge(problem, answer)
 
 
 def serve(pipe, max_states):
@@ -45,7 +45,7 @@ def serve(pipe, max_states):
         try:
             outcome = run_case(seed, max_states, pipe.send)
         except Exception as error:
-            outcome = judge.Outcome("crashed", f"outside the product: {judge.crash(error).message}")
+            outcome = Outcome("crashed", f"outside the product: {crash(error).message}")
         pipe.send({"outcome": outcome})
 
 
@@ -79,7 +79,7 @@ class Worker:
     def give_up(self, reason):
         if self.record.stage == "product":
             self.record.seconds = time.monotonic() - self.since
-        self.record.outcome = judge.Outcome("crashed", f"{reason} in the {self.record.stage}")
+        self.record.outcome = Outcome("crashed", f"{reason} in the {self.record.stage}")
         self.stop()
 
     def stop(self):

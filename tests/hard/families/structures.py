@@ -27,6 +27,7 @@ class Beam:
             sp.csr_array((np.tile((element * units).ravel(), elements), places))
             for element in (STIFFNESS * rigidity / h**3, mass * density * h)
         )
+        self.unsupported = K, M
         held = np.isin(np.arange(size), [0, 1] if clamped else [0, size - 2])
         free = np.flatnonzero(~held)
         kept = np.arange(size) if penalty else free

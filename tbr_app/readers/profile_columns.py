@@ -118,11 +118,10 @@ def _header(table: HeadedTable, wanted: list[str]) -> tuple[int, Header, list[li
     candidates = [n for n, row in table.headings.items() if named[n] or not _is_all_units(row)]
 
     def merit(line: int) -> tuple[int, bool, int]:
-        return (
-            named[line],
-            any(map(names_the_time, table.headings[line])),
-            -line if named[line] else line,
-        )
+        """Of rows that name no input, the last is the nearest to the numbers."""
+        row = table.headings[line]
+        has_the_time = may_head_the_time(row[0]) or any(map(names_the_time, row))
+        return named[line], has_the_time, -line if named[line] else line
 
     line = max(candidates, key=merit, default=None)
     unit_rows = [

@@ -121,20 +121,15 @@ def _in_its_unit(
 def _unit_in(heading: str, name: str, declared: str) -> str:
     label, own = Label.of(heading), Label.of(name)
     if plain(heading) == plain(name):  # then what looks like a unit may be a part of the name
-        if not declared and label.suffix == own.suffix:
-            return ""
-        return (
-            label.unit(declared)
-            if label.mark == "[" or not declared
-            else Label(*label[:2], " ").unit(declared)
-        )
-    if label.is_bracketed or (
-        plain(label.stem) in (plain(name), plain(own.stem)) and is_unit(label.suffix)
-    ):
+        if not declared:
+            return "" if label.suffix == own.suffix else label.unit()
+        return (label if label.mark == "[" else label._replace(mark=" ")).unit(declared)
+    follows_the_name = plain(label.stem) in (plain(name), plain(own.stem))
+    if label.is_bracketed or (follows_the_name and is_unit(label.suffix)):
         return label.suffix
     inside = Label.of(heading[: heading.rfind("]") + 1])  # as in Power [kW] of cell 1
-    return (
-        inside.suffix
-        if inside.is_bracketed and is_unit(inside.suffix)
-        else label.unit(declared or own.unit())
-    )
+    if inside.is_bracketed and is_unit(inside.suffix):
+        return inside.suffix
+    if not label.mark:  # the heading may be nothing but a unit
+        label = Label("", heading, " ")
+    return label.unit(declared or own.unit())

@@ -53,6 +53,8 @@ class Label(NamedTuple):
             if suffix.count(text[-1]):  # as in (W/(m K))
                 stem, found, suffix = text[:-1].partition(opening)
             is_index = suffix.isdecimal() and not stem.endswith(" ")
+            if stem.upper() in ("V", "I") and opening == "(":  # as SPICE names V(in), a node
+                return cls(stem, suffix, " ")
             if found and not is_index:
                 return cls(stem.rstrip(" _,/"), suffix.strip(), opening)
         for mark, (stem, found, suffix) in (

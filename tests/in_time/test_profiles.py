@@ -30,6 +30,9 @@ def read(tmp_path):
     [
         (PLAIN, "utf-8"),
         ("s,W,°C\n" + PLAIN, "utf-8"),
+        ("Power profile,,\n" + PLAIN, "utf-8"),
+        ('Run 1, rig A, Monday\nt "Temp °C" "die 1"\n' + SWAPPED.replace(",", " "), "utf-8"),
+        ('t "Temp °C" "die 1" phase\n' + SWAPPED.replace(",", " ").replace("\n", " up\n"), "utf-8"),
         ("Measured on a cold day\n" + PLAIN, "utf-8"),
         ("# time,Temp °C,die 1\n" + SWAPPED.replace(",", " "), "utf-8"),
         ("time [s]   Temp °C   die 1\n" + SWAPPED.replace(",", "   "), "utf-8"),
@@ -165,6 +168,9 @@ def test_a_time_in_an_unknown_unit_is_refused(read, header):
         ("P (left)", "P (left)", "W", 2.5),
         ("P (left) [W]", "P (left)", "", 2.5),
         ("I(a)", "I(a)", "A", 2.5),
+        ("V(in)", "u1", "V", 2.5),
+        ("I(mA)", "I", "A", 2.5e-3),
+        ("kW", "u1", "W", 2500),
         *((f"x [{unit}]", "x", "", 2.5) for unit in ("W", "°C", "K", "N m", "kg/s", "m/s²", "-")),
     ],
 )
@@ -224,6 +230,8 @@ def test_a_heading_with_a_million_blanks_is_read(read, delimiter):
         (HEADER + "0,1,250.5,3\n5,2,100.5,3\n", "columns of numbers"),
         ("date,die 1,Temp °C\n20240105,1,1\n20240106,1,1\n", "dates or counts"),
         ("day,hour,die 1,Temp °C\n1,23,1,1\n2,0,1,1\n", "no one column is plainly the time"),
+        ("time [min],,\n" + PLAIN, "Line 1 looks like a header"),
+        pytest.param(f't,"{"x" * 200_000}",b\n' + PLAIN, "a cell of more than", id="long cell"),
         ("sample,die 1,Temp °C\n10,1,1\n20,1,1\n", "counts of samples"),
         ("day,die 1,Temp °C\nMon,1,1\nTue,2,1\n", "starts with the input die 1"),
         (HEADER + "1704412800000,1,1\n1704412801000,1,1\n", "looks like a date"),

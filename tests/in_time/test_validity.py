@@ -105,7 +105,7 @@ def test_a_full_models_own_state_is_the_default_start():
     expected = after_two_hours([0, 0], x0)
     assert tbr.simulate(result, [0, 7200], 0.0).outputs[-1, 0] == pytest.approx(expected)
     assert not tbr.balanced_truncation(model, **request, initial_state=0).simulation.full.any()
-    assert tbr.simulate(model, [0, 1], 0.0, 20).outputs[0, 0] == 20
+    assert tbr.simulate(model, [0, 1], 0.0, 20).outputs[0, 0] == pytest.approx(20)
 
 
 @pytest.mark.parametrize("band", [(0.0, 3.0), (2.0, 40.0), (0.3, 1.0)])

@@ -51,11 +51,12 @@ def read_headed_table(path: Path, decimal: str | None) -> HeadedTable:
     if decimal == "comma" and stored.decimal_comma_values is not None:
         values = stored.decimal_comma_values
     above = _text(b"\n".join(head[: place.lines[0] - 1])).split("\n")
+    width = len(cells_of(_text([*head, rest][place.lines[0] - 1]), place.delimiter))
     lines, first = place.lines, _counting_row(above[-1], place)
     if first is not None and values[0, 0] > 0:  # below such a header, the time would start at 0
         values, lines = np.vstack([first, values]), [len(above), *lines]
     notes = [note for note in stored.notes if not _TOLD_BY_THE_CALLER.match(note)]
-    return HeadedTable(values, np.array(lines), *_sorted_lines(above, place), notes)
+    return HeadedTable(values, np.array(lines), *_sorted_lines(above, place, width), notes)
 
 
 def _text(data: bytes) -> str:
@@ -83,21 +84,26 @@ def _continued(head: str, rest: bytes) -> StoredMatrix | None:
 
 
 def _sorted_lines(
-    above: list[str], place: Placement
+    above: list[str], place: Placement, width: int
 ) -> tuple[dict[int, list[str]], dict[int, str]]:
-    """The lines above the numbers: rows with a heading for each column, and all others."""
-    lines = {n: _COMMENT_MARK.sub("", line).rstrip() for n, line in enumerate(above, 1)}
-    lines = {n: line for n, line in lines.items() if line}
+    """The lines above the numbers: rows with a heading for each column, and all others.
+
+    `width` is the number of cells in the first row of numbers.
+    """
     # NumPy's savetxt, for one, puts any header above numbers that blanks separate.
-    for delimiter in [place.delimiter] if place.delimiter else [",", ";", "\t", _TWO_BLANKS, None]:
-        rows = {n: _above_the_columns(line, delimiter, place) for n, line in lines.items()}
-        if headings := {n: row for n, row in rows.items() if row}:
-            break
-    others = {n: line for n, line in lines.items() if n not in headings}
-    return {n: row for n, row in headings.items() if not all(map(is_number, row))}, others
+    delimiters = [place.delimiter] if place.delimiter else [",", ";", "\t", _TWO_BLANKS, None]
+    headings, others = {}, {}
+    for n, line in enumerate(above, 1):
+        line = _COMMENT_MARK.sub("", line).rstrip(" ")
+        rows = (_above_the_columns(line, delimiter, place, width) for delimiter in delimiters)
+        if not (row := next(filter(None, rows), None)):
+            others[n] = line
+        elif not all(map(is_number, row)):
+            headings[n] = row
+    return headings, others
 
 
-def _above_the_columns(line: str, delimiter: str | None, place: Placement) -> list[str]:
+def _above_the_columns(line: str, delimiter: str | None, place: Placement, width: int) -> list[str]:
     if delimiter == _TWO_BLANKS:
         cells = [cell.strip(' "') for cell in line.split(delimiter) if cell.strip()]
     elif delimiter is None:
@@ -108,12 +114,10 @@ def _above_the_columns(line: str, delimiter: str | None, place: Placement) -> li
     if columns[0] and len(cells) == columns[-1]:  # R writes no heading above its index
         cells = ["", *cells]
     # Between blanks, a word too many may belong to any heading, unless it heads the remarks.
-    if place.delimiter is None and not all(
-        map(REMARK_HEADINGS.fullmatch, cells[columns[-1] + 1 :])
-    ):
+    if place.delimiter is None and not all(map(REMARK_HEADINGS.fullmatch, cells[width:])):
         return []
     found = [cells[k] for k in columns if k < len(cells)]
-    return found if len(found) == len(columns) and any(found) else []
+    return found if len(found) == len(columns) and any(found[1:]) else []
 
 
 def _counting_row(line: str, place: Placement) -> np.ndarray | None:

@@ -163,7 +163,13 @@ def _matrix(lines: list[tuple[int, str]], delimiter: str | None) -> StoredMatrix
 def cells_of(line: str, delimiter: str | None) -> list[str]:
     if '"' in line:
         line = line if delimiter else " ".join(line.split())
-        cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+        except csv.Error:
+            raise InputError(
+                f"The line that starts with {line[:30]!r} has a cell of more than "
+                f"{csv.field_size_limit():,} characters. Shorten it, or close its quotes."
+            ) from None
     else:
         cells = line.split(delimiter)
     return [cell.strip() for cell in cells]

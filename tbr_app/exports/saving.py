@@ -1,5 +1,6 @@
 """Writing a reduced model, and its projection bases, for other programs."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -55,6 +56,9 @@ def save_model(
         rom, step and float(step), input_names=input_names, output_names=output_names, x0=x0
     )
     metadata = metadata_of(rom)
+    if whole.surroundings:  # a lost initial state was warned of in the reduction
+        for text in whole.surroundings.omissions(True, not {"fmu", "c"} & {*formats}):
+            warnings.warn(text, stacklevel=2)
     start = {} if whole.x0 is None else {"x0": whole.x0[:, None]}
     contents = {"rom": {name: getattr(whole.model, name) for name in "ABCD"} | start}
     if whole.period:

@@ -17,6 +17,7 @@ from tbr_app.config.comparison import comparison_config
 from tbr_app.errors import enforce, gathered_warnings
 from tbr_app.exports.file_names import CONFIG
 from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.formats.spice import require_expressible
 from tbr_app.exports.saving import checked_formats, save_model
 from tbr_app.exports.time_series import write_comparison
 from tbr_app.lyapunov import Callback
@@ -67,6 +68,8 @@ def run(
         start = time.perf_counter()
         loaded = settings.model.read(team.read)
         checked_formats(output.formats, output.step, loaded.model.sampling_time)
+        if "spice" in output.formats:
+            require_expressible(metadata_of(loaded.model).surroundings)
         options, names = keywords(settings), _port_names(loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
         options["inputs"] = scenario_for(loaded.model, simulation, decimal, loaded.draft.numbering)

@@ -102,7 +102,9 @@ def trajectory(
         )
     is_at_rest = not (is_word(given, STEADY) or x0.any())
     valid = validity_of(own, profile, rom.input_names, is_at_rest, rom.period)
-    valid = valid._replace(warnings=found.warnings + valid.warnings)
+    has_start = given is not None or rom.x0 is not None
+    omissions = own.surroundings.omissions(has_start) if own.surroundings else []
+    valid = valid._replace(warnings=[*found.warnings, *omissions, *valid.warnings])
     return Trajectory(profile.times, outputs, rom.output_names, final[:, 0], *valid)
 
 

@@ -35,6 +35,7 @@ UNDISPUTED = {
     "parhier=local": (DISPUTED["a parameter on two levels"][0] + " ; .OPTION PARHIER = LOCAL", 3),
     "a + after a star": ("R1 a 0 5\n*R2 a 0 7\n+ m=2", 2.5),
     "a semicolon before an element": ("R1 a 0 5\n;remark\nR2 a 0 10\n+ m=2", 2.5),
+    "a control section after the end": ("R1 a 0 2 ; .end ; .control ; ac dec 9 1 9 ; .endc", 2),
     "gnd! beside node 0": ("R1 a GND! 6 ; R2 a 0 3", 2),
     "gnd! tied to node 0": ("R1 a gnd! 6 ; V0 gnd! 0 0", 6),
     "ground as a pin": (".subckt s p ground ; R1 p ground 2 ; .ends ; X1 a b s ; R1 b 0 3", 5),
@@ -74,6 +75,14 @@ def test_an_expression_is_not_hidden_by_another_dialect(tmp_path):
         impedance(path)
     with pytest.raises(InputError, match="expressions are not evaluated"):
         impedance(path, dialect="ngspice")
+
+
+def test_numbers_of_nodes_with_leading_zeros(tmp_path):
+    path = written(tmp_path, "R1 a 01 1 ; R2 01 1 2 ; R3 1 0 4 ; C1 a 0 1p")
+    assert impedance(path, dialect="ngspice") == pytest.approx(7)
+    for dialect, advice in ((None, "Set model.dialect"), ("hspice", "Write both in the same way")):
+        with pytest.raises(InputError, match=advice):
+            impedance(path, dialect=dialect)
 
 
 @pytest.mark.parametrize("dialect", ["ltspise", 3, ["ngspice"], ""])

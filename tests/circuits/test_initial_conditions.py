@@ -70,6 +70,12 @@ def test_without_a_simulation_the_subcircuit_says_that_it_starts_at_rest(tmp_pat
     assert "starts at rest" in (tmp_path / "out" / "rom.cir").read_text()
 
 
+def test_a_subcircuit_that_would_lack_its_ic_lines_is_refused(tmp_path):
+    path = written(tmp_path, ".subckt part a ; C1 a 0 1u ; R1 a 0 1k ; .ic v(a)=5 ; .ends")
+    with pytest.raises(tbr.InputError, match=r"has \.ic lines"):
+        tbr.save_model(tbr.balanced_truncation(tbr.load_model(path)).rom, tmp_path, "spice")
+
+
 def test_conditions_of_zero_are_a_start_at_rest(tmp_path):
     path = written(tmp_path, ".subckt part a ; C1 a 0 1u ic=0 ; R1 a 0 1k ; .ic v(a)=0 ; .ends")
     own = metadata_of(tbr.load_model(path))

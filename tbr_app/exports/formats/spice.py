@@ -55,6 +55,12 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     point = around.operating_point or OperatingPoint((0.0,) * inputs, (0.0,) * outputs, {})
     if (len(point.inputs), len(point.outputs)) != (inputs, outputs):
         raise damaged()
+    if rom.pins and rom.x0 is None and around.has_initial_conditions and not around.needs_uic:
+        raise InputError(
+            "rom.cir cannot take the place of this circuit: the netlist has .ic lines, and the "
+            "reduced model starts at rest. Remove those lines, or reduce it with a simulation, "
+            "such as simulation: {inputs: step, duration: ...}, which keeps the initial state."
+        )
     lines = [f"* A reduced model of order {rom.model.order}, written by tbr-app {__version__}."]
     lines += [f"* {text}" for text in around.omissions(rom.x0 is not None, True)]
     lines += _with_ports(rom, rom.pins, around, point) if rom.pins else _with_signals(rom, point)

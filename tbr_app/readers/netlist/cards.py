@@ -20,7 +20,8 @@ _PUNCTUATION = re.compile(r"[=(),{'\"]")
 _WORD = re.compile(r"\{[^{}]*\}|'[^']*'|\"[^\"]*\"|=|[^\s=(),]+")
 # After .end, these would change the circuit. Anything else there is a remark or an analysis.
 _IN_A_CIRCUIT = re.compile(
-    r"\.(?:inc|lib|param|subckt|ends|macro|eom|global|ic)|x\S*\s+\S+\s|[a-z]\S*(?:\s+\S+){2}\s.*[\d{']",
+    r"\.(?:inc|lib|param|subckt|ends|macro|eom|global|ic|control|endc)"
+    r"|x\S*\s+\S+\s|[a-z]\S*(?:\s+\S+){2}\s.*[\d{']",  # an instance, or an element with a value
     re.IGNORECASE,
 )
 _INCLUDE = re.compile(r"\.(?:inc|incl|include)(?![^\s'\"])\s*(.*)", re.IGNORECASE)

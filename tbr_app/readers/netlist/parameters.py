@@ -55,12 +55,12 @@ class Scope:
                 failures[name] = error
         if not readings:
             raise next(iter(failures.values()))
-        told = {name: f"{number:.12g}" for name, number in readings.items()}
-        told |= {
-            k: "no plain number" for k, error in failures.items() if type(error) is not _Undefined
-        }
-        each = ", ".join(f"{text} in {name}" for name, text in told.items())
-        self.dialect.choose(card.place, f"The value of {short(word)} is {each}.", told)
+        if failures or len({*readings.values()}) > 1:
+            told = {name: f"{number:.12g}" for name, number in readings.items()}
+            for name in (name for name in failures if type(failures[name]) is not _Undefined):
+                told[name] = "no plain number"
+            each = ", ".join(f"{text} in {name}" for name, text in told.items())
+            self.dialect.choose(card.place, f"The value of {short(word)} is {each}.", told)
         return next(iter(readings.values()))
 
     def _followed(self, value: Value, card: Card, dialect: str, is_current: bool) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from tbr_app.readers.netlist.definitions import GROUND, Definition, Netlist
 from tbr_app.readers.netlist.dialects import HSPICE, only
 from tbr_app.readers.netlist.elements import Element
+from tbr_app.wording import short
 
 GROUND_IN_HSPICE = ("gnd!", "!gnd", "ground")
 GLOBAL_PREFIX = "$g_"  # in LTspice and PSpice
@@ -23,6 +24,7 @@ def shared_nodes(netlist: Netlist, root: Definition) -> SharedNodes:
     inner: set[str] = set()  # the nodes that are used where they are no pin
     for definition in (netlist.top, *netlist.subcircuits):
         nodes = {node for element in definition.elements for node in element.nodes}
+        _require_distinct_numbers(netlist, definition, nodes)
         inner |= nodes.difference(map(str.lower, definition.pins))
     global_nodes = netlist.global_nodes | {n for n in inner if n.startswith(GLOBAL_PREFIX)}
     undecided = inner - global_nodes if root is not netlist.top else inner
@@ -33,6 +35,17 @@ def shared_nodes(netlist: Netlist, root: Definition) -> SharedNodes:
         ):
             grounds.append(name)
     return SharedNodes(grounds, sorted(global_nodes.difference(grounds)))
+
+
+def _require_distinct_numbers(netlist: Netlist, definition: Definition, nodes: set[str]) -> None:
+    """HSPICE ignores the leading zeros of a node's number."""
+    seen = {"0": "0"}
+    for name in sorted(filter(str.isdecimal, nodes)):
+        if (twin := seen.setdefault(name.lstrip("0") or "0", name)) != name:
+            card = next(element.card for element in definition.elements if name in element.nodes)
+            fact = f"Only in HSPICE are {short(name)} and {short(twin)} one node."
+            if netlist.dialect.choose(card.place, fact, only(HSPICE, True, False)):
+                raise card.fault(f"{fact} Write both in the same way.")
 
 
 def _is_ground(netlist: Netlist, name: str, nodes: set[str]) -> bool:

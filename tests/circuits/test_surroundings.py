@@ -155,6 +155,14 @@ def test_the_operating_point_of_chosen_outputs(kind, settings, pins, volts, tmp_
     assert found.item() == pytest.approx(volts, abs=1e-9)
 
 
+def test_what_lacks_the_operating_point_says_so(tmp_path):
+    rom = tbr.balanced_truncation(tbr.load_model(written(tmp_path, RAIL))).rom
+    with pytest.warns(UserWarning, match=r"changes from the circuit's DC .* reach 1\.2\."):
+        tbr.save_model(rom, tmp_path, "c", step=1e-9)
+    with pytest.warns(UserWarning, match="changes from the circuit's DC operating point"):
+        assert not tbr.simulate(rom, [0, 1e-9], [0, 0]).outputs.any()
+
+
 def test_a_pin_that_carries_a_source_cannot_be_left_out(tmp_path):
     text = ".subckt part a b ; I1 0 a 1 ; C1 a b 1n ; R1 b 0 1 ; .ends"
     with pytest.raises(InputError, match="Keep that pin"):

@@ -4,9 +4,12 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from tbr_app.errors import InputError, NeedsABand, RequirementNotMet, UnstableModelError
 from tbr_app.options.reduction import DEFAULT_RTOL, Request, Sweep
 from tbr_app.options.simulation import STEADY, Simulation, is_word
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.reduction.rebalanced.choice import Choice, key_of
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
@@ -27,8 +30,10 @@ def require_rebalancing_suits(
     if request.balancing == "standard":
         return
     start = simulation.initial_state
+    if start is None and simulation.inputs is not None and np.any(metadata_of(fom).x0):
+        start = metadata_of(fom).x0
     is_free = start is None or is_word(start, STEADY) or (isinstance(start, Real) and not start)
-    more_ports = "that adds a port, and so changes the loop. Remove it"
+    more_ports = "that adds a port, and so changes the loop"
     for key, is_set, reason in (
         (
             "model.parameters",
@@ -36,8 +41,8 @@ def require_rebalancing_suits(
             "it balances one model. Fix their values with tbr.model_at, or remove them",
         ),
         ("model.sample_time", fom.sampling_time, "it is for continuous time"),
-        ("simulation.initial_state", not is_free, more_ports),
-        ("simulation.field_atol", simulation.field_atol, more_ports),
+        ("simulation.initial_state", not is_free, f"{more_ports}. Set it to 0"),
+        ("simulation.field_atol", simulation.field_atol, f"{more_ports}. Remove it"),
     ):
         if is_set:
             raise InputError(f"{key_of(request)} cannot be combined with {key}: {reason}.")

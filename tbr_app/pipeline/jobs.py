@@ -210,13 +210,16 @@ def _publish(
                 write_results(staging)
         place, warned = folder.destination(findings.verdict.met), [*findings.warnings, *raised]
         findings = replace(
-            findings, warnings=warned, config=place / CONFIG, directory=folder.directory
+            findings,
+            warnings=[*dict.fromkeys(warned)],
+            config=place / CONFIG,
+            directory=folder.directory,
         )
         summary = write_report(findings, staging)
     return summary, folder.destination(findings.verdict.met), folder.notes, folder.warnings
 
 
-def _warn(result: RunResult, reading_notes: list[str], stacklevel: int) -> None:
+def _warn(result: RunResult, reading_notes: Sequence[str], stacklevel: int) -> None:
     """Of all that the report warns of, and of what `load_model` would have."""
     warn_of_notes(reading_notes, stacklevel)
     for text in [*result.summary["warnings"], *result.file_warnings]:

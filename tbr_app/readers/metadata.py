@@ -143,10 +143,19 @@ def port_names(names: Sequence[str] | None, ports: int, kind: str) -> list[str]:
     return [str(name) for name in names]
 
 
+def has_names(inputs: Sequence[str]) -> bool:
+    """Whether the inputs are called anything but u1, u2, ..."""
+    return not all(re.fullmatch(r"u\d+", name) for name in inputs)
+
+
 def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     """From a file, or the files of a stem, that `save_model` wrote."""
     if "format_version" in variables:
-        names = texts_in_a_file(path) if path.is_file() else {}
+        names: dict[str, list[Any]] = texts_in_a_file(path) if path.is_file() else {}
+        for name in variables.keys() & NUMBER_FIELDS:
+            names[name] = (
+                dense(checked_matrix(name, variables[name].read().values)).ravel().tolist()
+            )
     elif not (names := _names_in_comments(path)):
         return None
     key, x0 = next((key for key in ("x0", f"{path.name}_x0") if key in variables), None), None
@@ -173,19 +182,17 @@ def _numbers(key: str, stored: list[Any]) -> Any:
     return tuple(stored) if key == "band" else stored[0]
 
 
-def texts_in_a_file(path: Path) -> dict[str, list[Any]]:
+def texts_in_a_file(path: Path) -> dict[str, list[str]]:
     """Empty if another program has saved the file again in a form of its own."""
     with suppress(ValueError, TypeError, NotImplementedError), path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
         file.seek(0)
         found = (
-            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=STORED_VARIABLES)
+            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=TEXT_VARIABLES)
         )
         return {
-            name: found[name].ravel().tolist()
-            if name in NUMBER_FIELDS
-            else ["".join(np.ravel(cell).tolist()) for cell in found[name].ravel()]
-            for name in STORED_VARIABLES
+            name: ["".join(np.ravel(cell).tolist()) for cell in found[name].ravel()]
+            for name in TEXT_VARIABLES
             if name in found
         }
     return {}

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.headed_table import HeadedTable
+from tbr_app.readers.metadata import has_names
 from tbr_app.readers.profile_times import may_head_the_time, names_the_time, seconds_in
 from tbr_app.readers.units import NO_UNIT, Label, is_unit
 from tbr_app.wording import count, listed, nearest, short
 
 TIME = "time"  # its key in simulation.columns
-_NUMBERED = re.compile(r"u\d+")  # what an input is called that has no name
 
 
 class Columns(NamedTuple):
@@ -242,9 +242,9 @@ def _require_positions_serve(
     """They do if the table or the model has no names, and no named input stands elsewhere."""
     missing = [name for name, place in zip(names, places, strict=True) if place is None]
     unused = [header.cells[k] for k in sorted({*others} - {*places})]
-    has_names = any(unused) and not all(map(_NUMBERED.fullmatch, names))
+    are_both_named = any(unused) and has_names(names)
     is_in_order = all(place in (None, k) for place, k in zip(places, others, strict=False))
-    if len(others) == len(names) and is_in_order and not has_names:
+    if len(others) == len(names) and is_in_order and not are_both_named:
         return
     if not any(unused) and len(missing) == len(names):
         raise InputError(

@@ -1,11 +1,14 @@
 """Inputs over time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.readers.metadata import has_names
+from tbr_app.wording import listed
 
 STEP_ROWS = 501  # enough to plot a step response
 # Between its rows, a profile is looked at in about so many points, and in at least one.
@@ -93,6 +96,19 @@ class Profile:
         )
         times = np.ceil(times / grains) * grains
         return times[times < self.times[-1]]
+
+
+def in_order_of(names: Sequence[str], values: Any) -> Any:
+    """The columns of a data frame go by name, as those of a table do. Arrays stay as they are."""
+    headings = [heading for heading in getattr(values, "columns", ()) if isinstance(heading, str)]
+    if headings and {*names} <= {*headings}:
+        return values[[*names]]
+    if headings and ({*names} & {*headings} or has_names(names)):
+        raise InputError(
+            f"inputs has the columns {listed(headings)}, and the model's inputs are "
+            f"{listed(names)}. Rename the columns, or pass an array with them in that order."
+        )
+    return values
 
 
 def _real(name: str, values: Any) -> np.ndarray:

@@ -15,7 +15,7 @@ from tbr_app.readers.draft import Numbering
 from tbr_app.readers.metadata import metadata_of, port_names
 from tbr_app.readers.states import read_state
 from tbr_app.runtime.memory import require_memory
-from tbr_app.simulation.profile import Profile
+from tbr_app.simulation.profile import Profile, in_order_of
 
 COPIES_OF_THE_FIELDS = 6  # of both models, of the look before, and their differences
 
@@ -55,6 +55,8 @@ def scenario_for(
             "Nothing moves in this simulation: it starts in the steady state of inputs that never "
             "change. For a step away from a steady state, write a profile with a jump."
         )
+    if surroundings := metadata_of(fom).surroundings:
+        warnings += surroundings.omissions(has_initial_state=True)
     times = _field_times(options.fields, profile)
     size = 8 * COPIES_OF_THE_FIELDS * fom.order * len(times)
     require_memory(f"Comparing {len(times)} fields", size, "List fewer times in simulation.fields")
@@ -91,7 +93,7 @@ def profile_for(model: Any, options: Simulation, decimal: str | None) -> tuple[P
         )
         profile, notes = Profile(found.times, found.inputs), found.notes
     elif isinstance(given, tuple | list) and len(given) == 2:
-        profile = Profile.checked(given[0], given[1], len(names))
+        profile = Profile.checked(given[0], in_order_of(names, given[1]), len(names))
     else:
         raise InputError("inputs must be a table's path, 'step', or a pair (times, values).")
     if duration and duration > profile.duration:

@@ -80,7 +80,8 @@ def _read(path: Path) -> Found:
 def _completed(metadata: Metadata, summary: dict[str, Any]) -> Metadata:
     """Earlier releases kept some of a model's metadata only in the summary beside it."""
     band, ranges = summary["error"].get("band"), (summary.get("parameters") or {}).get("ranges")
-    there = {key: summary["model"][key] for key in NAME_VARIABLES} | {
+    there: dict[str, Any] = {key: summary["model"][key] for key in NAME_VARIABLES}
+    there |= {
         "band": band and tuple(band),
         "offset": summary["error"]["offset"],
         "fixed_parameters": None if metadata.parameters else ranges and [*ranges],

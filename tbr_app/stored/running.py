@@ -12,9 +12,9 @@ from tbr_app.errors import InputError, enforce
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.options.simulation import STEADY, is_word
-from tbr_app.readers.metadata import metadata_of
+from tbr_app.readers.metadata import metadata_of, port_names
 from tbr_app.simulation.exact import stepper_for
-from tbr_app.simulation.profile import Profile
+from tbr_app.simulation.profile import Profile, in_order_of
 from tbr_app.stored.finding import Found, at_parameters, find_model
 from tbr_app.stored.validity import validity_of
 
@@ -59,6 +59,7 @@ def simulate(
         In seconds, at any spacing. A time that occurs twice makes a jump.
     inputs
         A row for each time and a column for each input; or one row, for constant inputs.
+        The columns of a data frame go by name.
     initial_state
         The model's first-order states, 0, or "steady" for the steady state of the first row.
         By default, the initial state that it was reduced with, or else 0.
@@ -69,7 +70,9 @@ def simulate(
         `RequirementNotMet`, or only warns.
     """
     found = at_parameters(find_model(model), parameters)
-    result = trajectory(found, Profile.checked(times, inputs, found.model.dim_input), initial_state)
+    names = port_names(metadata_of(found.model).input_names, found.model.dim_input, "input")
+    profile = Profile.checked(times, in_order_of(names, inputs), len(names))
+    result = trajectory(found, profile, initial_state)
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)
     enforce(result.failures, result, strict)

@@ -78,6 +78,15 @@ def test_the_advice_of_tbr_simulate_leads_to_the_right_result(capsys):
     assert command(*arguments, "--set", "reduction.order=2") == 2
 
 
+def test_the_columns_of_a_data_frame_go_by_name(peer_module):
+    frame = peer_module("pandas").DataFrame({"solar": [2, 2], "heater": [1, 1]})
+    tbr.save_model(HOUSE.model(), "rom", **NAMES)
+    found = tbr.simulate("rom", [0, 7200], frame).outputs[-1, 0]
+    assert found == pytest.approx(after_two_hours([1, 2]))
+    with pytest.raises(tbr.InputError, match="Rename the columns"):
+        tbr.simulate("rom", [0, 7200], frame.add_prefix("P_"))
+
+
 def test_units_do_not_change_the_callers_model():
     model = HOUSE.model()
     assert metadata_of(tbr.load_model(model, input_units=["W", "kW"])).input_units == ["W", "kW"]

@@ -75,9 +75,11 @@ class InTime:
         assert first.validation is not None
         self._first, measured, request = first, first.validation, self._request
         growth, poles = request.offset, measured.poles
-        if len(measured.kept_poles) or len(measured.dropped_poles):
+        slow = measured.reference.slow_modes if measured.reference else 0
+        is_nearly_free = slow > 0 and not self._scenario.is_steady
+        if len(measured.kept_poles) or len(measured.dropped_poles) or is_nearly_free:
             # At its first mode, a free body's rigid and elastic forces are alike in size.
-            modes = np.abs(poles[(poles.imag > 0) & (poles.real <= 0)])
+            modes = np.sort(np.abs(poles[(poles.imag > 0) & (poles.real <= 0)]))[slow:]
             growth = modes.min() if len(modes) else 1 / self._scenario.profile.duration
             growth = max(growth, 2 * measured.rightmost)
         self._start = start_of(self._fom, self._scenario, float(growth))

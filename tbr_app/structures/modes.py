@@ -10,7 +10,7 @@ from tbr_app.errors import RequirementNotMet, UnstableModelError
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.basis import Basis
-from tbr_app.structures.matrices import FEEDS_ENERGY, Unsuitable
+from tbr_app.structures.matrices import ASSEMBLY, FEEDS_ENERGY, Unsuitable
 from tbr_app.structures.rigid import RigidBody, Support, rigid_modes
 from tbr_app.structures.small import SmallStructure
 from tbr_app.wording import count, percent, pole_text
@@ -80,6 +80,11 @@ class Modes:
     def slow_count(self) -> int:
         """The rigid-body modes, also where the damping keeps them from being split off."""
         return len(self._rigid_modes(self._support))
+
+    @property
+    def has_rigid_modes_off_zero(self) -> bool:
+        """By more than double precision explains."""
+        return bool((self._shares[: self.slow_count] > ASSEMBLY).any())
 
     @cached_property
     def _zeros(self) -> np.ndarray:

@@ -39,9 +39,11 @@ def routed(
                 f"{need} takes the modes of a structure with symmetric, semidefinite M and K. They "
                 f"cannot be used for this model: {error}."
             ) from None
-    if not isinstance(model, SecondOrderModel) or request.offset or prefer_pencil:
+    if not isinstance(model, SecondOrderModel) or request.offset:
         return by_pencil(True)
-    if not (request.band or _has_slow_modes(model, request)):
+    if prefer_pencil and not _has_slow_modes(model, request):
+        return by_pencil(True)
+    if not (request.band or prefer_pencil or _has_slow_modes(model, request)):
         try:
             return by_pencil(False)
         except UnstableModelError as error:
@@ -77,7 +79,9 @@ def _has_slow_modes(model: Any, request: Request) -> bool:
     except (Unsuitable, UnstableModelError):
         return False
     modes = reference.modes
-    return bool(modes.slow_count) or (bool(matrices.digits) and modes.frequency_error(0) > IN_DOUBT)
+    return modes.has_rigid_modes_off_zero or (
+        bool(matrices.digits) and modes.frequency_error(0) > IN_DOUBT
+    )
 
 
 def _need_for_modes(model: Any, request: Request) -> str | None:

@@ -185,3 +185,23 @@ def test_a_rounded_free_body_with_a_dashpot_keeps_its_flexible_modes(strength, b
     s = 1j * w[:, None, None]
     full = frame.C[0] @ np.linalg.solve(frame.K + s * frame.damping + s * s * frame.M, frame.B)
     assert abs(full - [small.at(1j * frequency) for frequency in w]).max() <= 2e-4 * abs(full).max()
+
+
+def test_a_named_shift_strategy_does_not_cost_the_flexible_modes():
+    frame = free_chain((0.5, 1e-4))
+    model = rounded(frame, 1e-12).model
+    result = tbr.balanced_truncation(model, unstable="keep", method=tbr.Blended())
+    assert error_among_the_flexible_modes(frame, result.rom) <= 1e-4
+
+
+def test_the_field_of_a_nearly_free_body():
+    frame, time = free_chain((0, 1e-4)), 0.05
+    request = {"inputs": "step", "duration": time, "fields": [time]}
+    result = tbr.balanced_truncation(
+        rounded(frame, 1e-12).model, band=BAND, unstable="keep", **request
+    )
+    system = np.zeros((2 * MASSES + 1, 2 * MASSES + 1))
+    system[:MASSES, MASSES:-1] = np.eye(MASSES)
+    system[MASSES:-1] = np.hstack([-frame.K, -frame.damping, frame.B])
+    expected = la.expm(time * system)[:MASSES, -1]
+    assert result.simulation.reduced_fields[:, 0] == pytest.approx(expected, rel=0.02)

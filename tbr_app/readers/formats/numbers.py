@@ -9,7 +9,7 @@ from tbr_app.errors import InputError
 from tbr_app.readers.formats.stored import damaged
 
 NUMBER = re.compile(
-    r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE | re.ASCII
+    r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE | re.ASCII
 )
 _NUMBER_OR_GAP = re.compile(r"[-+(']?[.,]?\d|#[A-Z#]|(NA|N/A|n/a|NULL|null|None)$")
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"eE")

@@ -81,7 +81,7 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
         if has_matrix and key != "structural_damping_at":
             raise InputError(
                 f"There is both {key} and a damping matrix, {draft.origins['damping']}. Remove "
-                f"{key}, or leave the matrix out: keys: {{D: null}} or keys: {{E: null}}."
+                f"{key}, or leave the matrix out: keys: {{damping: null}}."
             )
     if not draft.second_order:
         return

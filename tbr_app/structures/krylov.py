@@ -9,7 +9,7 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.structures.basis import Basis
-from tbr_app.structures.matrices import Matrices, Solve, Unsuitable
+from tbr_app.structures.matrices import INDEFINITE, Matrices, Solve, Unsuitable
 from tbr_app.structures.modes import Modes
 from tbr_app.structures.rigid import Support
 
@@ -43,7 +43,7 @@ class Krylov:
             if (solve := matrices.definite_solver(self._shift)) is not None:
                 break
         else:
-            raise Unsuitable("its K is not positive semidefinite")
+            raise Unsuitable(INDEFINITE)
         self._solve: Solve | None = solve
         self.basis, self._rng = Basis(matrices, self._shift), np.random.default_rng(0)
         self._loads = np.hstack([matrices.loads, self._random_loads()])

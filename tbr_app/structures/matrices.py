@@ -31,6 +31,10 @@ ASSEMBLY = 4 * EPS  # the rounding of an entry that was summed from several elem
 CONDENSED = 1e-8
 NEAR_ROUNDING = 100  # times the rounding: a larger strain energy has its frequency to 0.1%
 LEAST_DAMPING = 1e-9  # as a ratio: no grid of frequencies resolves a sharper resonance
+INDEFINITE = (
+    "its K is not positive semidefinite, as happens if the structure buckles, or if K was once "
+    "printed with too few digits"
+)
 FEEDS_ENERGY = "its damping feeds energy into some motion"
 
 

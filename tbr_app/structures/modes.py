@@ -10,7 +10,7 @@ from tbr_app.errors import RequirementNotMet, UnstableModelError
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.basis import Basis
-from tbr_app.structures.matrices import ASSEMBLY, FEEDS_ENERGY, Unsuitable
+from tbr_app.structures.matrices import ASSEMBLY, FEEDS_ENERGY, INDEFINITE, Unsuitable
 from tbr_app.structures.rigid import RigidBody, Support, rigid_modes
 from tbr_app.structures.small import SmallStructure
 from tbr_app.wording import count, percent, pole_text
@@ -95,7 +95,7 @@ class Modes:
             return zeros
         if self._matrices.digits and self._shares[len(zeros)] <= self._matrices.precision:
             raise RequirementNotMet(too_few_digits(self._matrices.digits))
-        raise Unsuitable("its K is not positive semidefinite")
+        raise Unsuitable(INDEFINITE)
 
     @property
     def rigid_count(self) -> int:

@@ -43,15 +43,16 @@ def rigid_modes(
     for k in range(1, len(eigenvalues)):
         share, largest = shares[:k].max(), max(np.abs(eigenvalues[:k]).max(), TINY**0.5)
         is_rounding = share <= precision or (share <= CONDENSED and eigenvalues[0] < 0)
-        signs = int(support is Support.FREE) + int(share <= CONDENSED)
         if share <= ASSEMBLY:
             needed = -np.inf
         elif is_rounding:
             needed = GAP
         elif support is Support.AS_GIVEN or eigenvalues[k] > highest**2:
             continue
+        elif support is Support.FREE:
+            needed = GAP
         else:
-            needed = (np.inf, WIDE_GAP, GAP)[signs]
+            needed = WIDE_GAP if share <= CONDENSED else np.inf
         if eigenvalues[k] > needed * largest:
             count, gap = k, eigenvalues[k] / largest
     is_negative_rounding = (eigenvalues < 0) & (shares <= NEGATIVE_ROUNDING) & (gap > WIDEST_GAP)

@@ -110,6 +110,14 @@ def test_a_beam_on_two_mounts_keeps_their_frequencies(mount):
     assert result.stable
 
 
+def test_soft_mounts_under_keep_do_not_cost_the_bending_modes():
+    K, M = beam(8)
+    K[[0, -2], [0, -2]] += 0.05
+    frame = Frame.of(K, M, (0, 1e-3), [-2], [(-2, 0)])
+    result = tbr.balanced_truncation(frame.model, band=(0, 70), unstable="keep")
+    assert_has_modes(result, frame.frequencies()[:4], rtol=1e-4)
+
+
 def test_an_inverted_pendulum_on_a_fine_mesh_stays_unstable():
     K, M = beam(100)
     K[-2, -2] -= 1e-2

@@ -6,7 +6,6 @@ stands for numbers that were not rounded: they have full precision, or are exact
 
 import re
 from collections import Counter
-from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,13 @@ def printed_digits(text: bytes) -> int | None:
         *Counter(number.decimals for number in long.values() if not number.exponent).values(),
         *Counter(number.width for number in long.values()).values(),
     )
-    return median_high(map(len, long)) if at_a_limit >= _MOST * len(long) else None
+    if at_a_limit < _MOST * len(long):
+        return None
+    # In a field of fixed width a minus sign takes the place of a digit, so the shorter ones count.
+    widths = {number.width for number in long.values()}
+    shorter = {n.digits for n in numbers if n.width in widths and len(n.digits) == longest - 1}
+    rounded = sorted(map(len, shorter | long.keys()))
+    return rounded[len(rounded) // 3]
 
 
 def _sample(text: bytes) -> list[_Number]:

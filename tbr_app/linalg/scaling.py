@@ -23,7 +23,8 @@ def power_of_two(values: Any) -> np.ndarray:
 
 def scaled(matrix: sp.csr_matrix, rows: np.ndarray, columns: np.ndarray) -> sp.csr_matrix:
     data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
-    return sp.csr_matrix((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    # SciPy sorts and prunes indices in place, which would scramble a matrix that shared them.
+    return sp.csr_matrix((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
 def balance(flows: Flows, nodes: int, any_of: Callable[[Any], Any] = np.any) -> np.ndarray:

@@ -93,6 +93,17 @@ def test_states_without_mass_make_an_index_1_model():
     assert error <= 1e-4 * gain
 
 
+@pytest.mark.parametrize("band", [None, (0, 1)])
+def test_matrices_with_unsorted_indices_are_left_as_they_are(band):
+    fom = structure(2, True)
+    operators = fom.M, fom.E, fom.K
+    before = [operator.matrix.toarray() for operator in operators]
+    assert not fom.K.matrix.has_sorted_indices
+    tbr.balanced_truncation(fom, band=band)
+    for operator, matrix in zip(operators, before, strict=True):
+        np.testing.assert_array_equal(operator.matrix.toarray(), matrix)
+
+
 def test_no_damping_is_refused_with_advice():
     fom = structure(0, True)
     with pytest.raises(tbr.InputError, match=r"no damping.*rayleigh"):

@@ -7,6 +7,8 @@ from pymor.models.iosys import SecondOrderModel
 
 import tbr_app as tbr
 from tbr_app.errors import InputError
+from tbr_app.options.reduction import Request
+from tbr_app.systems.preparation import prepared
 
 AXIS = 1j * np.r_[0, np.geomspace(1e-2, 1e4, 200)]
 
@@ -177,3 +179,14 @@ def test_public_models(name, keywords, options, public_model):
     found = reduced_response(2j * np.pi * hertz, result.rom)
     assert peak(sparse_response(model, hertz) - found) <= result.tolerance
     assert result.stable and result.order < 100
+
+
+@pytest.mark.parametrize("precise", [False, True])
+def test_poles_that_rounding_makes_of_infinite_ones_are_not_unstable(precise, public_model):
+    """The constraints of this antenna cancel only to rounding, which gives poles near ±1e10."""
+    model = tbr.load_model(public_model("peec.mat"))
+    poles = la.eigvals(model.A.matrix.toarray(), model.E.matrix.toarray())
+    finite = poles[np.abs(poles) < 1e6]
+    spectrum = prepared(model, Request(band=(0.1, 100)), "auto", precise=precise).spectrum
+    assert len(spectrum.poles) == len(finite)
+    assert spectrum.fastest == pytest.approx(np.abs(finite).max(), rel=1e-3)

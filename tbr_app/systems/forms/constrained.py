@@ -41,17 +41,20 @@ def realize(model: GivenModel) -> System:
     _require_a_matching(abs(A) + abs(E))
     rows, columns, rate = _scales(A, E)
     A, E = (scaled(M, rows, columns) for M in (A, E))
-    pencil = ConstrainedPencil(A, E, model.backend, model.precise, rate)
+    pencil = ConstrainedPencil(A, E, model.backend, False, rate)
     if all(is_singular_at(pencil, probe * rate) for probe in PROBES):
         raise InputError(SINGULAR_PENCIL.format(""))
-    pencil.fastest, has_a_gap = fastest_pole(pencil)
-    pencil.typical_rate = min(rate, pencil.fastest)
+    # Compensated solves would take the poles that rounded entries make of infinite ones for true.
+    fastest, has_a_gap = fastest_pole(pencil)
+    if model.precise:
+        pencil = ConstrainedPencil(A, E, model.backend, True, rate)
+    pencil.fastest, pencil.typical_rate = fastest, min(rate, fastest)
     sides = sp.diags(rows, format="csr"), sp.diags(columns, format="csr")
     whole = entered(model, pencil, MatrixCoordinates(model.A.source, sides), KIND)
     if has_a_gap:
         return _proper(whole)
     near, far = (
-        np.abs(whole.C.inner(pencil.factor(share * pencil.fastest).solve(whole.B, False))).max()
+        np.abs(whole.C.inner(pencil.factor(share * fastest).solve(whole.B, False))).max()
         for share in (0.1, 1)
     )
     return replace(whole, needs_a_band=GROWS if far > GROWING * near else NO_GAP)

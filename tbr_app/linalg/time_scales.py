@@ -11,22 +11,30 @@ import numpy as np
 import scipy.linalg as la
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.linalg.vectors import thin_svd
 
 # Of the fastest value in one computation. The slowest then keeps ten digits, or eight.
 POLE_BAND, BASIS_BAND = 1e-6, 1e-8
 MOST_BANDS = 16  # enough for a hundred decades; what is still left is zero
+# Of the next faster band. The rounding of two bases adds the square of the roundoff to a slow
+# value, times the spread within that band.
+NEAR_ROUNDING = EPS**2 / BASIS_BAND**1.5
 
 Apply = Callable[[VectorArray], VectorArray]
+# Both bases, without their parts in the poles beyond a rate.
+LowPass = Callable[[VectorArray, VectorArray, float], tuple[VectorArray, VectorArray]]
 
 
 def eigenvalues(A: np.ndarray, resolvent: Callable[[float], np.ndarray]) -> np.ndarray:
     """Each to its own relative accuracy, largest first. `resolvent(s)` is `(A - s I)^-1`."""
     (values,) = _by_size(np.linalg.eigvals(A))
     for done, shift in _slower_bands(values):
-        with np.errstate(all="ignore"):
-            inverse = resolvent(shift)
+        try:
+            with np.errstate(all="ignore"):
+                inverse = resolvent(shift)
+        except np.linalg.LinAlgError:  # the shift and all slower values are lost in rounding
+            break
         if not np.abs(inverse).max() < TINY**-0.5:  # a multiple pole at zero
             break
         inverses = np.linalg.eigvals(inverse)
@@ -74,20 +82,33 @@ def is_wide(A: np.ndarray, band: float = BASIS_BAND) -> bool:
 
 
 def by_time_scale(
-    V: VectorArray, W: VectorArray, apply: Apply, band: float = BASIS_BAND
+    V: VectorArray,
+    W: VectorArray,
+    apply: Apply,
+    band: float = BASIS_BAND,
+    low_pass: LowPass | None = None,
 ) -> list[tuple[VectorArray, VectorArray]]:
     """Both bases, turned alike and cut into bands, so that `W' A V` is graded: the fastest first.
 
-    Each turn takes 16 digits of the fast vectors out of the slow ones.
+    Each turn takes 16 digits of the fast vectors out of the slow ones. Where that leaves only
+    rounding, `low_pass` takes out the rest, which lies outside the span of the bases.
     """
-    bands = []
+    bands, faster = [], 0.0
     while len(V):
         _, sizes, turn = thin_svd(W.inner(apply(V)))
+        for _ in range(MOST_BANDS):
+            if low_pass is None or not 0 < sizes[0] < NEAR_ROUNDING * faster:
+                break
+            V, W = low_pass(V, W, float(np.sqrt(sizes[0] * faster)))
+            before, (_, sizes, turn) = sizes[0], thin_svd(W.inner(apply(V)))
+            if sizes[0] > before / 2:
+                break
         kept = int(np.count_nonzero(sizes >= band * sizes[0]))
         if kept < len(sizes):  # at the widest gap, where the bands are coupled least
             kept = 1 + int(np.argmin(sizes[1 : kept + 1] / sizes[:kept]))
         bands.append((V.lincomb(turn[:kept].T), W.lincomb(turn[:kept].T)))
         V, W = V.lincomb(turn[kept:].T), W.lincomb(turn[kept:].T)
+        faster = float(sizes[kept - 1])
     return bands
 
 

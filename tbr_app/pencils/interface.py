@@ -198,6 +198,16 @@ class Pencil(ABC):
         stiffness, mass = (partial(apply, trans=trans) for apply in (self.apply_A, self.apply_E))
         return in_bands(Q, stiffness, mass, on)
 
+    def low_pass(
+        self, V: VectorArray, W: VectorArray, rate: float
+    ) -> tuple[VectorArray, VectorArray]:
+        """States and dual states, with their parts in the poles far beyond this rate damped."""
+        try:
+            solve = self.factor(rate).solve
+            return solve(self.apply_E(V), False) * -rate, solve(self.apply_E(W, True), True) * -rate
+        except SingularShift:
+            return V, W
+
     def magnitudes(self, W: VectorArray, V: VectorArray) -> tuple[np.ndarray, np.ndarray]:
         """`|W|' |A| |V|` and `|W|' |E| |V|`: what rounding in the entries is relative to.
 

@@ -34,6 +34,7 @@ class BalancedModels:
     ) -> None:
         """`apply_A` stands in for the system's own."""
         self._system, self.V, self.W = system, V, W
+        self._low_pass = None if apply_A else system.pencil.low_pass
         apply_A = apply_A or system.pencil.apply_A
         self._matrices = self._project(V, W, apply_A)
         self._apply_A = apply_A if is_wide(self._matrices.A) else None
@@ -115,7 +116,9 @@ class BalancedModels:
     def _by_time_scale(self, order: int) -> Graded:
         assert self._apply_A is not None
         if order not in self._graded:
-            bands = by_time_scale(self.V[:order], self.W[:order], self._apply_A)
+            bands = by_time_scale(
+                self.V[:order], self.W[:order], self._apply_A, low_pass=self._low_pass
+            )
             V, W = map(concatenate, zip(*bands, strict=True))
             A, E, B, C, D = self._project(V, W, self._apply_A)
             left, right = graded_inverse_factors(E)

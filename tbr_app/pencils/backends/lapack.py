@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.scaling import power_of_two
 from tbr_app.pencils.backends.interface import Factors, combine
 from tbr_app.pencils.interface import Cost, SingularShift
 from tbr_app.runtime.threads import parallel_blas
@@ -22,9 +24,18 @@ class Lapack:
 
     def factor(self, coefficients: Sequence[complex]) -> Factors:
         matrix = combine(coefficients, self._matrices)
+        # Pivots are chosen by size, so a row of far slower rates than the others would be lost.
+        rows = power_of_two(1 / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), TINY**0.5))
+        matrix *= rows
         getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (matrix,))
         with parallel_blas(len(matrix) ** 3):
             lu, pivots, zero_pivot = getrf(matrix, overwrite_a=True)
         if zero_pivot:
             raise SingularShift("zero pivot")
-        return Factors(lambda X, trans: getrs(lu, pivots, X, trans=int(trans))[0])
+
+        def solve(X: np.ndarray, trans: bool) -> np.ndarray:
+            if trans:
+                return rows * getrs(lu, pivots, X, trans=1)[0]
+            return getrs(lu, pivots, rows * X)[0]
+
+        return Factors(solve)

@@ -47,4 +47,5 @@ def judge(evidence: Evidence) -> Verdict:
         parameters=evidence.parameters,
         asked_for=frozenset(c.subject for c in checks if is_asked_for.get(c.subject, True)),
         passive=evidence.passivity.reduced.holds if evidence.passivity else None,
+        full_stability=evidence.stability_of_the_full_model,
     )

@@ -16,9 +16,12 @@ def check(evidence: Evidence) -> Check | None:
         f"{study.text(worst.values)}. Nothing is proven between them."
     )
     if math.isinf(study.stable_at):
-        text += " Stability holds for all values, by the structure of the reduced model."
+        text += " The reduced model is stable at all values, by its structure."
     elif study.stable_at:
-        text += f" Stability was checked at {study.stable_at:.0f} values."
+        text += (
+            f" The stability of the reduced model was checked at {study.stable_at:.0f} values, and "
+            "is not proven between them."
+        )
     if math.isinf(worst.error):
         failure = f"The reduced model is not stable at {study.text(worst.values)}."
         return Check(

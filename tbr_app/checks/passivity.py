@@ -3,6 +3,7 @@
 import math
 
 from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.systems.stability import Stability
 from tbr_app.validation.passivity import Passivity
 from tbr_app.wording import number
 
@@ -15,6 +16,10 @@ def check(evidence: Evidence) -> Check | None:
     is_required = evidence.request.passive is True
     if found.reduced.holds:
         text = "The reduced model is passive at all frequencies, as its eigenvalues show."
+        if evidence.parameters:
+            text += " That was checked where the error was measured, and not between those values."
+        if evidence.stability_of_the_full_model is Stability.UNKNOWN:
+            text += " The full model need not be passive, since it is not known to be stable."
         return Check("Passivity", True, text)
     text = f"The reduced model is not passive: {_place(found.reduced)}."
     if is_required:

@@ -1,11 +1,48 @@
-"""The poles of the reduced model."""
+"""The poles of the reduced model, and what is known of those of the full one."""
+
+import math
+from dataclasses import replace
 
 from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.systems.stability import Stability
 from tbr_app.validation.result import as_rates, instability
 from tbr_app.wording import count, number, poles_text
 
+OF_THE_FULL_MODEL = {
+    Stability.STRUCTURE: "The full model dissipates energy, so none of its modes can grow.",
+    Stability.EIGENVALUES: "All poles of the full model were computed and checked.",
+    Stability.DECAY: (
+        "The full model was checked at all frequencies: every {}mode that could gain energy "
+        "dies out."
+    ),
+    Stability.AT_VALUES: (
+        "The full model is stable at each value of the parameters at which the error was measured. "
+        "Nothing shows that it is stable between them."
+    ),
+    Stability.UNKNOWN: (
+        "Whether the full model is stable could not be established: its matrices do not show that "
+        "it dissipates energy, and not all of its poles can be computed. A search found no "
+        "{}growing mode, but it can miss one among many sharp resonances, and the reduced model "
+        "may lack it."
+    ),
+}
+
 
 def check(evidence: Evidence) -> Check:
+    found, known = _of_the_reduced_model(evidence), evidence.stability_of_the_full_model
+    if known is None:
+        return found
+    has_others = evidence.kept_poles or (
+        evidence.validation and len(evidence.validation.dropped_poles)
+    )
+    text = OF_THE_FULL_MODEL[known].format("other " * bool(has_others))
+    if evidence.request.offset and known is not Stability.STRUCTURE:
+        text += " That is relative to the offset."
+    warnings = (text,) * (known is Stability.UNKNOWN)
+    return replace(found, evidence=f"{found.evidence} {text}", warnings=warnings)
+
+
+def _of_the_reduced_model(evidence: Evidence) -> Check:
     offset, poles, period = evidence.request.offset, evidence.poles, evidence.sample_time
     limit = f"the line Re s = {number(offset)}" if offset else "the imaginary axis"
     within, beyond = f"left of {limit}", f"on or right of {limit}"
@@ -22,6 +59,8 @@ def check(evidence: Evidence) -> Check:
     if evidence.stable and evidence.validation is None and (kept := _beyond(evidence)):
         return Check("Stability", True, f"It keeps {count(kept, 'pole')} {beyond}.")
     if evidence.stable:
+        if evidence.parameters and math.isfinite(tried := evidence.parameters.stable_at):
+            within += f", at the {tried:.0f} values of its parameters that were tried"
         return Check("Stability", True, f"Every pole of the reduced model lies {within}.")
     if evidence.request.balancing != "standard":
         text = f"The reduced model has {count(_beyond(evidence), 'pole')} {beyond}"

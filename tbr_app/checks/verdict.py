@@ -1,5 +1,6 @@
 """What is known of a reduced model, and the verdict on it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,9 +10,15 @@ import numpy as np
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
+from tbr_app.systems.stability import Stability
 from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Study
 from tbr_app.validation.passivity import Passivity
+
+DOUBTS: dict[Stability | None, str] = {
+    Stability.UNKNOWN: " Whether the full model is stable could not be established.",
+    Stability.AT_VALUES: " The full model may be unstable between the values that were checked.",
+}
 
 
 class Proof(NamedTuple):
@@ -63,6 +70,7 @@ class Evidence:
     passivity: OfPassivity | None = None  # None where it was not examined
     obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
     own_checks: tuple["Check", ...] = ()  # of the balancing, in place of others on their subjects
+    full_stability: Stability | None = None  # where `validation` does not tell, or not all
 
     @property
     def error(self) -> float:
@@ -79,6 +87,10 @@ class Evidence:
             return False
         limit = self.request.tolerance(self.proof.gain)
         return self.tolerance is None or limit is None or self.proof.error <= limit
+
+    @property
+    def stability_of_the_full_model(self) -> Stability | None:
+        return self.full_stability or (self.validation.full_stability if self.validation else None)
 
     @property
     def kept_poles(self) -> int:
@@ -110,6 +122,7 @@ class Verdict:
     asked_for: frozenset[str] = frozenset()  # the subjects of the checks that the user required
     parameters: Study | None = None
     passive: bool | None = None  # None where it was not examined
+    full_stability: Stability | None = None  # how that of the full model was established
 
     @property
     def failed(self) -> list[Check]:
@@ -143,6 +156,8 @@ class Verdict:
         where = " in the band" * self.has_band
         if self.parameters:
             where += f" at {len(self.parameters.checked)} values of its parameters"
+            if math.isfinite(tried := self.parameters.stable_at):
+                stable += f" at the {tried:.0f} values that were tried"
         how = "Its error was sampled, not proven." if self.is_sampled else "Nothing was measured."
         yours = f"Its sampled error{where} is yours to judge." if self.is_sampled else how
         if self.proven is not None:
@@ -150,8 +165,9 @@ class Verdict:
                 f"That is proven {'for the whole band' if self.has_band else 'at all frequencies'}."
             )
             yours = f"Its proven error{where} is yours to judge."
+        doubt = DOUBTS.get(self.full_stability, "")
         return {
             "bad": "A requirement is not met. Do not sign off this model.",
-            "open": f"The reduced model is {stable}. {yours}",
-            "good": f"The reduced model meets the tolerance{where} and is {stable}. {how}",
+            "open": f"The reduced model is {stable}. {yours}{doubt}",
+            "good": f"The reduced model meets the tolerance{where} and is {stable}. {how}{doubt}",
         }[self.tone]

@@ -81,9 +81,9 @@ def orthogonalize(X: VectorArray, basis: VectorArray) -> np.ndarray:
     """
     coefficients = np.zeros((len(basis), len(X)))
     for _ in range(2 if len(basis) else 0):
-        overlap = basis.inner(X).real
+        overlap = basis.inner(X)
         X.axpy(-1.0, basis.lincomb(overlap))
-        coefficients += overlap
+        coefficients = coefficients + overlap
     return coefficients
 
 

@@ -26,6 +26,7 @@ from tbr_app.systems import Spectrum, System
 from tbr_app.systems.explicit import as_lti
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.preparation import Prepared, is_for_solves, may_keep, prepared
+from tbr_app.systems.subspaces import cannot_be_kept
 from tbr_app.validation import Validator
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import without_a_stable_part
@@ -117,11 +118,15 @@ class Job:
                     self._is_named,
                 )
             try:
-                return self._of_both_parts(found, precise)
+                result = self._of_both_parts(found, precise)
+                assert result.evidence is not None
+                known = found.spectrum.stability
+                return result.with_evidence(replace(result.evidence, full_stability=known))
             except UnstableModelError as error:
-                is_kept = is_last_resort and may_keep(self.fom, request)
-                if not is_kept or len(suspects) >= MOST_LATE_POLES:
+                if not (is_last_resort and may_keep(self.fom, request)):
                     raise
+                if error.pole in suspects or len(suspects) >= MOST_LATE_POLES:
+                    raise cannot_be_kept(error.pole) from error
                 suspects.append(error.pole)
 
     def _of_both_parts(self, found: Prepared, precise: bool) -> Reduction:

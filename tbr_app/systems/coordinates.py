@@ -18,6 +18,10 @@ class Coordinates:
         """Factors for the working equations that make them congruent to the caller's, if any."""
         return None
 
+    def enter(self, X: np.ndarray, trans: bool) -> np.ndarray:
+        """The caller's `B`, or `C'`, in working coordinates."""
+        return X
+
     def lift(self, Z: VectorArray, trans: bool) -> VectorArray:
         """A Gramian factor or a basis, as the caller's states."""
         return Z
@@ -56,7 +60,6 @@ class MatrixCoordinates(Coordinates):
         return self._on_equations[trans] @ X if self._on_equations else X
 
     def enter(self, X: np.ndarray, trans: bool) -> np.ndarray:
-        """The caller's `B`, or `C'`, in working coordinates."""
         X = self._permute_and_scale(X, trans)
         return np.asfortranarray(self._descriptor.eliminate(X, trans) if self._descriptor else X)
 

@@ -14,7 +14,7 @@ from tbr_app.pencils.definiteness import MARGIN
 from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import RATE_STEPS, NoProof
 from tbr_app.systems.poles import ritz_values
-from tbr_app.systems.stability import DENSE_ORDER, Spectrum, examine
+from tbr_app.systems.stability import DENSE_ORDER, Feedback, Spectrum, Stability, search
 from tbr_app.systems.system import System
 
 # While conjugate gradients meet only positive curvature, the residual keeps its whole share in each
@@ -40,18 +40,22 @@ def dissipation_of(system: System) -> Dissipation | NoProof:
         return NoProof("its factorization does not fit in memory")
 
 
-def examined(
-    system: System, digits: float = MOST_DIGITS, suspects: Sequence[complex] = ()
-) -> Spectrum:
-    """As `examine`. It also hands on the dissipation and the steady state, if it has found them."""
+def searched(
+    system: System,
+    digits: float = MOST_DIGITS,
+    suspects: Sequence[complex] = (),
+    feedback: Feedback | None = None,
+) -> tuple[complex | None, Spectrum]:
+    """As `search`. It also hands on the dissipation and the steady state, if it has found them."""
     pencil, dissipation = system.pencil, None
     is_plain = pencil.penalties_above == np.inf and not pencil.precise
     if is_plain and system.order > DENSE_ORDER and (scaling := pencil.mass_scaling()):
         dissipation = dissipation_of(system)
         with suppress(SingularShift):
             if spectrum := _of_dissipative(system, dissipation, scaling, digits):
-                return spectrum
-    return examine(pencil, suspects, system.offset)._replace(dissipation=dissipation)
+                return None, spectrum
+    pole, spectrum = search(pencil, suspects, feedback)
+    return pole, spectrum._replace(dissipation=dissipation)
 
 
 def _of_dissipative(
@@ -93,6 +97,7 @@ def _of_dissipative(
             system, at_zero, 0.1 ** min(digits + FURTHER_DIGITS, MOST_DIGITS)
         ),
         compliance=compliance,
+        stability=Stability.STRUCTURE,
     )
 
 

@@ -32,7 +32,7 @@ class Energy:
             return None
         mass, loss, *stiffness = (sp.csr_matrix(entries(each), dtype=float) for each in operators)
         loss = (loss + loss.T) * (1 if self._is_structure else -1)
-        if not all(map(_is_semidefinite, (mass, loss, *stiffness))):
+        if not all(map(is_semidefinite, (mass, loss, *stiffness))):
             return None
         return sp.block_diag([*stiffness, mass], format="csr")
 
@@ -51,13 +51,19 @@ class Energy:
         ratio = np.linalg.norm(C) / (np.linalg.norm(B) or 1)  # the outputs may have another unit
         return (
             np.allclose(C, ratio * B, rtol=ASSEMBLY_ROUNDING, atol=0)
-            and _is_semidefinite(sp.csr_matrix(D + D.T))
+            and is_semidefinite(sp.csr_matrix(D + D.T))
             and self.stored is not None
         )
 
 
-def _is_semidefinite(matrix: sp.csr_matrix) -> bool:
+def is_dominant(matrix: sp.csr_matrix) -> np.ndarray:
+    """Whether each row's diagonal entry outweighs the others, as Gershgorin's theorem asks."""
+    return row_sums(matrix) <= 2 * matrix.diagonal() * (1 + EPS * matrix.getnnz(axis=1))
+
+
+def is_semidefinite(matrix: sp.csr_matrix) -> bool:
     """Symmetric and so, but for the rounding of its entries."""
+    matrix = matrix.copy()
     matrix.eliminate_zeros()
     diagonal = matrix.diagonal()
     if (diagonal < 0).any() or abs(matrix[diagonal == 0]).sum():
@@ -66,8 +72,7 @@ def _is_semidefinite(matrix: sp.csr_matrix) -> bool:
     unit = scaled(matrix, scale, scale)
     if abs(unit - unit.T).max() > ASSEMBLY_ROUNDING:
         return False
-    sums = row_sums(matrix)
-    if (sums <= 2 * diagonal * (1 + EPS * matrix.getnnz(axis=1))).all():  # Gershgorin's circles
+    if is_dominant(matrix).all():
         return True
     pencil = MatrixPencil(-(unit + unit.T) / 2, sp.identity(len(scale), format="csr"), "rslab")
     try:

@@ -14,7 +14,7 @@ from tbr_app.linalg.vectors import thin_svd
 from tbr_app.pencils.mirrored import MirroredPencil, Subspace
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.poles import UNDAMPED
-from tbr_app.systems.stability import Spectrum, search
+from tbr_app.systems.stability import Feedback, Spectrum, search
 from tbr_app.systems.subspaces import MOST_KEPT, Found, subspace_at
 from tbr_app.systems.system import Ports, System
 
@@ -50,7 +50,9 @@ class Kept:
         return share * gains(self.model.response(frequencies))
 
 
-def split(system: System, pole: complex, suspects: list[complex]) -> tuple[System, Spectrum, Kept]:
+def split(
+    system: System, pole: complex, suspects: list[complex], feedback: Feedback
+) -> tuple[System, Spectrum, Kept]:
     """The stable part, and the rest. `pole` is the first that was found."""
     pencil, found, rate = system.pencil, list[Found](), 0.0
     next_pole: complex | None = pole
@@ -65,7 +67,7 @@ def split(system: System, pole: complex, suspects: list[complex]) -> tuple[Syste
         # Where the search has to look anyway, and no pole of a model with round numbers.
         rate = rate or np.e * max(abs(pole), np.pi * found[0].subspace.radius)
         pencil = MirroredPencil(system.pencil, [each.subspace for each in found], rate)
-        next_pole, spectrum = search(pencil, suspects)
+        next_pole, spectrum = search(pencil, suspects, feedback)
     assert isinstance(pencil, MirroredPencil)
 
     def stable(ports: Ports) -> Ports:

@@ -9,6 +9,8 @@ from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.linalg.vectors import orthogonalize
 from tbr_app.pencils import Factorization, Pencil, SingularShift
 
+ARNOLDI_STEPS = 20  # enough for the few poles nearest to a shift
+NEAR_THE_AXIS = 1e-6  # a computed damping ratio under this may have the wrong sign
 INVERSE_ITERATIONS = 3  # for each factorization, since solves cost much less
 MAX_SHIFT_UPDATES = 8  # a simple pole takes two or three
 # Backward errors, entry by entry. Assembly rounds an entry by a few units of roundoff, so a point
@@ -31,7 +33,7 @@ class RitzValues(NamedTuple):
 
 def ritz_values(
     pencil: Pencil,
-    shift: float,
+    shift: complex,
     factorization: Factorization,
     steps: int,
     start: VectorArray,
@@ -40,7 +42,7 @@ def ritz_values(
     """Arnoldi's method on `(A - shift E)^-1 E`; the poles nearest to the shift come first."""
     steps = min(steps, pencil.space.dim)
     basis = pencil.space.empty(reserve=steps)
-    H = np.zeros((steps + 1, steps))
+    H = np.zeros((steps + 1, steps), complex if shift.imag else float)
     vector = _unit(start)
     for step in range(steps):
         basis.append(vector)
@@ -49,16 +51,16 @@ def ritz_values(
         if not np.isfinite(size):
             raise SingularShift("a solve overflowed")
         H[: step + 1, [step]] = orthogonalize(vector, basis)
-        H[step + 1, step] = vector.norm()[0]
-        if H[step + 1, step] <= 10 * EPS * size:
+        H[step + 1, step] = left = vector.norm()[0]
+        if left <= 10 * EPS * size:
             break
-        vector.scal(1 / H[step + 1, step])
+        vector.scal(1 / left)
     k = len(basis)
     inverses, vectors = np.linalg.eig(H[:k, :k])
     least = 1 / (pencil.infinite_above + abs(shift))
     order = [i for i in np.argsort(-np.abs(inverses), kind="stable") if abs(inverses[i]) > least]
     inverses, vectors = inverses[order].astype(complex), vectors[:, order]
-    residuals = H[k, k - 1] * np.abs(vectors[-1])
+    residuals = np.abs(H[k, k - 1] * vectors[-1])
     return RitzValues(shift + 1 / inverses, residuals / np.abs(inverses) ** 2, vectors, basis)
 
 

@@ -1,18 +1,20 @@
 """From a caller's model to a stable system: its form, its poles, and those that are kept."""
 
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbr_app.errors import NeedsABand, SingularMass, UnstableModelError
+from tbr_app.errors import NeedsABand, SingularMass
 from tbr_app.options.reduction import Request
 from tbr_app.readers.metadata import metadata_of
-from tbr_app.systems.dissipative import examined
+from tbr_app.systems.dissipative import searched
+from tbr_app.systems.feedback import feedback_load
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.kept import Kept, split
 from tbr_app.systems.realization import realize
-from tbr_app.systems.stability import Spectrum
+from tbr_app.systems.stability import Spectrum, refusal
 from tbr_app.systems.system import System
 
 BEYOND_THE_BAND = 2.0  # times its top: a resonance there is smooth in the band, even without loss
@@ -62,17 +64,17 @@ def prepared(
                 f"This model needs a band. {system.needs_a_band}, so no error can hold at all "
                 "frequencies. Set reduction.band to those that matter."
             )
-        try:
-            return Prepared(system, examined(system, digits, suspects))
-        except UnstableModelError as error:
-            if not (is_last_resort and may_keep(model, request)):
-                raise
-            refusal = error
-        if request.unstable == "keep" or not refusal.pole.real:
-            rest, spectrum, kept = split(system, refusal.pole, list(suspects))
-            if request.unstable == "keep" or not np.r_[kept.poles, kept.dropped].real.any():
+        feedback = cache(partial(feedback_load, model, system))
+        pole, spectrum = searched(system, digits, suspects, feedback)
+        if pole is None:
+            return Prepared(system, spectrum)
+        is_asked_for = request.unstable == "keep"
+        if is_last_resort and may_keep(model, request) and (is_asked_for or not pole.real):
+            rest, spectrum, kept = split(system, pole, list(suspects), feedback)
+            pole = complex(max(np.r_[pole, kept.poles, kept.dropped], key=np.real))
+            if is_asked_for or not pole.real:
                 return Prepared(rest, spectrum, kept)
-        raise refusal
+        raise refusal(system.pencil, pole, system.offset, feedback)
 
     try:
         return work(any_index=False)

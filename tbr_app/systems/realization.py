@@ -31,6 +31,12 @@ def realize(
     any_index: bool = False,
 ) -> System:
     """The working form of a pyMOR, SciPy or python-control model in continuous time."""
+    given = given_model(model, backend)
+    return working_form(replace(given, precise=precise, digits=digits, any_index=any_index))
+
+
+def given_model(model: Any, backend: str = "auto") -> GivenModel:
+    """Its operators and ports in first-order form, as they are."""
     model = as_pymor_model(model)
     if model.parametric:
         raise InputError(
@@ -50,8 +56,7 @@ def realize(
     B, C = port_vectors(model.B, False), port_vectors(model.C, True)
     D = checked_matrix("D", port_vectors(model.D, False).to_numpy())
     solver = model.shifted_system_solver
-    given = GivenModel(model.A, model.E, B, C, D, backend, solver, structure, precise, digits)
-    return working_form(replace(given, any_index=any_index))
+    return GivenModel(model.A, model.E, B, C, D, backend, solver, structure)
 
 
 def require_damping(model: Any) -> None:

@@ -3,16 +3,22 @@
 Each pole is judged by its own backward error, entry by entry, and never against the fastest one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from enum import Enum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import SingularMass, UnstableModelError
 from tbr_app.pencils import Factorization, Index1Pencil, OffsetPencil, Pencil, SingularShift
 from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import RATE_STEPS, NoProof
+from tbr_app.systems.decay import Decay, decay
 from tbr_app.systems.poles import (
+    ARNOLDI_STEPS,
+    NEAR_THE_AXIS,
     SINGULAR,
     RitzValues,
     backward_error,
@@ -24,10 +30,8 @@ from tbr_app.wording import pole_text
 
 DENSE_ORDER = 600  # up to here, computing all poles takes under a second
 LARGEST_DENSE_ORDER = 2500  # and up to here under a minute, which pays where all else has failed
-ARNOLDI_STEPS = 20  # enough for the few poles nearest to a shift
 SHIFT_SPACING = 30.0  # those steps resolve an unstable pole within this factor of their shift
 MAX_SUSPECTS = 4  # each takes several factorizations to confirm
-NEAR_THE_AXIS = 1e-6  # a computed damping ratio under this may have the wrong sign
 NEARLY_INFINITE = 1e18  # times the fastest rate: a shift at which A drowns in the rounding of E
 # Relative uncertainties of a Ritz value: it means something; it is as good as a pole.
 MEANINGFUL, ACCURATE = 0.1, 1e-3
@@ -38,6 +42,28 @@ LOWEST_SHIFT, CLIMB = 1e-12, 1e3
 # a share of an undamped frequency; or for poles at zero, a share of the slowest other one.
 BEYOND, OF_A_FREQUENCY, OF_THE_SLOWEST = 1.2, 0.01, 0.1
 MOST_OFFSETS = 60  # each is at least twice the last
+# For the test of decay. Diffusion over ten decades takes a dozen shifts, and each further one
+# removes a few sharp resonances. A pole that grows faster than a known one shows in the first few.
+MOST_SHIFTS, SHIFTS_FOR_AN_OFFSET = 40, 8
+# The cheaper test goes first. In units of `Cost`: twenty complex shifts with their refined solves,
+# and all poles for each cube of the order.
+SOLVES_FOR_DECAY, FACTORIZATIONS_FOR_DECAY, WORK_OF_ALL_POLES = 2000, 60, 3.0
+
+# Gives a load that excites every growing mode, or no vector if there can be none. It may take
+# factorizations, so it is called only where it is needed.
+Feedback = Callable[[], VectorArray]
+
+
+class Stability(Enum):
+    """How it was established that no mode of the full model grows, beside those that are kept."""
+
+    STRUCTURE = "structure"  # it dissipates energy
+    EIGENVALUES = "eigenvalues"  # all were computed
+    DECAY = "decay"  # all that its feedback excites dies out
+    AT_VALUES = (
+        "at_values"  # in one of these ways, at each value of its parameters that was checked
+    )
+    UNKNOWN = "unknown"  # a search has found no such mode, but may have missed one
 
 
 class Spectrum(NamedTuple):
@@ -51,6 +77,7 @@ class Spectrum(NamedTuple):
     dissipation: Dissipation | NoProof | None = None  # None: not looked for
     steady_state: np.ndarray | None = None  # G(0)
     compliance: float = np.inf  # about the 2-norm of A^-1
+    stability: Stability = Stability.UNKNOWN
 
     @property
     def fastest_element(self) -> float:
@@ -63,11 +90,51 @@ def examine(pencil: Pencil, suspects: Sequence[complex] = (), offset: float = 0.
     pole, spectrum = search(pencil, suspects)
     if pole is None:
         return spectrum
-    raise _unstable(offset, *_working_offset(pencil, pole))
+    raise refusal(pencil, pole, offset)
 
 
-def search(pencil: Pencil, suspects: Sequence[complex] = ()) -> tuple[complex | None, Spectrum]:
-    """A pole on or beyond the axis, if one is found."""
+def refusal(
+    pencil: Pencil, pole: complex, offset: float, feedback: Feedback | None = None
+) -> UnstableModelError:
+    """For a pencil with this unstable pole. It names the rightmost one that is found."""
+    if pole.real and (every := pencil.all_poles(2 * DENSE_ORDER)) is not None:
+        pole = _unstable_among(pencil, every) or pole
+    return _unstable(offset, *_working_offset(pencil, pole, feedback))
+
+
+def search(
+    pencil: Pencil, suspects: Sequence[complex] = (), feedback: Feedback | None = None
+) -> tuple[complex | None, Spectrum]:
+    """A pole on or beyond the axis, if one is found.
+
+    With `feedback`, a large model is searched until its stability is established, if it can be.
+    """
+    pole, spectrum = _quick_search(pencil, suspects)
+    if pole is not None or feedback is None or spectrum.stability is not Stability.UNKNOWN:
+        return pole, spectrum
+    if not len(load := feedback()):
+        return None, spectrum._replace(stability=Stability.STRUCTURE)
+
+    work = SOLVES_FOR_DECAY * pencil.cost.solve + FACTORIZATIONS_FOR_DECAY * pencil.cost.factor
+    every = pencil.all_poles(min(int((work / WORK_OF_ALL_POLES) ** (1 / 3)), LARGEST_DENSE_ORDER))
+    if every is None:
+        pole, has_died_out = _decay(pencil, load, spectrum, MOST_SHIFTS)
+        if pole is not None or has_died_out:
+            return pole, spectrum._replace(stability=Stability.DECAY)
+        if (every := pencil.all_poles(LARGEST_DENSE_ORDER)) is None:
+            return None, spectrum
+    return _unstable_among(pencil, every), spectrum._replace(stability=Stability.EIGENVALUES)
+
+
+def _decay(pencil: Pencil, load: VectorArray, spectrum: Spectrum, shifts: int) -> Decay:
+    if pencil.is_iterative or not len(load):  # multigrid cannot solve near a pole
+        return Decay(None, False)
+    sizes = spectrum.slowest, spectrum.fastest
+    return decay(pencil, load, sizes, shifts, partial(_unstable_among, pencil))
+
+
+def _quick_search(pencil: Pencil, suspects: Sequence[complex]) -> tuple[complex | None, Spectrum]:
+    """In a large model, it finds the slow poles and those that stand clear of the others."""
     fastest, definite_mass = _examine_mass(pencil)
     try:
         at_zero = pencil.factor(0j)
@@ -89,10 +156,12 @@ def search(pencil: Pencil, suspects: Sequence[complex] = ()) -> tuple[complex | 
     if every is not None:
         known, sizes = every, np.abs(every)
         slowest, fastest = float(sizes.min()) or slowest, float(sizes.max())
-        candidates += near_the_axis(every[np.abs(every) < _harmless_above(pencil)])
-        candidates += [pole for pole in near_the_axis(every) if pole.real > 0]
+        candidates += _candidates(pencil, every)
     complete = proven or every is not None
     spectrum = Spectrum(slowest, max(fastest, slowest), known, complete, pencil.penalties_above)
+    if complete:
+        stability = Stability.STRUCTURE if proven else Stability.EIGENVALUES
+        spectrum = spectrum._replace(stability=stability)
     pole = _first_unstable(pencil, candidates)
     return _sweep(pencil, spectrum) if pole is None and not complete else pole, spectrum
 
@@ -101,6 +170,17 @@ def near_the_axis(poles: np.ndarray) -> list[complex]:
     """The few that are most likely to be unstable."""
     close = poles[(poles.real >= -NEAR_THE_AXIS * np.abs(poles)) & (poles.imag >= 0)]
     return sorted(close, key=lambda pole: -pole.real)[:MAX_SUSPECTS]
+
+
+def _candidates(pencil: Pencil, poles: np.ndarray) -> list[complex]:
+    """Those among some computed poles that have to be confirmed as stable or as unstable."""
+    is_harmless = (np.abs(poles) >= _harmless_above(pencil)) & (poles.real <= 0)
+    slow = near_the_axis(poles[np.abs(poles) < _harmless_above(pencil)])
+    return list(dict.fromkeys([*slow, *near_the_axis(poles[~is_harmless])]))
+
+
+def _unstable_among(pencil: Pencil, poles: np.ndarray) -> complex | None:
+    return _first_unstable(pencil, _candidates(pencil, poles))
 
 
 def _examine_mass(pencil: Pencil) -> tuple[float, bool]:
@@ -195,15 +275,20 @@ def _slowest_moving_pole(pencil: Pencil, fastest: float) -> float:
     return pencil.typical_rate
 
 
-def _working_offset(pencil: Pencil, pole: complex) -> tuple[complex, float]:
-    """The rightmost pole found, and an offset of one digit that passes this same check."""
+def _working_offset(
+    pencil: Pencil, pole: complex, feedback: Feedback | None
+) -> tuple[complex, float]:
+    """The rightmost pole found, and an offset of one digit beyond which the search finds none."""
     offset, rightmost = 0.0, pole
     for _ in range(MOST_OFFSETS):
         needed = max(BEYOND * (pole.real + offset), OF_A_FREQUENCY * abs(pole.imag), 2 * offset)
         needed = needed or OF_THE_SLOWEST * _slowest_moving_pole(pencil, pencil.rate)
         exponent = np.floor(np.log10(needed))
         offset = float(f"{np.ceil(round(needed / 10**exponent, 6)):.0f}e{exponent:.0f}")
-        if (remaining := search(OffsetPencil(pencil, offset))[0]) is None:
+        remaining, spectrum = _quick_search(shifted := OffsetPencil(pencil, offset), ())
+        if remaining is None and feedback and spectrum.stability is Stability.UNKNOWN:
+            remaining = _decay(shifted, feedback(), spectrum, SHIFTS_FOR_AN_OFFSET).pole
+        if remaining is None:
             break
         pole, rightmost = remaining, remaining + offset
     return rightmost, offset
@@ -218,7 +303,8 @@ def _unstable(offset: float, pole: complex, extra: float) -> UnstableModelError:
             f"is unstable even with the offset {offset:g}: it has a pole at {pole_text(value)}."
         )
     elif value.real:
-        finding = f"is unstable: it has a pole at {pole_text(value)}. Check the sign of A."
+        remedy = "its feedback and its damping" if value.imag else "the sign of A"
+        finding = f"is unstable: it has a pole at {pole_text(value)}. Check {remedy}."
     else:
         remedy = "damping" if value.imag else "boundary conditions"
         finding = (

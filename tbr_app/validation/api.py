@@ -11,6 +11,7 @@ from tbr_app.options.reduction import GROUPS, Request, Solver, Sweep
 from tbr_app.readers.objects import as_pymor_model
 from tbr_app.readers.sampling_time import is_same_period
 from tbr_app.runtime.threads import limited_threads
+from tbr_app.structures.rigid import Support
 from tbr_app.systems import realize, require_damping
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.discrete import poles_in_z, twin_of
@@ -66,7 +67,9 @@ def validate(
         require_damping(fom)
 
     def by_modes() -> Validation:
-        return compared(Reference(fom, request, solver.backend, on_solve), small, sweep)
+        return compared(
+            Reference(fom, request, solver.backend, on_solve, Support.AS_GIVEN), small, sweep
+        )
 
     def by_pencil(is_last_resort: bool) -> Validation:
         system, spectrum, kept = prepared(fom, request, solver.backend, is_last_resort)

@@ -110,6 +110,7 @@ def without_a_stable_part(
         exact_solves=len(w),
         interpolation_error=None,
         full_kind=kept.whole.kind,
+        full_stability=spectrum.stability,
         band=goal.band,
         relative_to="frequency",
         weighted_error=float(shares[worst]),

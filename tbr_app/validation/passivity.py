@@ -113,6 +113,9 @@ def _crossings(model: DenseModel, level: float) -> np.ndarray:
 
 def lossless(model: DenseModel) -> Passivity:
     """Of poles on or beyond the axis: they must be on it and simple, with semidefinite residues."""
+    # The position of a free body whose velocity is measured acts on nothing, and stores no energy.
+    acts = model.A.any(axis=0) | model.C.any(axis=0)
+    model = DenseModel(model.A[np.ix_(acts, acts)], model.B[acts], model.C[:, acts], model.D)
     poles, right = np.linalg.eig(model.A)
     for pole in poles[poles.imag >= 0]:
         fault = Passivity(np.inf, float(pole.imag))

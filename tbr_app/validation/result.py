@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbr_app.linalg.matrices import EPS, TINY
+from tbr_app.systems.stability import Stability
 from tbr_app.wording import pole_text
 
 # A channel under this share of the peak gain can be wrong by 10% at the default rtol.
@@ -91,6 +92,7 @@ class Validation:
     sample_time: float = 0.0  # if positive, responses are on the unit circle and poles in z
     is_of_stable_part: bool = False  # whether the peak figures leave out poles that are kept
     remainder: float = 0.0  # how far `full` can be off, where a bound stood in for exact peaks
+    full_stability: Stability | None = None  # how that was established, where it is recorded
 
     @property
     def reduced_order(self) -> int:

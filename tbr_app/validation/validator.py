@@ -330,4 +330,5 @@ class Validator:
             interpolation_error=miss,
             remainder=samples.uncertainty,
             full_kind=self.system.kind,
+            full_stability=self._spectrum.stability,
         )

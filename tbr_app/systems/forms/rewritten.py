@@ -21,6 +21,9 @@ class Selected(Coordinates):
     ) -> None:
         self._inner, self._space, self._maps = inner, space, {False: right, True: left}
 
+    def enter(self, X: np.ndarray, trans: bool) -> np.ndarray:
+        return self._inner.enter(self._maps[not trans].T @ X, trans)
+
     def lift(self, Z: VectorArray, trans: bool) -> VectorArray:
         return self._space.from_numpy(self._maps[trans] @ self._inner.lift(Z, trans).to_numpy())
 

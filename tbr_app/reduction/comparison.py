@@ -1,6 +1,7 @@
 """The evidence on a reduced model that was made elsewhere."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,13 @@ from tbr_app.options.reduction import Request
 from tbr_app.readers.affine import affine_of, model_at
 from tbr_app.readers.metadata import metadata_of
 from tbr_app.reduction.dense_prover import proof_of_comparison
+from tbr_app.reduction.parametric.stability import (
+    dissipates_everywhere,
+    over_the_ranges,
+    unstable_values,
+)
 from tbr_app.reduction.passive import Ports, settled
+from tbr_app.systems.stability import Stability
 from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Checked, Study, at_values, corners, fresh_count, spread
 
@@ -28,8 +35,11 @@ def compared(
     fom: Any, rom: Any, request: Request, has_tolerance: bool, measure: Measure, backend: str
 ) -> Evidence:
     request, study, names = settled(request, fom), None, metadata_of(fom)[:2]
+    stability = None
     if fom.parametric and rom.parametric:
-        study, measured, fom, rom = _at_the_worst(fom, rom, request, has_tolerance, measure)
+        study, stability, measured, fom, rom = _at_the_worst(
+            fom, rom, request, has_tolerance, measure
+        )
         proof = Proof(obstacle=NO_PROOF)
     else:
         measured = measure(fom := model_at(fom), rom := model_at(rom))
@@ -47,6 +57,7 @@ def compared(
         sample_time=measured.sample_time,
         parameters=study,
         port_names=names,
+        full_stability=stability,
     )
     return Ports(fom).examined(rom, evidence)
 
@@ -64,17 +75,22 @@ def warnings_on_parameters(fom: Any, rom: Any) -> list[str]:
 
 def _at_the_worst(
     fom: Any, rom: Any, request: Request, has_tolerance: bool, measure: Measure
-) -> tuple[Study, Validation, Any, Any]:
+) -> tuple[Study, Stability, Validation, Any, Any]:
     full, checked, known = affine_of(fom), [], dict[Values, Validation]()
     parameters, names = full.parameters, [each.name for each in full.parameters]
     small, fresh = affine_of(rom), spread(parameters, FIRST_FRESH, fresh_count(parameters))
     if sorted(names) != sorted(own := [each.name for each in small.parameters]):
         raise InputError(f"The models have different parameters: {names} and {own}.")
 
-    def both(values: Values) -> tuple[Any, Any]:
-        return full.at(values), small.at(tuple(values[names.index(name)] for name in own))
+    small = replace(small, parameters=parameters)  # in the same order, and with the same ranges
 
-    for values in [*corners(parameters), *fresh]:
+    def both(values: Values) -> tuple[Any, Any]:
+        return full.at(values), small.at(values)
+
+    is_dissipative = dissipates_everywhere(full)
+    suspects = [] if is_dissipative else unstable_values(full, request.offset)
+    suspects += [] if dissipates_everywhere(small) else unstable_values(small, request.offset)
+    for values in dict.fromkeys([*suspects, *corners(parameters), *fresh]):
         try:
             known[values] = found = measure(*both(values))
         except InputError as error:
@@ -83,4 +99,5 @@ def _at_the_worst(
         error_there = np.inf if found.failures() else found.relative_error
         checked.append(Checked(values, error_there, limit, values in fresh))
     study = Study(parameters, tuple(checked), len(checked))
-    return study, known[study.worst.values], *both(study.worst.values)
+    stability = over_the_ranges(is_dissipative, [each.full_stability for each in known.values()])
+    return study, stability, known[study.worst.values], *both(study.worst.values)

@@ -48,6 +48,10 @@ def corners(parameters: Sequence[Parameter]) -> list[Values]:
     return list(product(*((each.low, each.high) for each in parameters)))
 
 
+def with_value(values: Values, index: int, value: float) -> Values:
+    return (*values[:index], value, *values[index + 1 :])
+
+
 def fresh_count(parameters: Sequence[Parameter]) -> int:
     return max(FEWEST_FRESH, FRESH_FOR_EACH * len(parameters))
 
@@ -79,11 +83,14 @@ def at_values(error: InputError, parameters: Sequence[Parameter], values: Values
     """The refusal of the model at these values, with advice that suits a whole range."""
     text = str(error)
     if isinstance(error, UnstableModelError):
-        text = text.partition(" If the pole is meant")[0].removesuffix(" Check the sign of A.")
+        text = text.partition(" If the pole is meant")[0]
+        text = text.partition(" Check ")[0] if error.pole.real else text
         text += " Check the signs of the terms, or narrow the range."
         if error.offset and not error.pole.real:
             text += (
                 f" For a pole that is meant to be there, set reduction.offset: {error.offset:g}."
             )
-    error.args = (f"At {values_text(parameters, values)}: {text}",)
+    # With all the digits that it takes to hit a narrow window of instability.
+    place = ", ".join(f"{p.name} = {x:.8g}" for p, x in zip(parameters, values, strict=True))
+    error.args = (f"At {place}: {text}",)
     return error

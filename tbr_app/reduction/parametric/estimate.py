@@ -10,6 +10,7 @@ from tbr_app.options.reduction import Request
 from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.local import Local, Sample
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.parameters import with_value
 
 STEPS = (1 / 4, 1 / 12, 1 / 36)  # of a range, in the climb to the worst values
 # Climbs start from so many values of a group, if their error is this share of the largest. They go
@@ -60,7 +61,7 @@ def _climbed(small: Affine, excess: Callable[[Values], float], here: Values) -> 
             before = excess(here)
             for k, parameter in enumerate(small.parameters):
                 shares = (parameter.share_of(here[k]) + np.array([-step, step])).clip(0, 1)
-                beside = (_with(here, k, parameter.at(round(x, 12))) for x in shares.tolist())
+                beside = (with_value(here, k, parameter.at(round(x, 12))) for x in shares.tolist())
                 here = max([here, *beside], key=excess)
             if not excess(here) > GAIN * before:
                 break
@@ -74,10 +75,8 @@ def curves(
     found = []
     for k, parameter in enumerate(small.parameters):
         own = [parameter.at(share) for share in np.linspace(0, 1, CURVE_POINTS).tolist()]
-        errors = [Estimate(intermediate, request).error(small, _with(through, k, x)) for x in own]
+        errors = [
+            Estimate(intermediate, request).error(small, with_value(through, k, x)) for x in own
+        ]
         found.append((np.array(own), np.array(errors)))
     return found
-
-
-def _with(values: Values, index: int, value: float) -> Values:
-    return (*values[:index], value, *values[index + 1 :])

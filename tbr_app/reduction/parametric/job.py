@@ -21,6 +21,11 @@ from tbr_app.reduction.parametric.basis import PORTS, Basis
 from tbr_app.reduction.parametric.local import FURTHER
 from tbr_app.reduction.parametric.projection import tidied, with_a_unit_mass
 from tbr_app.reduction.parametric.search import Found, Search
+from tbr_app.reduction.parametric.stability import (
+    dissipates_everywhere,
+    over_the_ranges,
+    unstable_values,
+)
 from tbr_app.reduction.parametric.truth import Truths
 from tbr_app.reduction.result import Reduction
 from tbr_app.systems.explicit import as_dense
@@ -89,7 +94,16 @@ class Family:
         return Basis(whole, self.job.solver.backend, self.job.request.offset, self.rate)
 
     @cached_property
+    def is_dissipative(self) -> bool:
+        return dissipates_everywhere(self.affine)
+
+    @cached_property
     def search(self) -> Search:
+        if not self.is_dissipative:
+            with self.job.watch.timing("stability"):
+                suspects = unstable_values(self.affine, self.job.request.offset)
+            for values in suspects:
+                self.truths(values)  # it refuses the model if that is unstable there
         return Search(self.basis, self.truths, self.job.request, self.rate, self.job.watch)
 
 
@@ -155,6 +169,7 @@ class ParametricJob(Job):
             is_capped=found.choice.is_capped,
             parameters=study,
             passivity=self._passivity(small, found) if request.passive else None,
+            full_stability=over_the_ranges(family.is_dissipative, family.truths.stabilities),
         )
         verdict, order = judge(evidence), len(measured.poles)
         if order < (request.order or 0):

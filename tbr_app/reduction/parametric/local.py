@@ -72,6 +72,11 @@ class Local:
     def _primal(self) -> DenseModel:
         return self._inverted(self._B, False)
 
+    @property
+    def inverse(self) -> np.ndarray:
+        """The inverse of its state matrix, less the offset."""
+        return self._primal.A
+
     @cached_property
     def _modes(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The time constants and their shapes, if it is of first order, symmetric and stable."""

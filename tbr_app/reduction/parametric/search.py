@@ -12,11 +12,13 @@ from tbr_app.options.parameters import Values
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.basis import Basis
+from tbr_app.reduction.parametric.damping import least_damped
 from tbr_app.reduction.parametric.estimate import Estimate, curves
 from tbr_app.reduction.parametric.local import Local, Sample
 from tbr_app.reduction.parametric.orders import USED, Choice, chosen
 from tbr_app.reduction.parametric.projection import dissipates
 from tbr_app.reduction.stopwatch import Stopwatch
+from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import resolving, resonances
 from tbr_app.validation.parameters import Checked, Study, corners, fresh_count, spread, with_edges
 from tbr_app.validation.peaks import Samples
@@ -113,13 +115,17 @@ class Search:
         """Also the largest excess that is estimated for it, and where."""
         rings = any(len(resonances(each.source.poles)) for each in samples)
         more = with_edges(self._parameters, rings * RINGING_FOR_EACH * (len(self._parameters) + 1))
+        highest, offset = Goal.of(self._request).high, self._request.offset
+        sharp = least_damped(self._basis.small, offset, highest).sharp if rings else []
         for _ in range(MOST_CLIMBS):
             scan = [sample for values in self._scan if (sample := estimate.sample(values))]
             choice = chosen(self._basis, samples + scan, self._request, self._rate)
             if np.isinf(choice.excess):
                 return choice, (0.0, ())
             small = self._basis.small.projected(*choice.shapes)
-            excess, values = estimate.hardest(small, [*self._scan, *more], [*self._in_the_basis])
+            excess, values = estimate.hardest(
+                small, [*self._scan, *more], [*self._in_the_basis], sharp
+            )
             if excess <= USED or self._request.order or choice.excess > 1 or values in self._scan:
                 break
             self._scan.append(values)
@@ -134,6 +140,8 @@ class Search:
             with self._watch.timing("validation"):
                 many = spread(parameters, 0, STABILITY_VALUES)
                 values += [x for x in many if not Local(small, x, offset).is_stable][:MOST_ADDED]
+                for model in (small, self._basis.small):
+                    values += least_damped(model, offset).unstable
             stable_at = len({*many, *values})
         checked, wanting = [], {}
         for truth in map(self._truth, dict.fromkeys(values)):

@@ -14,6 +14,7 @@ from tbr_app.reduction.passive import Ports
 from tbr_app.reduction.result import Reduction
 from tbr_app.systems import require_damping
 from tbr_app.systems.explicit import as_dense
+from tbr_app.systems.stability import Stability
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.parameters import at_values
 
@@ -24,6 +25,7 @@ class Truths:
     def __init__(self, affine: Affine, job: Job) -> None:
         self._affine, self._job, self._known = affine, job, dict[Values, Sample]()
         self.nominal: Reduction | None = None
+        self.stabilities: set[Stability | None] = set()  # how each was found to be stable
 
     def __call__(self, values: Values) -> Sample:
         if values not in self._known:
@@ -63,6 +65,7 @@ class Truths:
             watch=job.watch,
         ).run()
         assert result.validation is not None
+        self.stabilities.add(result.validation.full_stability)
         if values == self._affine.nominal and not mark:
             self.nominal = result
         small = as_dense(result.rom).shifted(request.offset)

@@ -148,6 +148,8 @@ class Hearing:
     def further_orders(self):
         for frequencies, responses, reported in self.answer.compared:
             rows = np.isin(frequencies, self.truth.usable(frequencies, self.options.get("band")))
+            if not rows.any():  # the plots lie outside the band
+                continue
             errors = self.measure.errors(lambda _, G=responses[rows]: G, frequencies[rows], "peak")
             reported, rtol = reported / self.measure.peak, self.options.get("rtol", DEFAULT_RTOL)
             if errors.max() > (1 + OF_THE_ERROR) * reported + OF_THE_TOLERANCE * rtol:

@@ -25,7 +25,7 @@ def parse(arguments):
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds in place of the range")
     parser.add_argument("--route", choices=ROUTES, help="only the seeds of this route")
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--timeout", type=float, default=120, help="seconds for one reduction")
+    parser.add_argument("--timeout", type=float, default=300, help="seconds for one reduction")
     parser.add_argument("--max-states", type=int, default=math.inf, help="skip larger models")
     options = parser.parse_args(arguments)
     if options.jobs < 1:

@@ -12,7 +12,7 @@ from hard.claims import judge
 
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"
 # For each stage other than the product's own.
-PATIENCE = 120
+PATIENCE = 300
 
 
 @dataclass

@@ -14,7 +14,7 @@ def model(rng):
     return draw.one_of(
         rng,
         *[lambda: posed(rng, ordinary.first_order_model(rng, states))] * 4,
-        *[lambda: structures.supported_model(rng, largest=260, kinds=with_a_matrix)] * 2,
+        *[lambda: structures.supported_model(rng, kinds=with_a_matrix)] * 2,
         lambda: structures.free_model(rng, kinds=with_a_matrix),
         lambda: unstable.kept_model(rng, states),
         lambda: unstable.lqg_model(rng),

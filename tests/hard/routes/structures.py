@@ -48,6 +48,8 @@ def body(rng, states, is_free=False):
     if rng.random() < 0.3:
         size = max(4, draw.at_most(rng, states, 120) // 2)
         links = draw.between(rng, 1, 1e9) * draw.between(rng, 0.5, 2, size + 1)
+        if rng.random() < 0.5:  # exact values that look as if a file had rounded them
+            links[:] = 10.0 ** rng.integers(10)
         links[[0, -1]] *= (0, 0) if is_free else (1, rng.integers(2))
         M = sp.diags_array(draw.between(rng, 0.5, 2, size), format="csr")
         return Body(f"chain of {size} masses", draw.laplacian(links), M, np.arange(size), +is_free)
@@ -146,12 +148,16 @@ def in_either_form(rng, problem):
     return problem
 
 
-def supported_model(rng, largest=700, **choices):
-    return in_either_form(rng, damped(rng, body(rng, wanted_states(rng, largest)), **choices))
+def supported_model(rng, **choices):
+    return in_either_form(rng, damped(rng, body(rng, wanted_states(rng, largest=260)), **choices))
 
 
 def supported(rng):
-    return completed(rng, supported_model(rng), band_share=0)
+    # A finer mesh has more modes that only a port near a support drives.
+    states = draw.one_of(rng, wanted_states(rng), int(rng.integers(120, 320)))
+    kinds = "rayleigh", "rayleigh", "local", "local", "modal"
+    problem = damped(rng, body(rng, states), kinds=kinds)
+    return completed(rng, in_either_form(rng, problem), band_share=0)
 
 
 def free_model(rng, largest=150, **choices):
@@ -172,9 +178,10 @@ def free(rng):
 
 def mounted(rng):
     """An ordinary stable model, whose slowest modes can be mistaken for rigid ones."""
-    loose = body(rng, wanted_states(rng, largest=260), is_free=True)
-    ratio = draw.between(rng, 3e-3, 0.3)
+    loose = body(rng, int(draw.between(rng, 16, 400)), is_free=True)
+    ratio = draw.between(rng, 1e-3, 0.2)
     stiffness = (ratio * loose.frequencies()[0]) ** 2 * loose.M.diagonal()[loose.places].sum() / 2
+    stiffness = float(f"{stiffness:.0e}")
     mounts = sp.diags_array(stiffness * np.isin(np.arange(loose.K.shape[0]), loose.places[[0, -1]]))
     text = f"{loose.text}, on mounts at {ratio:.1g} of its first frequency"
     problem = damped(rng, loose._replace(text=text, K=sp.csr_array(loose.K + mounts), rigid=0))

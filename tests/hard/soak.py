@@ -11,7 +11,7 @@ from hard.routes import ROUTES, route_of
 
 LEGEND = """
 reduced   exit 0, and every claim holds
-declined  exit 2 for a model that is unstable, or exit 3 under a tight limit on the order
+declined  exit 2 for an unstable model, or exit 3 for an order or a proof that need not exist
 wrong     exit 0, and a claim is false
 refused   exit 2 for a request that the manual allows
 unmet     exit 3 for such a request

@@ -29,10 +29,13 @@ def perhaps_with_offset(rng, system):
 
 
 def hard(rng):
-    """The same families, small, with any request."""
+    """The same families, mostly small, with any request."""
     family = draw.one_of(rng, *FAMILIES)
     system = cases.hard_core(rng, family, wanted_states(rng, largest=150))
-    return completed(rng, posed(rng, perhaps_with_offset(rng, system)))
+    problem = completed(rng, posed(rng, perhaps_with_offset(rng, system)))
+    if "proof: required" in problem.features:  # rounding may leave too much in doubt for one
+        problem.traits.add("tight limit")
+    return problem
 
 
 def ordinary_request(rng):

@@ -56,7 +56,8 @@ def initial_state(rng, problem, explicit, profile):
     kinds = ["zero"]
     if "balancing" not in problem.options:
         kinds += ["zero", "number", "array"]
-    if not problem.features & {"kept poles", "offset"}:
+    # From the steady state of a step, nothing would move.
+    if not problem.features & {"kept poles", "offset", "inputs: step"}:
         kinds += ["steady"]
     kind = draw.one_of(rng, *kinds)
     if kind == "zero":

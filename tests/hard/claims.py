@@ -21,6 +21,11 @@ DEFAULT_RTOL, STEADY_STATE = 1e-4, 1e-9  # as the manual gives them
 OF_THE_ERROR, OF_THE_TOLERANCE = 0.05, 0.02
 # Of the peak: the rounding of the dense matrices by which poles, passivity and times are judged.
 DENSE_ACCURACY = 1e-8
+# For all others, the manual promises the steady state in a band from 0.
+NO_STEADY_STATE_IN_A_BAND = {
+    *("form: second_order", "netlist", "passive: true", "parameters", "balancing: lqg"),
+    *("higher index", "poles on the axis"),
+}
 
 
 def by_fractions(system, exact, accuracy):
@@ -156,10 +161,15 @@ class Hearing:
                 yield f"a further order's error {errors.max():.4g} is reported as {reported:.4g}"
 
     def steady_state(self):
-        if self.options.get("match_dc"):
-            (error,), (gain,) = self.measure.errors(self.response, [0.0], "peak"), self.truth([0.0])
-            if error > STEADY_STATE * la.norm(gain, 2) / self.measure.peak:
-                yield f"the steady state is off by {error:.3g} of the peak"
+        features = self.problem.features
+        if "match_dc" in features:
+            limit = STEADY_STATE * gains(self.truth([0.0]))[0] / self.measure.peak
+        elif "band: from 0" in features and not features & NO_STEADY_STATE_IN_A_BAND:
+            limit = DENSE_ACCURACY
+        else:
+            return
+        if (error := self.measure.errors(self.response, [0.0], "peak")[0]) > limit:
+            yield f"the steady state is off by {error:.3g} of the peak"
 
     def passivity(self):
         is_required = self.problem.features & {"passive: true", "passive by default"}

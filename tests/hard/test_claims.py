@@ -84,6 +84,7 @@ def test_the_order_the_form_and_the_steady_state_count(lags):
     assert "form" in objections(asked(lags, form="second_order"), lags)
     assert not objections(asked(lags, match_dc=True), lags)
     assert "steady state" in objections(asked(lags, match_dc=True), replace(lags, D=lags.D + 1e-8))
+    assert "steady state" in objections(asked(lags, band=(0, 5)), replace(lags, D=lags.D + 1e-6))
 
 
 def test_passivity_counts_outside_the_band_too(lags):

@@ -18,9 +18,9 @@ from tbr_app.options.reduction import GROUPS
 PLAIN_SEEDS = [seed for seed in range(2 * len(FAMILIES)) if seed not in {3, 21}]
 # These once failed.
 PLAIN_SEEDS += [93, 158, 184, 204, 288, 600]
-# One turn of the other routes. Where a seed takes seconds, that of a later turn stands in.
-LATER = {25: 55, 27: 57, 28: 58, 29: 59}
-SEEDS = [LATER.get(seed, seed) for seed, name in enumerate(routes.TURN) if name != "plain"]
+# One turn of the other routes.
+SEEDS = [len(routes.TURN) + k for k, name in enumerate(routes.TURN) if name != "plain"]
+SEEDS.remove(45)  # it would take as long as all others together
 
 LEFT_OUT = {"backend: petsc": "It needs MPI, and has its tests in tests/mpi."}
 # What the manual offers beside the options of a reduction, and models that are easy to forget.

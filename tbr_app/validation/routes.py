@@ -41,15 +41,13 @@ def routed(
             ) from None
     if not isinstance(model, SecondOrderModel) or request.offset:
         return by_pencil(True)
-    if prefer_pencil and not _has_slow_modes(model, request):
-        return by_pencil(True)
-    if not (request.band or prefer_pencil or _has_slow_modes(model, request)):
+    if (prefer_pencil or not request.band) and not _has_slow_modes(model, request):
         try:
             return by_pencil(False)
         except UnstableModelError as error:
             if request.unstable != "keep":
                 raise
-            suits_modes = not error.pole
+            suits_modes = not (error.pole or prefer_pencil)
         except SingularMass:
             suits_modes = True
         if not suits_modes:

@@ -7,6 +7,7 @@ import numpy as np
 from tbr_app.options.reduction import Sweep
 from tbr_app.systems import Spectrum
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.stability import Stability
 from tbr_app.validation.figures import curves, peak_figures
 from tbr_app.validation.grid import reported_frequencies, resolving, with_dips
 from tbr_app.validation.peaks import Samples
@@ -48,7 +49,7 @@ def measured(
     shown = curves(samples, reported, sweep, outside, flexible.response, rom)
     for name in ("full", "reduced"):
         shown[name] = shown[name] + rigid.first_order().response(shown["frequencies"])
-    at_infinity = None if reference.is_banded else (samples.full[-1].real, rom.D)
+    at_infinity = None if reference.is_banded else (_at_infinity(reference, samples), rom.D)
     figures = peak_figures(samples, goal, np.ones(len(samples.frequencies), bool), at_infinity)
     figures["band"] = asked.band
     rigid_poles = rigid.poles if every_state else rigid.poles[rigid.needed_states]
@@ -65,11 +66,19 @@ def measured(
         exact_solves=len(reference.solved),
         interpolation_error=None,
         full_kind="second order",
+        full_stability=Stability.STRUCTURE,
         kept_poles=kept_poles,
         dropped_poles=np.zeros(not_stable - len(kept_poles), complex),
         is_of_stable_part=len(kept_poles) > 0,
         reference=reference.description(),
     )
+
+
+def _at_infinity(reference: Reference, samples: Samples) -> np.ndarray:
+    """Modes without mass lie far above all samples, where the response has settled already."""
+    if reference.flexible.natural_frequencies.max(initial=0) < reference.goal.high:
+        return reference.flexible.first_order().D
+    return samples.full[-1].real
 
 
 def compared(reference: Reference, rom: DenseModel, sweep: Sweep) -> Validation:

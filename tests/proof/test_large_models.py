@@ -10,7 +10,7 @@ from pymor.models.iosys import LTIModel
 import tbr_app as tbr
 from tbr_app.pencils import MatrixPencil
 from tbr_app.systems import realize
-from tbr_app.systems.dissipative import examined
+from tbr_app.systems.dissipative import searched
 
 
 def network(seed, n=700, algebraic=0.0):
@@ -90,7 +90,7 @@ def test_a_symmetric_model_is_factored_at_real_shifts_only(monkeypatch):
 def test_the_short_check_finds_the_ends_of_the_spectrum_and_the_steady_state():
     A, E, B, C = network(1)
     response, rates = by_modes(A, E, B, C)
-    spectrum = examined(realize(LTIModel.from_matrices(A, B, C, E=E)))
+    _, spectrum = searched(realize(LTIModel.from_matrices(A, B, C, E=E)))
     assert spectrum.slowest == pytest.approx(rates.min(), rel=0.1)
     assert rates.max() / 3 < spectrum.fastest <= rates.max() * 1.01
     np.testing.assert_allclose(spectrum.steady_state, response(0), rtol=1e-9)

@@ -26,6 +26,8 @@ def check(evidence: Evidence) -> Check | None:
         remedy = "No passive model was found. Loosen the tolerance, or allow a higher order."
         if not evidence.is_ours:
             remedy = DANGER
+        elif math.isinf(found.reduced.deficit) and evidence.kept_poles:
+            remedy = "Nor is the full model, which has that pole. Set reduction.passive: false."
         elif not found.full.holds:
             remedy = f"Nor is the full model: {_place(found.full)}. Set reduction.passive: false."
         elif evidence.validation is None:

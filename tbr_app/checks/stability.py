@@ -9,7 +9,10 @@ from tbr_app.validation.result import as_rates, instability
 from tbr_app.wording import count, number, poles_text
 
 OF_THE_FULL_MODEL = {
-    Stability.STRUCTURE: "The full model dissipates energy, so none of its modes can grow.",
+    Stability.STRUCTURE: (
+        "No mode of the full model can grow: it dissipates energy, or consists of parts that do so "
+        "and have no feedback between them."
+    ),
     Stability.EIGENVALUES: "All poles of the full model were computed and checked.",
     Stability.DECAY: (
         "The full model was checked at all frequencies: every {}mode that could gain energy "
@@ -38,6 +41,9 @@ def check(evidence: Evidence) -> Check:
     text = OF_THE_FULL_MODEL[known].format("other " * bool(has_others))
     if evidence.request.offset and known is not Stability.STRUCTURE:
         text += " That is relative to the offset."
+    if evidence.validation and (hidden := len(evidence.validation.dropped_poles)):
+        text += f" The full model has {count(hidden, 'pole')} on or beyond the stability limit "
+        text += "that its ports do not see."
     warnings = (text,) * (known is Stability.UNKNOWN)
     return replace(found, evidence=f"{found.evidence} {text}", warnings=warnings)
 

@@ -41,6 +41,10 @@ class PetscPencil(Pencil):
     def cost(self) -> Cost:
         return self._solver.cost or super().cost
 
+    @property
+    def can_solve_near_a_pole(self) -> bool:
+        return self._solver.is_direct
+
     def apply_A(self, X: VectorArray, trans: bool = False) -> VectorArray:
         return self.space.make_array(self.A.oriented(trans) @ X.local)
 

@@ -162,6 +162,11 @@ class Pencil(ABC):
         return False
 
     @property
+    def can_solve_near_a_pole(self) -> bool:
+        """Only a direct solver can."""
+        return not self.is_iterative
+
+    @property
     def has_iterated(self) -> bool:
         """Whether it has done so at any time."""
         return "amg" in self.backend

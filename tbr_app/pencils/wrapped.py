@@ -23,6 +23,10 @@ class WrappedPencil(Pencil):
     def is_iterative(self) -> bool:
         return self.pencil.is_iterative
 
+    @property
+    def can_solve_near_a_pole(self) -> bool:
+        return self.pencil.can_solve_near_a_pole
+
     def apply_E(self, X: VectorArray, trans: bool = False) -> VectorArray:
         return self.pencil.apply_E(X, trans)
 

@@ -37,12 +37,13 @@ def decay(
 ) -> Decay:
     """`sizes` are those of the slowest and the fastest pole.
 
+    The largest entries of `load` are near 1.
     `first_unstable` confirms one of some estimated poles, or none of them.
     """
     slowest, fastest = sizes
     shift: complex = np.pi * fastest
     try:
-        state = _state_of(pencil, load * (1 / load.sup_norm()[0]), shift)
+        state = _state_of(pencil, load, shift)
         shift = np.e * slowest
         for _ in range(most_shifts):
             factors = pencil.factor(shift)

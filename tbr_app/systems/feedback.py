@@ -39,7 +39,8 @@ def feedback_load(model: Any, system: System) -> VectorArray:
     if is_active.all():
         return pencil.random(1)
     load = np.random.default_rng(0).standard_normal(len(is_active)) * is_active
-    return pencil.space.make_array(system.coordinates.enter(load[:, None], False))
+    load = system.coordinates.enter(load[:, None], False)
+    return pencil.space.make_array(load / np.abs(load).max())
 
 
 def _active_equations(model: Any) -> np.ndarray:

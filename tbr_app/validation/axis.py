@@ -9,7 +9,7 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.pencils import OffsetPencil, SingularShift
 from tbr_app.systems import System
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.stability import search
+from tbr_app.systems.stability import Stability, search
 from tbr_app.validation.goal import Goal
 from tbr_app.wording import percent, pole_text
 
@@ -25,11 +25,13 @@ def axis_warnings(system: System, rom: DenseModel, error_on_line: float, goal: G
     horizon = f"Use this model only for times up to about {1 / offset:.2g} s."
     if (pencil := system.pencil.pencil).is_iterative:  # it cannot solve near a pole
         pole: complex | None = 0j
-        slowest = offset
+        slowest, is_stable = offset, False
         if (rom.poles.real + offset > GROWTH_OFF * offset).any():
             warnings.append(f"Multigrid cannot check that the unstable poles are kept. {horizon}")
     else:
-        pole, (slowest, *_) = search(pencil)
+        pole, spectrum = search(pencil)
+        slowest = spectrum.slowest
+        is_stable = pole is None and spectrum.stability is not Stability.UNKNOWN
     if pole is not None and pole.real > 0:
         kept = complex(min(rom.poles + offset, key=lambda other: abs(other - pole)))
         if (
@@ -53,7 +55,7 @@ def axis_warnings(system: System, rom: DenseModel, error_on_line: float, goal: G
         return warnings
     worst = max(errors, key=errors.__getitem__)
     if not errors[worst] <= max(FAR_OFF, FAR_ABOVE_THE_LINE * error_on_line):
-        remedy = "This model is stable: remove the offset." if pole is None else horizon
+        remedy = "This model is stable: remove the offset." if is_stable else horizon
         warnings.append(
             f"With the offset {offset:g}, the response on the imaginary axis is far off: by "
             f"{percent(errors[worst])} at {worst:.3g} rad/s. {remedy}"

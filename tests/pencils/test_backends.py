@@ -139,3 +139,12 @@ def test_both_gram_roots_resolve_tiny_singular_values(shape):
         found = np.linalg.svd(root, compute_uv=False)
         np.testing.assert_allclose(found[:rank], values, rtol=1e-9, atol=2e-15)
         assert (found[rank:] < 2e-15).all()
+
+
+@pytest.mark.parametrize("backend", ["rslab", "superlu"])
+def test_a_sparse_backend_takes_dense_matrices(backend):
+    A, loads = np.eye(6, k=1) - 2 * np.eye(6), np.ones((6, 1))
+    pencil = MatrixPencil(A, np.eye(6), backend)
+    solved = pencil.factor(1j).solve(pencil.space.from_numpy(loads), False).to_numpy()
+    np.testing.assert_allclose(solved, np.linalg.solve(A - 1j * np.eye(6), loads))
+    assert pencil.backend == backend and pencil.cost.solve > 0

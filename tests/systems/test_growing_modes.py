@@ -69,10 +69,12 @@ def test_a_circuit_that_oscillates_above_the_band_is_refused(tmp_path, side, con
 
 
 def test_the_pole_of_an_oscillator_can_be_kept(tmp_path):
-    model = board(tmp_path, 12, "G1 t 0 t 0 -3e-3")
+    model = board(tmp_path, 6, "G1 t 0 t 0 -3e-3")
+    with pytest.raises(tbr.RequirementNotMet, match=r"Set reduction\.passive: false"):
+        tbr.balanced_truncation(model, band=BAND, unstable="keep")
     result = tbr.balanced_truncation(model, band=BAND, unstable="keep", passive=False)
-    growing = [*result.validation.kept_poles, *result.validation.dropped_poles]
-    assert max(growing, key=lambda pole: (round(pole.real), pole.imag)) == pytest.approx(
+    growing = result.validation.kept_poles
+    assert max(growing[growing.imag > 0], key=np.real) == pytest.approx(
         nearest_pole(model, 3e8 + 9.11e9j)
     )
 

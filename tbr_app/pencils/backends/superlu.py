@@ -17,7 +17,7 @@ class SuperLU:
         self._matrices = [sp.csc_matrix(M) for M in matrices]
         self._symmetric = symmetric
         self._n = matrices[0].shape[0]
-        self._fill = sum(M.nnz for M in matrices)
+        self._fill = sum(M.nnz for M in self._matrices)
 
     @property
     def cost(self) -> Cost:

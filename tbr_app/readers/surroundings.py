@@ -28,7 +28,7 @@ class Surroundings:
     operating_point: OperatingPoint | None = None
     waveforms: tuple[str, ...] = ()  # the sources that vary, and are no inputs of the model
     has_initial_conditions: bool = False
-    needs_uic: bool = False  # whether they all are ic= on elements, which SPICE ignores without it
+    has_ic_lines: bool = False  # noted only where the outputs are the ports
 
     def stored(self) -> list[str]:
         return [json.dumps(asdict(self))]

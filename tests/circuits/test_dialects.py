@@ -136,3 +136,16 @@ def test_names_of_ground(name, remark, tmp_path):
 def test_a_node_that_is_global_by_its_name(tmp_path):
     text = ".subckt s p ; R1 p $G_rail 2 $ ohms ; .ends ; X1 a s ; R2 $G_RAIL 0 3 ; C1 a 0 1p"
     assert impedance(written(tmp_path, text)) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("text", ["R1 a 0 2x", "R1 a 0 R=.2e1XOhm", ".param r=2X ; R1 a 0 'r'"])
+def test_x_is_mega_only_in_hspice(text, tmp_path, peer_program):
+    peer_program("ngspice")
+    path = written(tmp_path, f"{text} ; C1 a 0 1n")
+    hertz, expected = impedances(tmp_path, "R1 a 0 2meg\nC1 a 0 1n", "a", "dec 1 1 1k")
+    model = tbr.load_model(path, ports="a", dialect="hspice")
+    assert response(model, hertz) == pytest.approx(expected)
+    with pytest.raises(InputError, match=r"2000000 in hspice.*model\.dialect"):
+        tbr.load_model(path, ports="a")
+    with pytest.raises(InputError, match="1meg"):
+        tbr.load_model(path, ports="a", dialect="ngspice")

@@ -9,6 +9,7 @@ from tbr_app.readers.metadata import metadata_of
 
 DURATION, TRAN = 5e-3, "tran 50u 5m 0 2u uic\nlinearize"
 HELD = TRAN.replace(" uic", "")
+LADDER = "C1 a 0 1u ; R1 a m 1k ; R2 m b 1k ; R3 b 0 1k ; C2 b 0 1u ; C3 m 0 1u"
 CIRCUITS = {
     "a charged capacitor": "R1 in a 1k ; C1 a 0 1u ic=5 ; R2 a b 1k ; C2 b 0 1u",
     "a floating capacitor": "R1 in a 1k ; C1 a b 1u IC = -3 ; R2 b 0 2k",
@@ -48,7 +49,7 @@ def test_a_step_from_the_initial_conditions(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("source", "condition", "tran"),
-    [(0, "ic=5", TRAN), (3, "ic=5", TRAN), (3, "ic=5", HELD), (3, "; .ic v(a)=5 v(b)=1", HELD)],
+    [(0, "ic=5", TRAN), (3, "ic=5", TRAN), (3, "ic=5", HELD)],
 )
 def test_the_subcircuit_starts_as_the_original(source, condition, tran, tmp_path):
     body = f"V1 s 0 {source} ; R1 s a 1k ; C1 a 0 1u {condition} ; R2 a b 1k ; C2 b 0 1u"
@@ -70,16 +71,45 @@ def test_without_a_simulation_the_subcircuit_says_that_it_starts_at_rest(tmp_pat
     assert "starts at rest" in (tmp_path / "out" / "rom.cir").read_text()
 
 
-def test_a_subcircuit_that_would_lack_its_ic_lines_is_refused(tmp_path):
-    path = written(tmp_path, ".subckt part a ; C1 a 0 1u ; R1 a 0 1k ; .ic v(a)=5 ; .ends")
-    with pytest.raises(tbr.InputError, match=r"has \.ic lines"):
-        tbr.save_model(tbr.balanced_truncation(tbr.load_model(path)).rom, tmp_path, "spice")
+@pytest.mark.parametrize("volts", [0, 5])
+@pytest.mark.parametrize("simulation", [{}, {"inputs": "step", "duration": DURATION}])
+def test_a_subcircuit_with_ic_lines_is_refused(volts, simulation, tmp_path):
+    path = written(tmp_path, f".subckt part a b ; {LADDER} ; .ic v(m)={volts} ; .ends")
+    rom = tbr.balanced_truncation(tbr.load_model(path), **simulation).rom
+    stored = tbr.load_model(tbr.save_model(rom, tmp_path, "mat")[0])
+    with pytest.raises(tbr.InputError, match=r"its \.ic lines .* make those nodes pins"):
+        tbr.save_model(stored, tmp_path, "spice")
+
+
+@pytest.mark.parametrize("volts", [0, 5])
+def test_ic_lines_that_are_moved_into_the_deck_act_as_before(volts, tmp_path):
+    model = tbr.load_model(written(tmp_path, f".subckt part a b m ; {LADDER} ; .ends"))
+    tbr.save_model(tbr.balanced_truncation(model).rom, tmp_path, "spice")
+    original = f".subckt part a b ; {LADDER} ; .ic v(m)={volts} ; .ends ; X1 a b part"
+    found, expected = (
+        in_ngspice(tmp_path, f"{deck} ; I1 0 a 1m", HELD)[1]
+        for deck in (f".include rom.cir ; X1 a b m part ; .ic v(m)={volts}", original)
+    )
+    assert found == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize(("condition", "tran"), [("", HELD), ("", TRAN), (" ic=2", HELD)])
+def test_the_start_of_a_simulation_is_not_forced_on_the_deck(condition, tran, tmp_path):
+    model = tbr.load_model(written(tmp_path, f".subckt part a b ; {LADDER}{condition} ; .ends"))
+    inputs = ([0, DURATION], [[5e-3, 5e-3], [0, 0]])
+    result = tbr.balanced_truncation(model, inputs=inputs, initial_state="steady")
+    tbr.save_model(result.rom, tmp_path, "spice")
+    found, expected = (
+        in_ngspice(tmp_path, f".include {name} ; X1 a b part m=2 ; I1 0 a 1m", tran)[1]
+        for name in ("rom.cir", "circuit.sp")
+    )
+    assert found == pytest.approx(expected, abs=2e-3)
 
 
 def test_conditions_of_zero_are_a_start_at_rest(tmp_path):
     path = written(tmp_path, ".subckt part a ; C1 a 0 1u ic=0 ; R1 a 0 1k ; .ic v(a)=0 ; .ends")
     own = metadata_of(tbr.load_model(path))
-    assert own.x0 is None and own.surroundings is None
+    assert own.x0 is None and not own.surroundings.has_initial_conditions
 
 
 @pytest.mark.parametrize(("dialect", "amperes"), [("ngspice", 3), ("ltspice", 6)])

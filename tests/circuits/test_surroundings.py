@@ -195,3 +195,42 @@ def test_damaged_surroundings(text, tmp_path):
     scipy.io.savemat(path, stored | {"surroundings": np.array([text], object)})
     with pytest.raises(InputError, match=r"is damaged|cannot hold the global node"):
         tbr.save_model(tbr.load_model(path), tmp_path, "spice")
+
+
+def test_a_supply_beside_a_subcircuit_without_an_instance(tmp_path):
+    part = f".global vdd ; .subckt part a b ; {LINE.format(0)} ; R9 m vdd 70 ; .ends"
+    supply = "Vdd vdd 0 1.8"
+    for settings in ({}, {"probes": ["a"]}, {"ports": ["a", "b"]}):
+        with pytest.raises(InputError, match=r"part has no instance.*Vdd.*'X1 a b part'"):
+            tbr.load_model(written(tmp_path, f"{part} ; {supply}"), **settings)
+    exported(tmp_path, part)
+    require_same_operating_point(tmp_path, f"X1 a b part ; {supply}", "ab")
+    exported(tmp_path, f"{part} ; {supply} ; X1 a b part", ports=["a", "b"])
+    found, expected = (
+        ngspice(tmp_path, deck, "op", ["v(a)", "v(b)"])[1]
+        for deck in (".include rom.cir\nX1 a b rom", ".include circuit.sp")
+    )
+    assert found == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_source_of_zero_volts_replaces_connect(tmp_path):
+    part = f".subckt part a b ; {LINE.format(0)} ; {{}} ; .ends"
+    with pytest.raises(InputError, match="source of 0 V"):
+        tbr.load_model(written(tmp_path, part.format(".connect m b")))
+    exported(tmp_path, part.format("Vjoin m b 0"))
+    require_same_impedances(tmp_path, "X1 a b part", "ab")
+
+
+@pytest.mark.parametrize(
+    ("body", "phrase", "is_noted"),
+    [
+        (LINE.format(0), "no path to ground", False),
+        (LINE.format(0) + " ; R8 p q 1 ; C8 p q 1n", "no path to ground", True),
+        ("E1 o 0 a 0 4 ; R1 o b 10 ; C1 b 0 1n", "no subcircuit named part", True),
+    ],
+)
+def test_the_notes_fit_the_circuit(body, phrase, is_noted, tmp_path):
+    path = written(tmp_path, f".global vdd ; .subckt part a b ; {body} ; .ends")
+    with pytest.warns(Warning) as notes:
+        tbr.load_model(path)
+    assert any(phrase in str(note.message) for note in notes) == is_noted

@@ -9,6 +9,7 @@ resistor, capacitor and current source, but an ammeter would carry the current o
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,13 @@ def require_expressible(around: Surroundings | None) -> None:
             f"a waveform or an AC value: {listed(around.waveforms)}. Move them into the deck that "
             "uses rom.cir, and make their nodes pins. Sources with only a DC value can stay."
         )
+    if around and around.has_ic_lines:
+        raise InputError(
+            "rom.cir cannot take the place of this circuit, since its .ic lines hold nodes that a "
+            "reduced model does not have. For a .tran without uic, make those nodes pins, and move "
+            "the lines into the deck that uses rom.cir. For a .tran with uic, write ic= on the "
+            "capacitors and inductors instead, and reduce the circuit with a simulation."
+        )
     for name in (*around.global_nodes, *around.global_pins) if around else ():
         if not GLOBAL_NAME.fullmatch(name):
             raise InputError(
@@ -55,12 +63,8 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     point = around.operating_point or OperatingPoint((0.0,) * inputs, (0.0,) * outputs, {})
     if (len(point.inputs), len(point.outputs)) != (inputs, outputs):
         raise damaged()
-    if rom.pins and rom.x0 is None and around.has_initial_conditions and not around.needs_uic:
-        raise InputError(
-            "rom.cir cannot take the place of this circuit: the netlist has .ic lines, and the "
-            "reduced model starts at rest. Remove those lines, or reduce it with a simulation, "
-            "such as simulation: {inputs: step, duration: ...}, which keeps the initial state."
-        )
+    if rom.pins and not around.has_initial_conditions:
+        rom = replace(rom, x0=None)  # the original knows nothing of a simulation's start
     lines = [f"* A reduced model of order {rom.model.order}, written by tbr-app {__version__}."]
     lines += [f"* {text}" for text in around.omissions(rom.x0 is not None, True)]
     lines += _with_ports(rom, rom.pins, around, point) if rom.pins else _with_signals(rom, point)
@@ -127,8 +131,6 @@ def _with_ports(
     controls, B, D = _from_the_operating_point(rom, point, currents, one)
     yield from _one_volt(one) if len(controls) > ports else ()
     yield from _states(rom, states, controls, B, volts, farads)
-    held = [] if around.needs_uic else _held_at_the_start(rom, states, form.x0 * volts)
-    yield from held
     for behind, (name, other, port) in zip(inner, pins, strict=True):
         if other and port:
             # The port's voltage is added up on top of the node behind the resistor. The source
@@ -142,8 +144,8 @@ def _with_ports(
             yield f"V{behind} {node[name]} {behind} {point.shorts.get(name, 0)!r}"
             yield f"H{behind} {behind} {node[other]} V{behind} {SHORT:g}"
     yield f".ends {REDUCED}"
-    # ngspice hands m= on only to instances that have one, and stops at an .ic within those.
-    copies = [] if held or "m" in around.parameters else ["m=1"]
+    # ngspice hands m= on only to instances that have one.
+    copies = [] if "m" in around.parameters else ["m=1"]
     yield from _under_its_own_name(rom.circuit or REDUCED, by_position, frozen, copies)
 
 

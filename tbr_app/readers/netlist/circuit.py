@@ -55,6 +55,10 @@ class Circuit:
     def of(self, kinds: str) -> list[Part]:
         return [part for kind in kinds for part in self.parts[kind]]
 
+    def used_nodes(self) -> set[int]:
+        """A pin or a global node may have no element at it."""
+        return {node for parts in self.parts.values() for part in parts for node in part.nodes}
+
     def copy(self) -> "Circuit":
         """Its lists of parts can be changed."""
         parts = {kind: [*parts] for kind, parts in self.parts.items()}

@@ -27,6 +27,10 @@ _CHANGING_OPTION = re.compile(_ADDS_ELEMENTS, re.IGNORECASE)
 _CHANGING_CONTROL = re.compile(
     rf"alter|circbyline|(options?|set)\b.*{_ADDS_ELEMENTS}", re.IGNORECASE
 )
+_IN_PLACE_OF = {
+    ".lib": "Use .include, with a file of that section",
+    ".connect": "Join its two nodes by a source of 0 V instead, as in 'Vjoin node1 node2 0'",
+}
 
 
 class Condition(NamedTuple):
@@ -123,7 +127,7 @@ def _command(netlist: Netlist, opened: list[Definition], card: Card, rest: Itera
             )
         netlist.options |= re.findall(r"(\w+) = (\S+)", " ".join(words))
     elif not _LEAVE_THE_CIRCUIT.fullmatch(command):
-        advice = "Use .include, with a file of that section" if command == ".lib" else "Remove it"
+        advice = _IN_PLACE_OF.get(command, "Remove it")
         raise card.fault(f"{card.name} is not supported, and may change the circuit. {advice}.")
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tbr_app.errors import InputError
 from tbr_app.readers.netlist.cards import Card
 from tbr_app.readers.netlist.dialects import HSPICE, NGSPICE, Dialect
-from tbr_app.readers.netlist.values import Value, atto_or_amperes
+from tbr_app.readers.netlist.values import Value, atto_or_amperes, in_hspice
 from tbr_app.wording import short
 
 Parameters = dict[str, tuple[Value, Card]]
@@ -66,6 +66,7 @@ class Scope:
     def _followed(self, value: Value, card: Card, dialect: str, is_current: bool) -> float:
         scope, sign = self, 1.0
         for _ in range(MAX_REFERENCES):
+            value = in_hspice(value) if dialect == HSPICE else value
             if not isinstance(value, str):
                 return sign * value
             is_in_amperes = is_current and self.dialect.named != {HSPICE}

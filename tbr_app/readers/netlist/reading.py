@@ -98,7 +98,7 @@ def read_netlist(draft: Draft, path: Path, ports: Any, probes: Any, dialect: Any
         operating_point(steady, circuit, found.pins, len(sources), outputs) if steady else None,
         waveforms=tuple(typed(source) for source in inner_sources if source.has_waveform),
         has_initial_conditions=x0 is not None,
-        needs_uic=x0 is not None and not circuit.conditions,
+        has_ic_lines=is_at_ports and bool(circuit.conditions),
     )
     _remark(draft, netlist, circuit, around)
     return Metadata(
@@ -132,7 +132,8 @@ def _nodes(circuit: Circuit, first: str, second: str) -> tuple[int, int]:
 
 def _root(netlist: Netlist) -> Definition:
     """The top level, or else the one subcircuit that no other uses."""
-    if netlist.top.elements:
+    sources = [element for element in netlist.top.elements if element.kind in "vi"]
+    if netlist.top.elements and (len(sources) < len(netlist.top.elements) or not netlist.top.inner):
         return netlist.top
     used = {
         inner
@@ -144,12 +145,21 @@ def _root(netlist: Netlist) -> Definition:
     roots = [definition for definition in defined if definition not in used] or defined[:1]
     if not roots:
         raise InputError(" ".join(["The netlist has no elements.", *netlist.warnings]))
+    last = roots[-1]
+    instance = f"X1 {' '.join(last.pins)} {last.name}"
+    ports = f"ports: [{', '.join(last.pins)}]"
+    if sources:
+        raise InputError(
+            f"The subcircuit {last.name} has no instance, so the circuit consists only of the "
+            f"sources outside it: {listed((source.card.name for source in sources), NAMED)}. To "
+            "reduce the subcircuit, move them into the deck that uses it. To reduce it together "
+            f"with them, add an instance, as in '{instance}', and set {ports}."
+        )
     if len(roots) > 1:
-        last = roots[-1]
         raise InputError(
             f"The file holds several subcircuits: {listed(root.name for root in roots)}. Choose "
-            f"one by an instance after them, as in 'X1 {' '.join(last.pins)} {last.name}', here or "
-            f"in a file that includes this one, and set ports: [{', '.join(last.pins)}]."
+            f"one by an instance after them, as in '{instance}', here or in a file that includes "
+            f"this one, and set {ports}."
         )
     return roots[0]
 
@@ -195,8 +205,8 @@ def _references(
             problem = f"{probe.name} has no value, since there is no path to ground from"
             raise topology.fault_at(np.flatnonzero(island == (a or b)), problem)
     loose = [node for node in np.unique(island).tolist() if node and node not in found.references]
-    if loose:
-        names = listed((circuit.node_names[node] for node in loose), NAMED)
+    if loose and (used := circuit.used_nodes().intersection(loose)):
+        names = listed((circuit.node_names[node] for node in sorted(used)), NAMED)
         draft.notes.append(f"Parts with no path to ground count their voltages from {names}.")
     references = [*found.references.values(), *loose]
     topology.require_a_solution(references)

@@ -94,7 +94,8 @@ def _sources_at_sensing_pins(
     free |= shared
     draft.notes.append(
         f"A pin only controls sources, so the voltages at {listed(free, NAMED)} are the inputs, "
-        "and the other pins are outputs without a load."
+        "and the other pins are outputs without a load. So rom.cir has no subcircuit named "
+        f"{root.name} that takes the original's place, but one with these inputs and outputs."
     )
     sources = [Part("v", f"({pin})", [node, 0], 1.0, root.card) for pin, node in free.items()]
     circuit.parts["v"] += sources

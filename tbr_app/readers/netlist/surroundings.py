@@ -26,7 +26,7 @@ def global_pins(
     """
     if not (shared.global_nodes and (ports or root.pins)):
         return []
-    used = {node for parts in circuit.parts.values() for part in parts for node in part.nodes}
+    used = circuit.used_nodes()
     others = {name.lower() for name in (*ports, *root.pins)}
     others |= {node for element in netlist.top.elements for node in element.nodes}
     return [n for n in shared.global_nodes if n not in others and circuit.nodes[n] in used]

@@ -13,11 +13,12 @@ _SCALES |= {"\N{MICRO SIGN}": 1e-6, "\N{GREEK SMALL LETTER MU}": 1e-6, "n": 1e-9
 _SCALES |= {"f": 1e-15, "a": 1e-18, "": 1.0}
 _DIGITS = r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)"
 _AMPERES = "a(?:mp(?:ere)?s?)?"
-# Simulators disagree on 4k7 and on 1x, so neither is a number here.
+# Simulators disagree on 4k7 and on 1x, so neither is a number for all of them.
 _NUMBER = re.compile(
     rf"{_DIGITS}(?!x|{_AMPERES}$)({'|'.join(sorted(_SCALES, key=len, reverse=True))})[^\W\d_]*"
 )
 _WITH_AN_A = re.compile(_DIGITS + _AMPERES)
+_WITH_AN_X = re.compile(rf"{_DIGITS}x([^\W\d_]*)")
 
 
 @lru_cache(maxsize=4096)
@@ -35,6 +36,12 @@ def atto_or_amperes(word: str, is_in_amperes: bool) -> float | None:
     if (match := _WITH_AN_A.fullmatch(word)) is None or not math.isfinite(float(match[1])):
         return None
     return float(match[1]) * (1.0 if is_in_amperes else _SCALES["a"])
+
+
+def in_hspice(value: Value) -> Value:
+    """Only HSPICE reads 1x as 1meg."""
+    match = _WITH_AN_X.fullmatch(value) if isinstance(value, str) else None
+    return value_of(f"{match[1]}meg{match[2]}") if match else value
 
 
 def split_settings(card: Card, words: list[str]) -> tuple[list[str], dict[str, Value]]:

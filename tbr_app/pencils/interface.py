@@ -75,6 +75,7 @@ class Pencil(ABC):
 
     space: VectorSpace
     has_entries = True  # then each solve is checked, and vectors convert to NumPy
+    has_random_vectors = True  # otherwise those of `random` lack the modes that no port reaches
     precise: bool | None = None  # whether products and solves are compensated; None: cannot be
     is_symmetric = False  # True only where it is known
     known_diagonal: Diagonal | None = None  # once `diagonal` has found it

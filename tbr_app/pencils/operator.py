@@ -33,6 +33,7 @@ class OperatorPencil(Pencil):
         try:
             return super().random(count, seed)
         except Exception:  # pyMOR makes them from NumPy arrays, which a space may refuse in any way
+            self.has_random_vectors = False
             vectors = self._ports.copy(deep=True)
             vectors.append(self.A.apply(self._ports))
             vectors.scal(1 / np.maximum(vectors.norm(), TINY**0.5))

@@ -9,7 +9,7 @@ class WrappedPencil(Pencil):
     def __init__(self, pencil: Pencil) -> None:
         self.pencil, self.space = pencil, pencil.space
         self.has_entries, self.precise = pencil.has_entries, pencil.precise
-        self.is_symmetric = pencil.is_symmetric
+        self.is_symmetric, self.has_random_vectors = pencil.is_symmetric, pencil.has_random_vectors
 
     @property
     def backend(self) -> str:

@@ -160,6 +160,9 @@ class Job:
         notes = [IN_COMPENSATED_ARITHMETIC] * precise
         if self._is_for_solves(system, request):
             result = self._weighted(FromSolves(problem, self.ports.energy.stored, watch), request)
+            is_missed = any(check.subject == "Tolerance" for check in result.verdict.failed)
+            if is_missed and not request.max_order:  # with any order allowed, rounding is to blame
+                problem.ask_for_precision()
             return replace(result, notes=notes + result.notes)
         iteration, own = _iteration(system, self.settings, request, given, validator)
         notes = own + notes

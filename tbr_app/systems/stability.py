@@ -127,7 +127,7 @@ def search(
 
 
 def _decay(pencil: Pencil, load: VectorArray, spectrum: Spectrum, shifts: int) -> Decay:
-    if not (pencil.can_solve_near_a_pole and len(load)):
+    if not (pencil.can_solve_near_a_pole and pencil.has_random_vectors and len(load)):
         return Decay(None, False)
     sizes = spectrum.slowest, spectrum.fastest
     return decay(pencil, load, sizes, shifts, partial(_unstable_among, pencil))

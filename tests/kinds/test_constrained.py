@@ -7,6 +7,7 @@ from pymor.models.iosys import SecondOrderModel
 
 import tbr_app as tbr
 from tbr_app.errors import InputError
+from tbr_app.linalg.matrices import dense
 from tbr_app.options.reduction import Request
 from tbr_app.systems.preparation import prepared
 
@@ -190,3 +191,21 @@ def test_poles_that_rounding_makes_of_infinite_ones_are_not_unstable(precise, pu
     spectrum = prepared(model, Request(band=(0.1, 100)), "auto", precise=precise).spectrum
     assert len(spectrum.poles) == len(finite)
     assert spectrum.fastest == pytest.approx(np.abs(finite).max(), rel=1e-3)
+
+
+def test_an_antenna_agrees_with_refined_solves_on_its_sharp_resonances(public_model):
+    """In this order of the states, plain solves are too rough for the tolerance."""
+    model = tbr.load_model(public_model("peec.mat"))
+    A, B, C, _, E = (None if X is None else dense(X) for X in model.to_matrices())
+    order, band = np.random.default_rng(0).permutation(len(A)), (5.0, 5.5)
+    A, E, B, C = A[np.ix_(order, order)], E[np.ix_(order, order)], B[order], C[:, order]
+    result = tbr.balanced_truncation(lti(A, B, C, E=E), band=band)
+    poles = result.validation.poles
+    points = 1j * np.r_[band, poles.imag[(band[0] < poles.imag) & (poles.imag < band[1])]]
+    exact = []
+    for s in points:
+        factors, X = la.lu_factor(s * E - A), np.zeros(B.shape, np.clongdouble)
+        for _ in range(3):
+            X += la.lu_solve(factors, (B + A @ X - s * (E @ X)).astype(complex))
+        exact.append((C @ X).astype(complex))
+    assert peak(np.array(exact) - reduced_response(points, result.rom)) <= result.tolerance

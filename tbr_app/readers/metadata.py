@@ -17,12 +17,13 @@ from tbr_app.options.parameters import Parameter
 from tbr_app.readers.formats.stored import Variables
 from tbr_app.readers.pins import REDUCED, Pin, selected_pins, stored_pins
 from tbr_app.readers.surroundings import Surroundings
+from tbr_app.readers.units import NO_UNIT, Label, is_equal, is_unit
 from tbr_app.wording import count
 
 NAME_VARIABLES = ("input_names", "output_names")
 UNIT_VARIABLES = ("input_units", "output_units")
 # These fields of `Metadata` are stored as they are, as lists of texts or of numbers.
-TEXT_FIELDS = (*NAME_VARIABLES, *UNIT_VARIABLES, "fixed_parameters")
+TEXT_FIELDS = (*NAME_VARIABLES, *UNIT_VARIABLES, "fixed_parameters", "checked_inputs")
 NUMBER_FIELDS = ("band", "offset", "checked_duration")
 TEXT_VARIABLES = (*TEXT_FIELDS, "pins", "circuit", "surroundings", "parameter_names")
 STORED_VARIABLES = (*TEXT_VARIABLES, *NUMBER_FIELDS)
@@ -46,6 +47,7 @@ class Metadata(NamedTuple):
     is_reduced: bool = False  # whether it was reduced or stored here, so its states mean nothing
     offset: float = 0.0  # in 1/s, with which it was reduced
     checked_duration: float = 0.0  # in seconds, of a simulation in which it met simulation.atol
+    checked_inputs: Sequence[str] | None = None  # the checksum of that simulation's profile
     fixed_parameters: Sequence[str] | None = None  # the names of those that were given a value
 
     @property
@@ -91,7 +93,7 @@ class Metadata(NamedTuple):
         )
 
     def with_units(self, model: Any, input_units: Any, output_units: Any) -> "Metadata":
-        """Units that the user has given take the place of the model's own."""
+        """Units that the user has given fill in those that the model does not know."""
         changed: dict[str, Any] = {}
         for kind, units, ports in (
             ("input", input_units, model.dim_input),
@@ -106,6 +108,18 @@ class Metadata(NamedTuple):
                     f"{count(ports, kind)}. Give one for each {kind} that is kept, and '-' for "
                     "one that has none."
                 )
+            labels = map(Label.of, (self.is_reduced and getattr(self, f"{kind}_names")) or ())
+            in_names = [
+                each.suffix * (each.mark == "[" and is_unit(each.suffix)) for each in labels
+            ]
+            for own, unit in zip(getattr(self, f"{kind}_units") or in_names, units, strict=False):
+                if own not in NO_UNIT and not is_equal(unit, own):
+                    raise InputError(
+                        f"model.{kind}_units has {unit!r} for an {kind} that the model has in "
+                        f"{own}. The setting names the units of the matrices, and converts "
+                        "nothing, so remove it. The unit of a profile's column goes in its "
+                        "heading, as in 'P1 [kW]'."
+                    )
             changed[f"{kind}_units"] = units
         return self._replace(**changed)
 

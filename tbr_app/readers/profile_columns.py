@@ -9,7 +9,7 @@ from tbr_app.errors import InputError
 from tbr_app.readers.formats.headed_table import HeadedTable
 from tbr_app.readers.metadata import has_names
 from tbr_app.readers.profile_times import may_head_the_time, names_the_time, seconds_in
-from tbr_app.readers.units import NO_UNIT, Label, is_unit
+from tbr_app.readers.units import NO_UNIT, Label, is_unit, plain
 from tbr_app.wording import count, listed, nearest, short
 
 TIME = "time"  # its key in simulation.columns
@@ -22,10 +22,6 @@ class Columns(NamedTuple):
     unit_rows: list[list[str]]
     is_time_chosen: bool  # in simulation.columns
     notes: list[str]
-
-
-def plain(text: str) -> str:
-    return " ".join(text.casefold().split())
 
 
 class Header:
@@ -71,14 +67,7 @@ def find_columns(
         places[k] = _chosen_column(header, heading)
     time = None if chosen_time is None else _chosen_column(header, chosen_time)
     _place_by_name(header, names, places, time)
-    for name in parameters:
-        if found := [k for k in header.columns_of(name) if k not in (*places, time)]:
-            raise InputError(
-                f"The column {short(header.cells[found[0]])} has the name of the parameter {name}, "
-                "but a parameter cannot change during a simulation. Remove the column. For one "
-                f"constant value, set its nominal in the config, or --parameter {name}=... for "
-                "tbr simulate."
-            )
+    _require_no_parameter(header, parameters, [*places, time])
     time = _time_column(header, line, places) if time is None else time
     others = [k for k in range(len(header.cells)) if k != time]
     notes = [f"The time is taken from the column headed {header.cells[time]}."] * (time > 0)
@@ -92,7 +81,42 @@ def find_columns(
         inputs = [place for place in places if place is not None]
         if unused := [header.cells[k] or f"column {k + 1}" for k in sorted({*others} - {*inputs})]:
             notes.append(f"No input is named {listed(map(short, unused))}, so that is left out.")
-    return Columns(time, inputs, header.cells, unit_rows, chosen_time is not None, notes)
+    headings = [*header.cells]
+    for text in given.values():
+        column, label = _chosen_column(header, text), Label.of(text)
+        if label.is_bracketed and plain(text) != plain(header.cells[column]):
+            headings[column] += f" [{label.suffix}]"  # the user says which unit it is in
+    return Columns(time, inputs, headings, unit_rows, chosen_time is not None, notes)
+
+
+def frame_columns(
+    headings: list[str], names: Sequence[str], parameters: Sequence[str]
+) -> list[int]:
+    """The column of a data frame for each input. The time is given apart from it."""
+    header = Header(headings)
+    places: list[int | None] = [None] * len(names)
+    _place_by_name(header, names, places, None)
+    _require_no_parameter(header, parameters, places)
+    is_in_order = all(place in (None, k) for k, place in enumerate(places))
+    if None in places and (has_names(names) or len(headings) != len(names) or not is_in_order):
+        raise InputError(
+            f"inputs has the columns {listed(headings)}, and the model's inputs are "
+            f"{listed(names)}. Rename the columns, and keep any unit in brackets after the name."
+        )
+    return [k if place is None else place for k, place in enumerate(places)]
+
+
+def _require_no_parameter(
+    header: Header, parameters: Sequence[str], taken: list[int | None]
+) -> None:
+    for name in parameters:
+        if found := [k for k in header.columns_of(name) if k not in taken]:
+            raise InputError(
+                f"The column {short(header.cells[found[0]])} has the name of the parameter {name}, "
+                "but a parameter cannot change during a simulation. Remove the column. For one "
+                f"constant value, set its nominal in the config, or --parameter {name}=... for "
+                "tbr simulate."
+            )
 
 
 def _by_input(given: Mapping[str, str], names: Sequence[str]) -> tuple[dict[int, str], str | None]:
@@ -175,8 +199,9 @@ def _require_no_stray_header(table: HeadedTable, wanted: list[str], header: int 
 
 def _chosen_column(header: Header, heading: str) -> int:
     found = header.columns_of(heading) if heading.strip() else []
-    if not found and heading.isdecimal() and 1 <= int(heading[:9]) <= len(header.cells):
-        return int(heading) - 1
+    place = label.stem if (label := Label.of(heading)).is_bracketed else heading
+    if not found and place.isdecimal() and 1 <= int(place[:9]) <= len(header.cells):
+        return int(place) - 1
     if not found:
         choice = nearest(heading, filter(None, header.cells))
         raise InputError(

@@ -3,7 +3,8 @@
 import re
 
 from tbr_app.errors import InputError
-from tbr_app.readers.units import NO_UNIT, Label
+from tbr_app.readers.profile_units import doubt_about
+from tbr_app.readers.units import NO_UNIT, Label, bracketed_units
 from tbr_app.wording import short
 
 _SPELLINGS = {
@@ -32,6 +33,10 @@ _TIME = re.compile(
 )
 _SAY_NOTHING = ("in", "stamp", "since", "from", "start", "abs", "rel", "relative", "total", "sim")
 _WORD_ENDS = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+# In a heading that the user chose, these may stand for a unit: a letter, a month, or as in tmin.
+_DOUBTFUL = re.compile(
+    rf"[mhd]|months?|(?:t|\w*time|\w*zeit|clock|duration|elapsed)(?:m|{'|'.join(_SECONDS)})"
+)
 _CHOICE = "ns, us, ms, s, min, h, d or weeks"
 
 
@@ -58,12 +63,11 @@ def unit_of_time(heading: str, is_chosen: bool) -> str:
 
     A word after `time` may be a unit too, unless the user has chosen the column by this heading.
     """
+    stated = [unit for unit in bracketed_units(heading, seconds_in) if unit not in NO_UNIT]
+    if stated:
+        return " ".join(dict.fromkeys(stated))
     label = Label.of(heading)
-    if label.is_bracketed:
-        unit = label.suffix.removeprefix("in ")
-        if unit not in NO_UNIT:
-            return unit
-        heading = label.stem
+    heading = label.stem if label.is_bracketed else heading
     words = _words(heading)
     place = next((k for k, word in enumerate(words) if word == "t" or _TIME.fullmatch(word)), None)
     before, after = (words, []) if place is None else (words[:place], words[place + 1 :])
@@ -75,6 +79,9 @@ def unit_of_time(heading: str, is_chosen: bool) -> str:
         is_free_text = label.mark not in ("in", "/") and (is_chosen or place is None)
         if seconds_in(word) or not (says_nothing or is_free_text):
             units.append(word)
+    for word in words if is_chosen and not units else ():
+        if (seconds_in(word) or _DOUBTFUL.fullmatch(word)) and word not in ("s", "ts", "times"):
+            raise doubt_about(heading, word, word if seconds_in(word) else "min")
     return " ".join(units)
 
 

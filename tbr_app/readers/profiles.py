@@ -9,8 +9,9 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.headed_table import read_headed_table
-from tbr_app.readers.profile_columns import Columns, find_columns, plain
+from tbr_app.readers.profile_columns import Columns, find_columns
 from tbr_app.readers.profile_times import seconds_per_unit, unit_of_time
+from tbr_app.readers.profile_units import unit_in
 from tbr_app.readers.units import NO_UNIT, Label, converted, is_plain, is_same, is_unit
 from tbr_app.wording import number, short
 
@@ -42,13 +43,27 @@ def read_profile(
         notes = [*table.notes, *found.notes]
         times, inputs = table.values[:, found.time], table.values[:, found.inputs]
         _require_sound_rows(times, inputs, table.lines)
-        times = _in_seconds(times, found, notes)
-        for k, (name, column) in enumerate(zip(names, found.inputs, strict=True)):
-            declared = units[k] if units and units[k] not in NO_UNIT else ""
-            inputs[:, k] = _in_its_unit(inputs[:, k], found, column, name, declared, notes)
+        profile = in_units_of_the_model(times, inputs, found, names, units)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return ProfileFile(times, inputs, [f"{path.name}: {text}" for text in notes])
+    profile.notes = [f"{path.name}: {text}" for text in notes + profile.notes]
+    return profile
+
+
+def in_units_of_the_model(
+    times: np.ndarray,
+    inputs: np.ndarray,
+    found: Columns,
+    names: Sequence[str],
+    units: Sequence[str] | None,
+) -> ProfileFile:
+    """`inputs` has a column for each input, and `found` has their headings."""
+    notes: list[str] = []
+    times, inputs = _in_seconds(times, found, notes), inputs.copy()
+    for k, (name, column) in enumerate(zip(names, found.inputs, strict=True)):
+        declared = units[k] if units and units[k] not in NO_UNIT else ""
+        inputs[:, k] = _in_its_unit(inputs[:, k], found, column, name, declared, notes)
+    return ProfileFile(times, inputs, notes)
 
 
 def _require_sound_rows(times: np.ndarray, inputs: np.ndarray, lines: np.ndarray) -> None:
@@ -84,7 +99,7 @@ def _in_its_unit(
 ) -> np.ndarray:
     """A column without a unit is in that of its input, which is `declared` or in its name."""
     heading, unit_rows = found.headings[column], [row[column] for row in found.unit_rows]
-    stated = [_unit_in(heading, name, declared), *unit_rows]
+    stated = [*unit_in(heading, name, declared, any(unit_rows)), *unit_rows]
     if not (units := [unit for unit in stated if unit not in NO_UNIT]):
         return values
     unit, target = units[0], declared or Label.of(name).unit()
@@ -106,8 +121,9 @@ def _in_its_unit(
             else "which is not understood as a unit"
         )
         raise InputError(
-            f"{subject}, {problem}. Correct the heading, or give the unit that the model's input "
-            "really takes in model.input_units."
+            f"{subject}, {problem}. End the heading with the column's unit in brackets, in the "
+            "table or in simulation.columns. If the input takes another unit, correct "
+            "model.input_units for the reduction."
         )
     if not np.array_equal(result, values):
         k = int(np.abs(values).argmax())
@@ -116,20 +132,3 @@ def _in_its_unit(
             f"{number(result[k], 6)}."
         )
     return result
-
-
-def _unit_in(heading: str, name: str, declared: str) -> str:
-    label, own = Label.of(heading), Label.of(name)
-    if plain(heading) == plain(name):  # then what looks like a unit may be a part of the name
-        if not declared:
-            return "" if label.suffix == own.suffix else label.unit()
-        return (label if label.mark == "[" else label._replace(mark=" ")).unit(declared)
-    follows_the_name = plain(label.stem) in (plain(name), plain(own.stem))
-    if label.is_bracketed or (follows_the_name and is_unit(label.suffix)):
-        return label.suffix
-    inside = Label.of(heading[: heading.rfind("]") + 1])  # as in Power [kW] of cell 1
-    if inside.is_bracketed and is_unit(inside.suffix):
-        return inside.suffix
-    if not label.mark:  # the heading may be nothing but a unit
-        label = Label("", heading, " ")
-    return label.unit(declared or own.unit())

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -33,9 +34,11 @@ _SPELLINGS = [
 # Words with one-digit powers. pint would evaluate any other arithmetic, however long it takes.
 _WELL_FORMED = re.compile(r"(?:1 ?/)?(?:[^\W\d]|[°%·*/() ]|\^-?\d(?! *[\d^]| *\*\*))+")
 # After a mere blank or underscore, most short words are no unit: P_in is not in inches.
-_UNMISTAKABLE = re.compile(
+UNMISTAKABLE = re.compile(
     r"[nuµμmckMG](?:W|A|V|N|Pa|J|Nm)|[uµμmck]m|K[Ww]|kw|deg[CF]?|°[CF]?|bar|psi|rpm|hp|lbf|%"
 )
+# Parentheses may hold others, as in (W/(m K)). Those of SPICE's V(in) hold a node.
+_IN_BRACKETS = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|(?<!\b[VvIi])\((?:[^()]|\([^()]*\))*\)")
 
 
 class Label(NamedTuple):
@@ -73,11 +76,33 @@ class Label(NamedTuple):
 
     def unit(self, expected: str = "") -> str:
         """The suffix, if it is a unit. A doubtful one is if it measures the same as `expected`."""
-        if self.mark == " " and not _UNMISTAKABLE.fullmatch(self.suffix):
+        if self.mark == " " and not UNMISTAKABLE.fullmatch(self.suffix):
             is_meant = bool(expected) and is_convertible(self.suffix, expected)
         else:
             is_meant = self.mark == "[" or is_unit(self.suffix)
         return self.suffix if is_meant and self.suffix not in NO_UNIT else ""
+
+
+def plain(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def bracketed_units(heading: str, fits: Callable[[str], object]) -> list[str]:
+    """What brackets anywhere in it give as its unit, which need not be one that is known.
+
+    Units that fit go first, so that the (avg) or (min) after a [kW] is a remark.
+    """
+    groups = _IN_BRACKETS.findall(heading)
+    texts = [group[1:-1].strip().removeprefix("in ") for group in groups]
+    square = [text for text, group in zip(texts, groups, strict=True) if group[0] == "["]
+    last = Label.of(heading)
+    return (
+        [*filter(fits, texts)]
+        or [*filter(is_unit, square)]
+        or [*filter(is_unit, texts)]
+        or [last.suffix] * last.is_bracketed
+        or [text for text in square if not text.isdecimal()]
+    )
 
 
 def is_unit(text: str) -> bool:
@@ -96,6 +121,12 @@ def is_plain(text: str) -> bool:
 
 def is_same(first: str, second: str) -> bool:
     return _spelled(first) == _spelled(second)
+
+
+def is_equal(first: str, second: str) -> bool:
+    """Whether a number means the same in both, as in W and J/s."""
+    found = converted(probe := np.array([0.0, 1.0]), first, second)
+    return found is not None and np.allclose(found, probe, atol=0)
 
 
 def is_convertible(source: str, target: str) -> bool:

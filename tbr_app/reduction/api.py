@@ -107,6 +107,7 @@ def balanced_truncation(
     result = result.with_evidence(replace(result.evidence, port_names=metadata[:2]))
     unused = unused_start(fom, scenario)
     result = replace(result, rom=result.parametric or result.rom, warnings=result.warnings + unused)
+    checked = result.simulation.checked_duration if result.simulation else 0.0
     attach(
         result.rom,
         metadata._replace(
@@ -115,7 +116,8 @@ def balanced_truncation(
             band=request.band or metadata.band,  # type: ignore[arg-type]
             stiffness_digits=None,
             is_reduced=True,
-            checked_duration=result.simulation.checked_duration if result.simulation else 0.0,
+            checked_duration=checked,
+            checked_inputs=[scenario.profile.checksum] if scenario and checked else None,
             offset=request.offset or metadata.offset,
         ),
     )

@@ -1,14 +1,13 @@
 """Inputs over time."""
 
-from collections.abc import Sequence
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tbr_app.errors import InputError
-from tbr_app.readers.metadata import has_names
-from tbr_app.wording import listed
+from tbr_app.readers.metadata import metadata_of, port_names
 
 STEP_ROWS = 501  # enough to plot a step response
 # Between its rows, a profile is looked at in about so many points, and in at least one.
@@ -50,6 +49,11 @@ class Profile:
     @property
     def duration(self) -> float:
         return float(self.times[-1] - self.times[0])
+
+    @property
+    def checksum(self) -> str:
+        table = np.column_stack([self.times, self.values]) + 0.0  # so that -0 is 0
+        return hashlib.sha256(table.astype("<f8").tobytes()).hexdigest()
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """After a jump; and beyond the last row, as there."""
@@ -98,17 +102,37 @@ class Profile:
         return times[times < self.times[-1]]
 
 
-def in_order_of(names: Sequence[str], values: Any) -> Any:
-    """The columns of a data frame go by name, as those of a table do. Arrays stay as they are."""
-    headings = [heading for heading in getattr(values, "columns", ()) if isinstance(heading, str)]
-    if headings and {*names} <= {*headings}:
-        return values[[*names]]
-    if headings and ({*names} & {*headings} or has_names(names)):
-        raise InputError(
-            f"inputs has the columns {listed(headings)}, and the model's inputs are "
-            f"{listed(names)}. Rename the columns, or pass an array with them in that order."
-        )
-    return values
+def profile_from(model: Any, times: Any, values: Any) -> tuple[Profile, list[str]]:
+    """With notes. The names of a series and of a data frame's columns are read as headings."""
+    # Like all readers, these are imported only when needed.
+    from tbr_app.readers.profile_columns import Columns, frame_columns
+    from tbr_app.readers.profiles import in_units_of_the_model
+
+    own = metadata_of(model)
+    names = port_names(own.input_names, model.dim_input, "input")
+    headings, places = [""] * len(names), [*range(len(names))]
+    is_series = hasattr(values, "iloc") and values.ndim == 1
+    if is_series and any(map(_heading, values.index[:1])):  # a row, for constant inputs
+        headings = [*map(_heading, values.index)]
+        places = frame_columns(headings, names, own.parameter_names)
+        values = values.iloc[places]
+    elif is_series and len(names) == 1:
+        headings = [_heading(values.name)]
+    elif any(map(_heading, labels := [*getattr(values, "columns", ())])):
+        headings = [*map(_heading, labels)]
+        places = frame_columns(headings, names, own.parameter_names)
+        values = values[[labels[k] for k in places]]
+    given = Profile.checked(times, values, len(names))
+    headings.append(_heading(getattr(times, "name", None)) or "time [s]")
+    columns = Columns(len(headings) - 1, places, headings, [], True, [])
+    found = in_units_of_the_model(given.times, given.values, columns, names, own.input_units)
+    return Profile(found.times, found.inputs), found.notes
+
+
+def _heading(label: Any) -> str:
+    """The further levels of a data frame's header count as brackets, where units stand."""
+    first, *others = label if isinstance(label, tuple) else (label,)
+    return first + "".join(f" [{level}]" for level in others) if isinstance(first, str) else ""
 
 
 def _real(name: str, values: Any) -> np.ndarray:

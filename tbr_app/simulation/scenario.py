@@ -15,7 +15,7 @@ from tbr_app.readers.draft import Numbering
 from tbr_app.readers.metadata import metadata_of, port_names
 from tbr_app.readers.states import read_state
 from tbr_app.runtime.memory import require_memory
-from tbr_app.simulation.profile import Profile, in_order_of
+from tbr_app.simulation.profile import Profile, profile_from
 
 COPIES_OF_THE_FIELDS = 6  # of both models, of the look before, and their differences
 
@@ -77,7 +77,7 @@ def unused_start(fom: Any, scenario: Scenario | None) -> list[str]:
 def profile_for(model: Any, options: Simulation, decimal: str | None) -> tuple[Profile, list[str]]:
     """The inputs of this model over time, and notes on how they were read."""
     given, duration, own = options.inputs, options.duration, metadata_of(model)
-    names, notes = port_names(own.input_names, model.dim_input, "input"), []
+    names = port_names(own.input_names, model.dim_input, "input")
     if is_word(given, STEP):
         return Profile.step(len(names), duration or 0.0), []
     if isinstance(given, str | PathLike):
@@ -93,7 +93,7 @@ def profile_for(model: Any, options: Simulation, decimal: str | None) -> tuple[P
         )
         profile, notes = Profile(found.times, found.inputs), found.notes
     elif isinstance(given, tuple | list) and len(given) == 2:
-        profile = Profile.checked(given[0], in_order_of(names, given[1]), len(names))
+        profile, notes = profile_from(model, *given)
     else:
         raise InputError("inputs must be a table's path, 'step', or a pair (times, values).")
     if duration and duration > profile.duration:

@@ -50,7 +50,11 @@ def at_parameters(found: Found, values: Mapping[str, float] | None) -> Found:
     beside = found.path and found.path.with_name(PARAMETRIC + suffix)
     if values and not found.model.parametric and beside and beside.exists():
         raise InputError(f"{found.path} has the nominal values only. Name {beside} in its place.")
-    return found._replace(model=model_at(found.model, values))
+    model, known = model_at(found.model, values), metadata_of(found.model).parameters or ()
+    if values and any(values.get(each.name, each.nominal) != each.nominal for each in known):
+        # The simulation of a reduction runs at the nominal values.
+        attach(model, metadata_of(model)._replace(checked_inputs=None))
+    return found._replace(model=model)
 
 
 def _read(path: Path) -> Found:

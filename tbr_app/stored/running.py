@@ -12,9 +12,9 @@ from tbr_app.errors import InputError, enforce
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.options.simulation import STEADY, is_word
-from tbr_app.readers.metadata import metadata_of, port_names
+from tbr_app.readers.metadata import metadata_of
 from tbr_app.simulation.exact import stepper_for
-from tbr_app.simulation.profile import Profile, in_order_of
+from tbr_app.simulation.profile import Profile, profile_from
 from tbr_app.stored.finding import Found, at_parameters, find_model
 from tbr_app.stored.validity import validity_of
 
@@ -22,6 +22,7 @@ NOT_OF_THE_FULL_MODEL = (
     "The states of a reduced model are not those of the full one. To start from those, set "
     "simulation.initial_state for the reduction: its result then starts there."
 )
+SAME_START = 1e-9  # of the stored state; a steady one that is solved for again differs by rounding
 AT_ZERO = 1e-12  # of the fastest pole; only one that was kept at 0 comes closer
 AT_ONE = 1e-12  # likewise in discrete time, where rounding is relative to the unit circle
 
@@ -56,10 +57,11 @@ def simulate(
     model
         A small model, the result of a reduction, or the path of a stored one or of its folder.
     times
-        In seconds, at any spacing. A time that occurs twice makes a jump.
+        In seconds, or in the unit that the name of a series has, at any spacing.
+        A time that occurs twice makes a jump.
     inputs
         A row for each time and a column for each input; or one row, for constant inputs.
-        The columns of a data frame go by name.
+        The columns of a data frame go by name, and their units are converted.
     initial_state
         The model's first-order states, 0, or "steady" for the steady state of the first row.
         By default, the initial state that it was reduced with, or else 0.
@@ -70,9 +72,9 @@ def simulate(
         `RequirementNotMet`, or only warns.
     """
     found = at_parameters(find_model(model), parameters)
-    names = port_names(metadata_of(found.model).input_names, found.model.dim_input, "input")
-    profile = Profile.checked(times, in_order_of(names, inputs), len(names))
+    profile, notes = profile_from(found.model, times, inputs)
     result = trajectory(found, profile, initial_state)
+    result.notes[:0] = notes
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)
     enforce(result.failures, result, strict)
@@ -104,6 +106,8 @@ def trajectory(
             f"The model is unstable, and overflows at {lost[0]:g} s. Stop before then."
         )
     is_at_rest = not (is_word(given, STEADY) or x0.any())
+    if np.linalg.norm(x0 - rom.start) > SAME_START * np.linalg.norm(rom.start):
+        own = own._replace(checked_inputs=None)  # they were checked from the stored state
     valid = validity_of(own, profile, rom.input_names, is_at_rest, rom.period)
     has_start = given is not None or rom.x0 is not None
     omissions = own.surroundings.omissions(has_start) if own.surroundings else []

@@ -37,7 +37,10 @@ def validity_of(
         below, above = outside_band(profile, (low, top), is_at_rest)
         found = found._replace(outside_band=np.minimum(below + above, 1))
         k = int(np.argmax(below + above))
-        _judge_band(found, (low, high), names[k], below[k], above[k])
+        if metadata.checked_inputs and profile.checksum in metadata.checked_inputs:
+            found.notes.append("The reduction met its simulation.atol with these very inputs.")
+        else:
+            _judge_band(found, (low, high), names[k], below[k], above[k])
     if metadata.offset and profile.duration > metadata.checked_duration * (1 + 1e-9):
         _judge_duration(found, metadata.offset, profile.duration)
     return found
@@ -60,7 +63,10 @@ def _judge_band(
     text = (
         f"{percent(share)} of the energy of the input {name} lies outside {where}, mostly {side}."
     )
-    advice = f"Reduce the model again, with a reduction.band that {remedy}."
+    advice = (
+        f"Reduce the model again, with a reduction.band that {remedy}, or with a simulation that "
+        "has these inputs, this initial state and an atol."
+    )
     if share <= MUCH:
         found.warnings.append(f"{text} The response to that part is not covered by its tolerance.")
     else:

@@ -267,3 +267,53 @@ def test_a_compressed_profile_that_is_cut_short(tmp_path):
     (tmp_path / "p.csv.gz").write_bytes(gzip.compress(PLAIN.encode())[:-12])
     with pytest.raises(tbr.InputError, match="cannot be read"):
         read_profile(tmp_path / "p.csv.gz", NAMES)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit", "expected"),
+    [
+        *((text, "W", 2500) for text in ("P1 (kW) avg", "P1_kW_avg", "Power(kW)_1", "PowerKW")),
+        *((text, "W", 2500) for text in ("P1 [kW] (avg)", "P1 (min) [kW]", "P1 (A) [kW]")),
+        *((text, "W", 2.5) for text in ("Power of cell 1", "Power_W_avg", "Heater A", "Flow")),
+        *((text, "degC", 2.5) for text in ("Temp of roof", "TempC", "Temperature at inlet")),
+        ("Pressure at inlet", "Pa", 2.5),
+        ("Column 1", "N", 2.5),
+    ],
+)
+def test_a_unit_counts_anywhere_in_a_chosen_heading(read, heading, unit, expected):
+    columns = {"time": "Timestamp", "P1": heading}
+    found = read(
+        f"Timestamp,{heading}\n0,2.5\n1,2.5\n", names=["P1"], units=[unit], columns=columns
+    )
+    assert found.times[-1] == 1 and found.inputs[0, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit", "said", "expected"),
+    [
+        *((text, "W", "mW", 2.5e-3) for text in ("p1_mw", "powermw", "HeatermW", "P1 (raw)")),
+        ("Heater 2 kW rear", "W", "W", 2.5),
+        ("TempF", "degC", "degF", (2.5 - 32) / 1.8),
+        ("Temp_F_avg", "degC", "degC", 2.5),
+    ],
+)
+def test_a_doubtful_unit_is_settled_in_the_columns(read, heading, unit, said, expected):
+    text, model = f"time,{heading}\n0,2.5\n1,2.5\n", {"names": ["P1"], "units": [unit]}
+    with pytest.raises(tbr.InputError, match=r"in brackets.*simulation\.columns"):
+        read(text, **model, columns={"P1": heading})
+    for column in (heading, 2):
+        found = read(text, **model, columns={"P1": f"{column} [{said}]"})
+        assert found.inputs[0, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("heading", ["timemin", "tmin", "Time_m", "Clock_h_rig"])
+def test_a_doubtful_unit_of_time_is_settled_in_the_columns(read, heading):
+    text = f"{heading},die 1,Temp °C\n{PLAIN}"
+    with pytest.raises(tbr.InputError, match="may be a unit"):
+        read(text, columns={"time": heading})
+    assert read(text, columns={"time": f"{heading} [min]"}).times[-1] == 1800
+
+
+def test_a_unit_in_the_columns_must_not_contradict_the_heading(read):
+    with pytest.raises(tbr.InputError, match="in kW and also in W"):
+        read("t,Q [kW]\n0,1\n1,1\n", names=["P"], units=["W"], columns={"P": "Q [W]"})

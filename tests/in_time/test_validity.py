@@ -198,3 +198,37 @@ def test_a_simulation_in_the_reduction_extends_the_time_of_an_offset():
     assert not tbr.simulate("rom/rom.mat", [0, 500], 1.0).warnings
     with pytest.raises(tbr.RequirementNotMet, match=r"offset 0\.1"):
         tbr.simulate("rom/rom.mat", [0, 5000], 1.0)
+
+
+def test_a_setting_cannot_contradict_the_stored_units(capsys):
+    tbr.save_model(tbr.load_model("house.mat", input_units=["W", "-"]), "rom")
+    arguments = ["simulate", "rom", "--inputs", "step", "--duration", 1, "--set"]
+    assert command(*arguments, "model.input_units=[kW, W]") == 2
+    assert "units of the matrices" in " ".join(capsys.readouterr().err.split())
+    assert command(*arguments, "model.input_units=[J/s, kW]") == 0
+    tbr.save_model(HOUSE.model(), "rom", input_names=["heater [W]", "solar"])
+    assert command(*arguments, "model.input_units=[kW, W]") == 2
+
+
+def test_headings_in_python_have_units_as_in_a_file(peer_module):
+    pandas = peer_module("pandas")
+    tbr.save_model(tbr.load_model("house.mat", input_units=["W", "W"]), "rom", **NAMES)
+    frame = pandas.DataFrame({"Solar [kW]": [2, 2], "time [min]": [0, 120], "heater": [1, 1]})
+    for inputs in (frame, frame.iloc[0]):
+        run = tbr.simulate("rom", frame["time [min]"], inputs)
+        assert run.times[-1] == 7200
+        assert run.outputs[-1, 0] == pytest.approx(after_two_hours([1, 2000]))
+
+
+@pytest.mark.parametrize("form", ["mat", "npz", "mtx"])
+def test_the_profile_that_a_reduction_checked_passes_outside_the_band(form):
+    times = np.arange(0, 600, 5.0)
+    inputs = np.column_stack([np.sin(0.2 * times), np.ones_like(times)])
+    request = {"band": (0, 0.01), "inputs": (times, inputs), "simulation_atol": 1e-4}
+    tbr.save_model(tbr.balanced_truncation(HOUSE.model(), **request).rom, "rom", [form])
+    run = tbr.simulate("rom", times, inputs)
+    assert run.outside_band[0] > 0.9
+    assert run.outputs == pytest.approx(stepping.outputs(HOUSE, times, inputs, None), abs=1e-4)
+    for other in ((times / 2, inputs), (times, inputs, np.ones_like(run.final_state))):
+        with pytest.raises(tbr.RequirementNotMet, match="outside the band"):
+            tbr.simulate("rom", *other)

@@ -52,8 +52,9 @@ def test_the_tolerance_holds_in_the_callers_coordinates():
     A, E, B = truth.random_pencil(5)
     T = sp.diags(10.0 ** np.random.default_rng(0).uniform(-2, 2, 40))
     A, E = T @ A @ T, T @ E @ T
-    solution = tbr.solve_lyapunov(A, B, E=E, tol=1e-6)
+    solution = tbr.solve_lyapunov(A, B, E=E, tol=1e-4)
     assert solution.state.system.coordinates.rescaled
+    assert solution.residual_floor < 1e-4 * solution.residual  # rounding is out of the way
     true = truth.residual(A, B, solution.factor.to_numpy(), E)
     assert solution.residual == pytest.approx(true, rel=1e-3)
     assert solution.true_residual == pytest.approx(true, rel=1e-2)

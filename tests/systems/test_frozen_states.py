@@ -43,6 +43,14 @@ def test_both_time_scales_are_followed(columns, unstable, plateau, leak, storage
     assert np.abs(found - exact_response(points, **matrices)).max() <= 1e-4
 
 
+def test_a_band_from_zero_follows_them_too():
+    matrices = pipes_in_soil(1, 1e-58)
+    result = tbr.balanced_truncation(tbr.load_model(matrices=matrices), band=(0, 1.0))
+    points = 1j * np.r_[0, 1e-58, 1e-9, np.geomspace(1e-6, 1, 13)]
+    errors = reduced_response(points, result.rom) - exact_response(points, **matrices)
+    assert np.abs(errors).max() <= 1e-4
+
+
 def test_a_pole_that_cannot_be_kept_gets_no_advice_to_keep_it(monkeypatch):
     def fail(*arguments):
         raise tbr.UnstableModelError("Set reduction.unstable: keep.", 1e-33j)

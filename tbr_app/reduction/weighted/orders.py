@@ -87,6 +87,9 @@ class Orders:
             if self.step == 1 and (best[0] is None or best[0].is_mirrored):
                 other = self._judged(self._surely_stable(order))
                 best = other if other[1] * (EXACT_MODES if self._kept else 1) < best[1] else best
+            if order == self.largest and isinstance(source := self.target.source, DenseModel):
+                # Balancing the whole model anew would lose poles that are tens of decades apart.
+                best = min(best, self._judged(Fit(source)), key=lambda pair: pair[1])
             self._known[order] = best
         return self._known[order]
 

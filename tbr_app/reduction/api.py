@@ -23,6 +23,7 @@ from tbr_app.reduction.result import Reduction
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.simulation.scenario import scenario_for, unused_start
 from tbr_app.systems import require_damping
+from tbr_app.validation.validator import require_room_for_responses
 
 
 @takes_options(*GROUPS)
@@ -82,6 +83,7 @@ def balanced_truncation(
             "no bound on the error, so only measuring finds the order."
         )
     request = settled(request, fom := as_pymor_model(fom))
+    require_room_for_responses(fom.dim_output, fom.dim_input, 0)
     metadata, affine = metadata_of(fom), None
     simulation = Simulation.pick(options)
     require_rebalancing_suits(fom, request, simulation, parameters)

@@ -62,6 +62,15 @@ class StandIn(Protocol):
     def __call__(self, frequencies: np.ndarray) -> np.ndarray: ...
 
 
+def require_room_for_responses(outputs: int, inputs: int, plotted_points: int) -> None:
+    points = plotted_points + FURTHER_POINTS
+    require_memory(
+        f"Comparing {outputs} x {inputs} channels at about {points} frequencies",
+        BYTES_PER_VALUE * outputs * inputs * points,
+        "Choose fewer ports with model.inputs and model.outputs",
+    )
+
+
 class Validator:
     """Keeps the full response, so that a further reduced model costs few further solves."""
 
@@ -80,13 +89,7 @@ class Validator:
             self.exact.values.setdefault(0.0, spectrum.steady_state + 0j)
         self._interpolation = Interpolation(self.exact, spectrum, goal)
         self._reported = reported_frequencies(sweep, spectrum, goal)
-        outputs, inputs = system.D.shape
-        points = len(self._reported) + FURTHER_POINTS
-        require_memory(
-            f"Comparing {outputs} x {inputs} channels at about {points} frequencies",
-            BYTES_PER_VALUE * outputs * inputs * points,
-            "Choose fewer ports with model.inputs and model.outputs",
-        )
+        require_room_for_responses(*system.D.shape, len(self._reported))
         self.stand_in: StandIn | None = None
         self._last: Samples | None = None
         self._error_peaks = [0]  # indices in `_last` at which recent models had their largest error

@@ -89,7 +89,8 @@ class Validator:
             self.exact.values.setdefault(0.0, spectrum.steady_state + 0j)
         self._interpolation = Interpolation(self.exact, spectrum, goal)
         self._reported = reported_frequencies(sweep, spectrum, goal)
-        require_room_for_responses(*system.D.shape, len(self._reported))
+        outputs, inputs = system.D.shape
+        require_room_for_responses(outputs, inputs, len(self._reported))
         self.stand_in: StandIn | None = None
         self._last: Samples | None = None
         self._error_peaks = [0]  # indices in `_last` at which recent models had their largest error

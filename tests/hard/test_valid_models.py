@@ -16,6 +16,7 @@ from hard.samples import Sample, constrained, lags, penalised_rod, rod_matrices,
 
 def assert_reduced(sample, rtol=1e-4, frequencies=(), **options):
     with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", tbr.ReadingNote)  # such as that fixed states were removed
         result = tbr.balanced_truncation(sample.model, rtol=rtol, **options)
     assert sample.error(result.rom, frequencies) <= rtol
     assert result.warnings == []

@@ -13,7 +13,7 @@ keep_ranks_from_pymor()
 _EXPORTS = {
     "errors": ["InputError", "RequirementNotMet", "RequirementWarning", "UnstableModelError"],
     "readers.loading": ["ReadingNote", "builtin_model", "load_model"],
-    "readers.affine": ["model_at"],
+    "models.affine": ["model_at"],
     "exports.saving": ["save_model"],
     "exports.objects": ["to_control", "to_scipy"],
     "distributed": ["load_petsc_model", "petsc_model"],
@@ -32,12 +32,13 @@ _EXPORTS = {
         "solve_lyapunov",
     ],
     "sylvester": ["SylvesterSolution", "solve_sylvester"],
-    "validation": ["Validation", "validate"],
-    "reduction": ["Reduction", "balanced_truncation"],
+    "validation.result": ["Validation"],
+    "jobs.reducing": ["Reduction", "balanced_truncation", "validate"],
     "plugin": ["TangentialADISolver", "with_tangential_adi"],
-    "stored": ["Trajectory", "simulate"],
+    "jobs.stored": ["Trajectory", "simulate"],
     "report": ["plot_bode"],
-    "pipeline": ["RunResult", "compare", "run"],
+    "jobs.result": ["RunResult"],
+    "jobs.running": ["compare", "run"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)

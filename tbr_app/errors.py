@@ -14,12 +14,26 @@ class InputError(ValueError):
 
 
 class UnstableModelError(InputError):
-    """The full model has `pole` on or beyond the imaginary axis; `offset` would move it inside."""
+    """The full model has `pole` on or beyond the imaginary axis; `offset` would move it inside.
 
-    def __init__(self, message: str, pole: complex = 0j, offset: float = 0.0) -> None:
-        super().__init__(message)
-        self.pole = pole
-        self.offset = offset
+    Its message is the `finding`, and then the advice. `can_be_kept` tells whether
+    `unstable: keep` would take the pole.
+    """
+
+    def __init__(
+        self,
+        finding: str,
+        pole: complex = 0j,
+        offset: float = 0.0,
+        advice: str = "",
+        can_be_kept: bool = False,
+    ) -> None:
+        super().__init__(f"{finding} {advice}".rstrip())
+        self.finding, self.pole, self.offset, self.can_be_kept = finding, pole, offset, can_be_kept
+
+    def restated(self, finding: str, advice: str = "") -> "UnstableModelError":
+        """For a job that the first advice does not suit."""
+        return UnstableModelError(finding, self.pole, self.offset, advice)
 
 
 class SingularMass(InputError):

@@ -14,8 +14,8 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.errors import enforce
 from tbr_app.lyapunov import Callback, LyapunovSolution, ShiftStrategy
 from tbr_app.lyapunov.api import failures_of, solve_sides
+from tbr_app.models.objects import as_pymor_model
 from tbr_app.options.reduction import DEFAULT_TOL, Settings
-from tbr_app.readers.objects import as_pymor_model
 from tbr_app.runtime.cache import fingerprint
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.systems import require_damping

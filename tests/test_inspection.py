@@ -6,7 +6,12 @@ import scipy.io
 from readers.file_writers import matrix_market_text, small_model, small_structure
 
 from tbr_app.errors import InputError
-from tbr_app.inspection import inspect_model
+from tbr_app.jobs.inspection import inspection
+
+
+def inspect_model(path):
+    return inspection(path).text
+
 
 MODEL = small_model()
 

@@ -1,6 +1,7 @@
 """Whether the error is proven or only sampled, and why."""
 
 from tbr_app.checks.verdict import Check, Evidence
+from tbr_app.systems.system import Kind
 from tbr_app.wording import number
 
 
@@ -30,6 +31,6 @@ def _remedy(evidence: Evidence) -> str:
     otherwise = "With validation.proof: auto, a sampled error counts."
     if request.relative_to != "peak":
         return f"Leave reduction.relative_to at peak. {otherwise}"
-    if validation and validation.full_kind == "second order" and request.band is None:
+    if validation and validation.full_kind is Kind.SECOND_ORDER and request.band is None:
         return f"Set reduction.band: in a band, most structures have one. {otherwise}"
     return otherwise

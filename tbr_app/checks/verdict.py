@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbr_app.linalg.matrices import gains
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
+from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import Stability
-from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Study
 from tbr_app.validation.passivity import Passivity
+from tbr_app.validation.result import Validation
 
 DOUBTS: dict[Stability | None, str] = {
     Stability.UNKNOWN: " Whether the full model is stable could not be established.",
@@ -71,6 +73,32 @@ class Evidence:
     obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
     own_checks: tuple["Check", ...] = ()  # of the balancing, in place of others on their subjects
     full_stability: Stability | None = None  # where `validation` does not tell, or not all
+
+    @classmethod
+    def of(
+        cls,
+        request: Request,
+        model: DenseModel,
+        validation: Validation | None,
+        gain: float | None = None,
+        **known: Any,
+    ) -> "Evidence":
+        """For a model that was reduced here. Without a validation, it needs the peak `gain`."""
+        gain = validation.peak_gain if gain is None and validation else gain or 0.0
+        steady = float(gains(model.response(np.zeros(1)))[0]) if request.match_dc else 0.0
+        own: dict[str, Any] = {
+            "poles": validation.poles if validation else model.poles,
+            "stable": model.stable,
+        }
+        return cls(
+            request=request,
+            peak_gain=gain,
+            tolerance=request.tolerance(gain),
+            validation=validation,
+            steady_gain=steady,
+            is_ours=True,
+            **own | known,
+        )
 
     @property
     def error(self) -> float:

@@ -227,7 +227,7 @@ def inspect(model: str, /, *, set: Overrides = ()) -> None:
     keep_mpi_out()
     if launched_rank() == 0:
         with loading_numerics():
-            from tbr_app.inspection import inspection
+            from tbr_app.jobs.inspection import inspection
 
         found = inspection(model, set)
         print(found.text.rstrip(), flush=True)
@@ -277,7 +277,7 @@ def _on_a_stored_model(quiet: bool) -> Iterator[tuple[Any, "Terminal"]]:
     prepare("auto", None)
     with Terminal(quiet, False) as terminal:
         with loading_numerics():
-            from tbr_app import stored
+            from tbr_app.jobs import stored
 
         yield stored, terminal
 
@@ -293,7 +293,7 @@ def _execute(
     may_fork = config.solver.backend != "petsc" and config.solver.threads != 1
     with Terminal(options.quiet, options.json) as terminal:
         with loading_numerics(may_fork):
-            from tbr_app import pipeline
+            from tbr_app.jobs import running
 
-        job = getattr(pipeline, name)
+        job = getattr(running, name)
         terminal.conclude(lambda: job(*sources, options.overrides, observer=terminal, **more))

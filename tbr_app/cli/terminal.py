@@ -15,13 +15,13 @@ from tbr_app.exports.file_names import PAGE
 from tbr_app.wording import MEASURES, count, listed, poles_text
 
 if TYPE_CHECKING:
+    from tbr_app.jobs.result import RunResult
+    from tbr_app.jobs.stored.jobs import Written
     from tbr_app.lyapunov import StepRecord
-    from tbr_app.pipeline import RunResult
-    from tbr_app.stored.jobs import Written
 
 
 class Terminal:
-    """The pipeline's observer. Bars appear only on a terminal, so that logs stay clean."""
+    """The observer of a job. Bars appear only on a terminal, so that logs stay clean."""
 
     def __init__(self, quiet: bool, as_json: bool) -> None:
         self._quiet, self._as_json = quiet, as_json
@@ -78,7 +78,7 @@ class Terminal:
     def conclude(self, job: "Callable[[], RunResult]") -> None:
         try:
             with warnings.catch_warnings():
-                # The pipeline gathers what matters, and it is printed below.
+                # The job gathers what matters, and it is printed below.
                 warnings.simplefilter("ignore")
                 result = job()
         except RequirementNotMet as error:

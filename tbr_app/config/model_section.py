@@ -221,8 +221,8 @@ class ModelSection(Section):
         return next(iter((self.matrices or {}).values())).parent.name
 
     def read(self, reader: "Callable[..., LoadedModel] | None" = None) -> "LoadedModel":
+        from tbr_app.models.metadata import attach, metadata_of
         from tbr_app.readers.loading import read_model
-        from tbr_app.readers.metadata import attach, metadata_of
 
         arguments = self.model_dump(exclude={"input_names", "output_names"}, exclude_none=True)
         loaded = (reader or read_model)(**arguments)

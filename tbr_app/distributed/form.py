@@ -19,6 +19,7 @@ from tbr_app.pencils.operator import require_real
 from tbr_app.systems import Coordinates, System
 from tbr_app.systems.forms import GivenModel
 from tbr_app.systems.operators import entries, is_matrix
+from tbr_app.systems.system import Kind
 
 DESCRIPTOR = (
     "The backend petsc does not support descriptor systems, and E has {count} zero rows or "
@@ -99,11 +100,11 @@ def _system(A: RowMatrix, E: RowMatrix, B: VectorArray, C: VectorArray, D: np.nd
     rows, columns = _equilibrate(A, E)
     largest = ranks.max([[f.max(initial=0), (1 / f).max(initial=0)] for f in (rows, columns)])
     if (largest.prod(axis=1) <= HARMLESS_SPREAD).all():
-        return System(PetscPencil(A, E), B, C, D, Coordinates(), "first order")
+        return System(PetscPencil(A, E), B, C, D, Coordinates(), Kind.FIRST_ORDER)
     coordinates = RowCoordinates(A.space, rows, columns)
     pencil = PetscPencil(A.scaled(rows, columns), E.scaled(rows, columns))
     B, C = coordinates.enter(B, False), coordinates.enter(C, True)
-    return System(pencil, B, C, D, coordinates, "first order")
+    return System(pencil, B, C, D, coordinates, Kind.FIRST_ORDER)
 
 
 def _equilibrate(A: RowMatrix, E: RowMatrix) -> tuple[np.ndarray, np.ndarray]:

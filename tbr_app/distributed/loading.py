@@ -19,10 +19,10 @@ from tbr_app.distributed.ranks import world
 from tbr_app.distributed.vectors import RowArray, RowSpace
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import require_nonzero
+from tbr_app.models.metadata import Metadata, attach, attached_to
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.petsc_binary import PetscFile
 from tbr_app.readers.loading import LoadedModel, read_model, warn_of_notes
-from tbr_app.readers.metadata import Metadata, attach, attached_to
 
 
 @dataclass(frozen=True)

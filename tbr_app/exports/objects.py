@@ -7,7 +7,7 @@ from pymor.algorithms.to_matrix import to_matrix
 from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
-from tbr_app.readers.objects import as_pymor_model, operator_names
+from tbr_app.models.objects import as_pymor_model, operator_names
 from tbr_app.systems.explicit import explicit_matrices
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.linalg.matrices import dense
-from tbr_app.readers.affine import Affine, affine_of, first_order
-from tbr_app.readers.metadata import metadata_of, port_names
-from tbr_app.readers.objects import as_pymor_model
-from tbr_app.readers.pins import Pin, require_fitting
-from tbr_app.readers.surroundings import Surroundings
+from tbr_app.models.affine import Affine, affine_of, first_order
+from tbr_app.models.metadata import metadata_of, port_names
+from tbr_app.models.objects import as_pymor_model
+from tbr_app.models.pins import Pin, require_fitting
+from tbr_app.models.surroundings import Surroundings
 from tbr_app.runtime.memory import require_memory
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import as_dense

@@ -15,11 +15,11 @@ from tbr_app.exports.formats import c_code, fmu, matlab, matrix_market, numpy_ar
 from tbr_app.exports.objects import second_order_matrices
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.models.affine import Affine, model_at
+from tbr_app.models.metadata import metadata_of
+from tbr_app.models.objects import as_pymor_model
+from tbr_app.models.sampling import is_same_period
 from tbr_app.options.declaration import is_number
-from tbr_app.readers.affine import Affine, model_at
-from tbr_app.readers.metadata import metadata_of
-from tbr_app.readers.objects import as_pymor_model
-from tbr_app.readers.sampling_time import is_same_period
 from tbr_app.wording import nearest
 
 # Each module has FILES, the names that it may write. These have write(stem, matrices, names),

@@ -10,7 +10,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 from tbr_app import __version__
-from tbr_app.readers.affine import Affine
+from tbr_app.models.affine import Affine
 
 NUMBERS_PER_LINE = 4
 LONGEST_PIN = 32  # characters that every SPICE keeps

@@ -4,19 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import scipy.sparse as sp
-from pymor.models.iosys import LTIModel, SecondOrderModel
-from pymor.operators.numpy import NumpyMatrixOperator
 
 from tbr_app.errors import InputError
-from tbr_app.linalg.matrices import checked_matrix
 from tbr_app.readers.damping import Damping, complete_damping, settle_D
 from tbr_app.readers.degrees_of_freedom import remove_fixed
 from tbr_app.readers.draft import SQUARE_ROLES, Draft
 from tbr_app.readers.halves import settle_halves
-from tbr_app.readers.objects import Model
 from tbr_app.readers.ports import complete_ports, fit_feedthrough, select_ports
-from tbr_app.readers.structure import Structure
-from tbr_app.runtime import pickling  # noqa: F401 (models have to pickle)
 from tbr_app.wording import size
 
 _LARGE_ORDER = 100_000  # below this, dense ports are small whatever a header declares
@@ -39,23 +33,6 @@ def complete(
     select_ports(draft, inputs, outputs)
     remove_fixed(draft)
     complete_damping(draft, damping)
-
-
-def pymor_model(
-    matrices: Mapping[str, Any], name: str, modal_damping: float | None = None, period: float = 0
-) -> Model:
-    m = {role: checked_matrix(role, matrix) for role, matrix in matrices.items()}
-    if modal_damping or "Ca" in m:
-        roles = ("M", "damping", "K", "B", "C", "Cv", "D", "Ca")
-        operators = (NumpyMatrixOperator(m[role]) if role in m else None for role in roles)
-        return Structure(*operators, modal_damping=modal_damping, name=name)  # type: ignore[misc]
-    if "M" in m:
-        return SecondOrderModel.from_matrices(
-            m["M"], m["damping"], m["K"], m["B"], m["C"], m.get("Cv"), m.get("D"), name=name
-        )
-    return LTIModel.from_matrices(
-        m["A"], m["B"], m["C"], m.get("D"), m.get("E"), sampling_time=period, name=name
-    )
 
 
 def _negate_stiffness(draft: Draft, setting: Any) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix
-from tbr_app.readers.formats.stored import SamplingTime
+from tbr_app.models import objects
+from tbr_app.models.sampling import SamplingTime
 
 STRUCTURAL_DAMPING = "structural damping"  # a role only until the damping is complete
-SQUARE_ROLES = ("A", "E", "M", "damping", "K", STRUCTURAL_DAMPING)
+SQUARE_ROLES = (*objects.SQUARE_ROLES, STRUCTURAL_DAMPING)
 OUTPUT_ROLES = ("C", "Cv", "Ca")
 
 

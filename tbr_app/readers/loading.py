@@ -14,18 +14,20 @@ from pymor.operators.numpy import NumpyMatrixOperator
 from tbr_app.builtin import TERMS, builtin_matrices
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import numeric_matrix
+from tbr_app.models.metadata import Metadata, attach, metadata_of
+from tbr_app.models.objects import Model, as_pymor_model, operator_names, pymor_model
+from tbr_app.models.sampling import SamplingTime
 from tbr_app.options.parameters import PARAMETERS_IN_DISCRETE_TIME
-from tbr_app.readers.assembly import complete, pymor_model
+from tbr_app.readers.assembly import complete
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
-from tbr_app.readers.formats.stored import UNNAMED, SamplingTime, StoredMatrix, held
-from tbr_app.readers.metadata import Metadata, attach, metadata_of, stored_metadata
+from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, held
 from tbr_app.readers.netlist import is_netlist, netlist_name
-from tbr_app.readers.objects import Model, as_pymor_model, operator_names
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
 from tbr_app.readers.sampling_time import checked_sample_time, settled_period
 from tbr_app.readers.sources import model_name, stem_of, variables_at, variables_of_matrices
+from tbr_app.readers.stored_metadata import stored_metadata
 from tbr_app.readers.terms import Declaration
 from tbr_app.wording import listed
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
+from tbr_app.models.metadata import has_names
+from tbr_app.models.units import NO_UNIT, Label, is_unit, plain
 from tbr_app.readers.formats.headed_table import HeadedTable
-from tbr_app.readers.metadata import has_names
 from tbr_app.readers.profile_times import may_head_the_time, names_the_time, seconds_in
-from tbr_app.readers.units import NO_UNIT, Label, is_unit, plain
 from tbr_app.wording import count, listed, nearest, short
 
 TIME = "time"  # its key in simulation.columns

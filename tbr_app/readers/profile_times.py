@@ -3,8 +3,8 @@
 import re
 
 from tbr_app.errors import InputError
+from tbr_app.models.units import NO_UNIT, Label, bracketed_units
 from tbr_app.readers.profile_units import doubt_about
-from tbr_app.readers.units import NO_UNIT, Label, bracketed_units
 from tbr_app.wording import short
 
 _SPELLINGS = {

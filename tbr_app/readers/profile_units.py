@@ -3,7 +3,7 @@
 import re
 
 from tbr_app.errors import InputError
-from tbr_app.readers.units import (
+from tbr_app.models.units import (
     UNMISTAKABLE,
     Label,
     bracketed_units,

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.models.units import NO_UNIT, Label, converted, is_plain, is_same, is_unit
 from tbr_app.readers.formats.headed_table import read_headed_table
 from tbr_app.readers.profile_columns import Columns, find_columns
 from tbr_app.readers.profile_times import seconds_per_unit, unit_of_time
 from tbr_app.readers.profile_units import unit_in
-from tbr_app.readers.units import NO_UNIT, Label, converted, is_plain, is_same, is_unit
 from tbr_app.wording import number, short
 
 # Three thousand years. A clock's milliseconds since 1970 are more, and so is 202401051200.

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import is_zero, numeric_matrix
+from tbr_app.models.metadata import STORED_VARIABLES
+from tbr_app.models.sampling import SamplingTime
 from tbr_app.readers.comsol import refuse_constraints
 from tbr_app.readers.damping import STRUCTURAL_DAMPING_ADVICE
 from tbr_app.readers.degrees_of_freedom import align_labels
@@ -13,7 +15,6 @@ from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, STRUCTURAL_DAMPING
 from tbr_app.readers.formats.entry_lists import as_square_matrix
 from tbr_app.readers.formats.petsc_binary import PetscMatrix
 from tbr_app.readers.formats.stored import (
-    SamplingTime,
     StoredMatrix,
     Variable,
     Variables,
@@ -23,7 +24,6 @@ from tbr_app.readers.formats.stored import (
 )
 from tbr_app.readers.loads import place_loads
 from tbr_app.readers.matlab_objects import objects_or_matrices
-from tbr_app.readers.metadata import STORED_VARIABLES
 from tbr_app.readers.roles import LOOKALIKES, assign_roles, named
 from tbr_app.readers.sampling_time import named_sampling_time, sampling_time_beside
 from tbr_app.wording import size

@@ -4,21 +4,24 @@ A saved workspace may hold the step of a simulation under the same name. Where t
 settle it, the model has to be stable in just one of the two readings, or else the user is asked.
 """
 
-import math
 import re
 from typing import Any
 
 from tbr_app.errors import InputError
+from tbr_app.models.sampling import (
+    UNSPECIFIED,
+    SamplingTime,
+    discrete_structure,
+    period_of,
+    way_out_of,
+)
 from tbr_app.options.declaration import is_number
 from tbr_app.readers.draft import Draft
-from tbr_app.readers.formats.stored import SamplingTime, Variable, Variables, leaf_of, scalar_of
+from tbr_app.readers.formats.stored import Variable, Variables, leaf_of, scalar_of
 from tbr_app.readers.time_domains import Stability, stability_of
 
 _NAMES = re.compile(r"(.*_)?(t_?s|dt|t_?samp(le|ling)?|sampl(e|ing)_?(time|period))", re.IGNORECASE)
 _MODEL_NAMES = re.compile(r"[A-EKM]|C[pv]", re.IGNORECASE)
-UNSPECIFIED = -1  # MATLAB's sampling time of a discrete model that has none
-DEFAULT_PERIOD = 1.0  # of such a model, so that seconds count its samples
-SAME_PERIOD = 1e-6  # relative; a file may hold it in single precision
 
 
 def sampling_time_beside(variables: Variables, leading: str) -> SamplingTime | None:
@@ -77,26 +80,6 @@ def checked_sample_time(given: Any) -> float | None:
     return float(given)
 
 
-def is_same_period(first: float, second: float) -> bool:
-    return math.isclose(first, second, rel_tol=SAME_PERIOD)
-
-
-def period_of(stated: SamplingTime, given: float | None) -> float:
-    """In seconds, and 0 in continuous time. `given` is the setting, which has to agree."""
-    way_out = "" if stated.in_object else f" {_way_out(stated)}"
-    is_unspecified = stated.value == UNSPECIFIED
-    if not (is_unspecified or 0 <= stated.value < math.inf):
-        raise InputError(f"The model has {stated}, which is no number of seconds.{way_out}")
-    if given is None:
-        return DEFAULT_PERIOD if is_unspecified else stated.value
-    if not (given > 0 if is_unspecified else is_same_period(given, stated.value)):
-        raise InputError(
-            f"model.sample_time is {given:.9g}, but the model has {stated}, so it is in "
-            f"{'discrete' if stated.value else 'continuous'} time. Remove sample_time.{way_out}"
-        )
-    return given
-
-
 def settled_period(draft: Draft, given: float | None) -> float:
     """Of a complete draft, as `period_of`. It gets a warning where the poles had to decide."""
     time = draft.sampling_time
@@ -119,27 +102,16 @@ def settled_period(draft: Draft, given: float | None) -> float:
         return 0.0
     if draft.second_order:
         evidence = f"{time}, and it is stable only so" if is_open else str(time)
-        raise InputError(f"{discrete_structure(evidence)} {_way_out(time)}")
+        raise InputError(f"{discrete_structure(evidence)} {way_out_of(time)}")
     if is_open and not time.is_likely:
         draft.warnings.append(
             f"The file holds {time}, and the model is stable only in discrete time, so it is read "
-            f"so. Confirm it with sample_time: {period:.9g}. {_way_out(time)}"
+            f"so. Confirm it with sample_time: {period:.9g}. {way_out_of(time)}"
         )
     else:
-        way_out = f" {_way_out(time)}" * is_open
+        way_out = f" {way_out_of(time)}" * is_open
         draft.notes.append(f"It is in discrete time ({time}), at steps of {period:g} s.{way_out}")
     return period
-
-
-def discrete_structure(evidence: str) -> str:
-    return (
-        f"The model is of second order and in discrete time ({evidence}), which is not supported. "
-        "Give it in first-order form, as A, B and C."
-    )
-
-
-def _way_out(time: SamplingTime) -> str:
-    return f"If {time.name} is not its sampling time, set keys: {{Ts: null}}."
 
 
 def _is_discrete(draft: Draft, time: SamplingTime) -> bool:

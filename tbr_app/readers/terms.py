@@ -10,9 +10,10 @@ import scipy.sparse as sp
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense, is_zero, numeric_matrix
+from tbr_app.models.affine import Affine, Terms
+from tbr_app.models.metadata import PARAMETER_VARIABLES
 from tbr_app.options.parameters import SIGNS, Parameter, together
 from tbr_app.options.roles import TRANSPOSES
-from tbr_app.readers.affine import Affine, Terms
 from tbr_app.readers.damping import Damping, rayleigh_coefficients
 from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, Draft
 from tbr_app.readers.formats import read_variables
@@ -20,10 +21,10 @@ from tbr_app.readers.formats.entry_lists import as_square_matrix
 from tbr_app.readers.formats.labels import label_text, packed
 from tbr_app.readers.formats.stored import StoredMatrix, Variable, Variables
 from tbr_app.readers.halves import completed
-from tbr_app.readers.metadata import PARAMETER_VARIABLES, texts_in_a_file
 from tbr_app.readers.ports import port_counts
 from tbr_app.readers.recognition import with_decimal_mark
 from tbr_app.readers.roles import by_role
+from tbr_app.readers.stored_metadata import texts_in_a_file
 from tbr_app.wording import listed, nearest, size
 
 FIRST_ORDER = ("A", "E", "B", "C", "D")

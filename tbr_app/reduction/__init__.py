@@ -1,5 +1,1 @@
-"""Square-root balanced truncation, with the error measured and the factors refined to match."""
-
-from tbr_app.options.reduction import Request
-from tbr_app.reduction.api import balanced_truncation
-from tbr_app.reduction.result import Reduction
+"""From a plan to a checked reduced model: one loop over a surrogate and a method."""

@@ -9,20 +9,22 @@ import numpy as np
 from tbr_app.checks import Evidence
 from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError
+from tbr_app.models.affine import affine_of, model_at
+from tbr_app.models.metadata import metadata_of
 from tbr_app.options.parameters import NO_PROOF, Values
 from tbr_app.options.reduction import Request
-from tbr_app.readers.affine import affine_of, model_at
-from tbr_app.readers.metadata import metadata_of
-from tbr_app.reduction.dense_prover import proof_of_comparison
+from tbr_app.reduction import validating
+from tbr_app.reduction.dense_proof import proof_of_comparison
 from tbr_app.reduction.parametric.stability import (
     dissipates_everywhere,
     over_the_ranges,
     unstable_values,
 )
-from tbr_app.reduction.passive import Ports, settled
+from tbr_app.reduction.passive import Ports
+from tbr_app.reduction.plan import Plan
 from tbr_app.systems.stability import Stability
-from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Checked, Study, at_values, corners, fresh_count, spread
+from tbr_app.validation.result import Validation
 
 Measure = Callable[[Any, Any], Validation]
 
@@ -32,10 +34,15 @@ NOMINAL_ONLY = "Only one of the models has parameters. It was compared at their 
 
 
 def compared(
-    fom: Any, rom: Any, request: Request, has_tolerance: bool, measure: Measure, backend: str
+    plan: Plan, fom: Any, rom: Any, has_tolerance: bool, on_solve: Callable[[int], None] | None
 ) -> Evidence:
-    request, study, names = settled(request, fom), None, metadata_of(fom)[:2]
-    stability = None
+    """Where `fom` has parameters, the plan is for their nominal values."""
+    request, backend, names = plan.request, plan.solver.backend, metadata_of(fom)[:2]
+    study = stability = None
+
+    def measure(full: Any, reduced: Any) -> Validation:
+        return validating.measured(replace(plan, fom=full), reduced, on_solve)
+
     if fom.parametric and rom.parametric:
         study, stability, measured, fom, rom = _at_the_worst(
             fom, rom, request, has_tolerance, measure

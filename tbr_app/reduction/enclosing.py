@@ -10,8 +10,8 @@ from tbr_app.proof.dense import Entries, enclosed
 from tbr_app.proof.enclosure import Enclosure, distance
 from tbr_app.proof.grid import WHOLE_AXIS, Band
 from tbr_app.structures.matrices import Unsuitable
-from tbr_app.validation import Validation
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.result import Validation
 
 # Of the tolerance, or else of the error: a radius under this share is not worth more work.
 NEGLIGIBLE_RADIUS = 0.03

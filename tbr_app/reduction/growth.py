@@ -24,14 +24,16 @@ SENSOR_MARGIN = 10.0
 LEAST_DIFFERENCE = 1e-5
 
 
-class Plan(NamedTuple):
+class Round(NamedTuple):
+    """What one reduction is asked."""
+
     request: Request
     sensors: np.ndarray  # the further outputs, as columns
-    has_widened: bool = False  # the band, against the plan before
+    has_widened: bool = False  # the band, against the round before
 
 
 class Attempt(NamedTuple):
-    plan: Plan
+    asked: Round
     inner: Reduction  # with the further ports
     rom: Any
     x0: np.ndarray
@@ -42,9 +44,9 @@ class Attempt(NamedTuple):
         return max(self.comparison.excess, self.comparison.field_excess)
 
 
-def next_plan(last: Attempt, has_stalled: bool, input_size: float) -> Plan | None:
+def next_round(last: Attempt, has_stalled: bool, input_size: float) -> Round | None:
     """None if nothing can help. `input_size` is the largest norm of the inputs, the start's too."""
-    (request, sensors, has_widened), found, inner = last.plan, last.comparison, last.inner
+    (request, sensors, has_widened), found, inner = last.asked, last.comparison, last.inner
     measured = inner.validation
     assert measured is not None
     # The first sensors often suffice for a field. After them, only a finer model helps.
@@ -57,17 +59,17 @@ def next_plan(last: Attempt, has_stalled: bool, input_size: float) -> Plan | Non
     if request.band and (is_finest or (not has_widened if has_stalled else is_outside)):
         wider = 1 if request.band[0] else np.clip(excess**0.5, *WIDER)
         band = 0.0, float(wider * float(request.band[1]))
-        return Plan(replace(request, band=band), sensors, has_widened=True)
+        return Round(replace(request, band=band), sensors, has_widened=True)
     if is_field_off and (excess <= 1 or is_finest):
-        return Plan(request, sensors)
+        return Round(request, sensors)
     if is_finest:
         return None
     share = max(AIM / max(excess, 1), MOST_TIGHTENING)
     if inner.tolerance is None:
-        return Plan(replace(request, rtol=share * measured.relative_error), sensors)
+        return Round(replace(request, rtol=share * measured.relative_error), sensors)
     by_bound = inner.error_bound if request.order_by == "bound" else None
     reached = min(inner.tolerance, by_bound or measured.max_error)
-    return Plan(replace(request, rtol=None, atol=share * reached), sensors)
+    return Round(replace(request, rtol=None, atol=share * reached), sensors)
 
 
 def absolute(request: Request, result: Reduction) -> Request:

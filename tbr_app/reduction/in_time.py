@@ -5,16 +5,18 @@ That model is reduced as any other, and then loses those ports again. Its bound 
 for the ports that stay; the error is measured anew.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from tbr_app.checks import judge
 from tbr_app.errors import InputError, RequirementNotMet
-from tbr_app.reduction.growth import Attempt, Plan, absolute, next_plan
+from tbr_app.reduction.growth import Attempt, Round, absolute, next_round
 from tbr_app.reduction.job import Job
-from tbr_app.reduction.reducer import AS_GOOD_AS_EXACT, ROUNDING_PEAKS
+from tbr_app.reduction.methods.truncation import AS_GOOD_AS_EXACT, ROUNDING_PEAKS
+from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
+from tbr_app.reduction.validating import measured
 from tbr_app.simulation.comparison import compared
 from tbr_app.simulation.full import FullResponse, Progress
 from tbr_app.simulation.ports import with_ports
@@ -22,23 +24,29 @@ from tbr_app.simulation.scenario import Scenario
 from tbr_app.simulation.start import start_of
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import explicit_matrices
-from tbr_app.validation import validate
 from tbr_app.validation.goal import Goal
 
 MOST_ROUNDS, PATIENCE = 12, 3  # in all; and without progress
 PROGRESS = 0.8  # of the excess before
-OF_A_MEASUREMENT = ("offset", "band", "relative_to", "unstable")
 
 
 class InTime:
-    def __init__(self, job: Job, scenario: Scenario, progress: Progress) -> None:
-        self._job, self._scenario, self._progress = job, scenario, progress
-        self._fom, self._request = job.fom, job.request
-        start_of(job.fom, scenario, job.request.offset)  # its refusals come before the work
+    def __init__(
+        self,
+        plan: Plan,
+        job: Job,
+        reduce: Callable[[Plan], Reduction],
+        scenario: Scenario,
+        progress: Progress,
+    ) -> None:
+        self._plan, self._job, self._reduce = plan, job, reduce
+        self._scenario, self._progress = scenario, progress
+        self._fom, self._request = plan.fom, plan.request
+        start_of(plan.fom, scenario, plan.request.offset)  # its refusals come before the work
 
     def run(self) -> Reduction:
-        self._prepare(self._job.run())
-        best = last = self._attempt(self._first_plan())
+        self._prepare(self._reduce(self._plan))
+        best = last = self._attempt(self._first_round())
         waited, obstacle = 0, ""
         for _ in range(MOST_ROUNDS if self._first.verdict.met and not self._request.order else 0):
             result = self._judged(last) if last.excess <= 1 else None
@@ -46,12 +54,12 @@ class InTime:
                 return result
             if waited >= PATIENCE or last.comparison.limit_in_doubt or self._is_capped(last):
                 break
-            if (plan := next_plan(last, waited > 0, self._input_size(last.plan))) is None:
+            if (asked := next_round(last, waited > 0, self._input_size(last.asked))) is None:
                 break
             try:
-                last = self._attempt(plan)
+                last = self._attempt(asked)
             except (InputError, RequirementNotMet) as error:
-                obstacle = f"A larger model could not be made ({str(error).partition('. ')[0]})."
+                obstacle = f"A larger model could not be made. {error}"
                 break
             waited = 0 if last.excess < PROGRESS * best.excess else waited + 1
             best = min(last, best, key=lambda attempt: max(attempt.excess, 1))
@@ -59,13 +67,12 @@ class InTime:
         return self._judged(best, self._is_capped(last), obstacle)
 
     def _is_capped(self, last: Attempt) -> bool:
-        assert last.inner.evidence is not None
         is_at_the_limit = last.inner.order == self._request.max_order
         return (last.inner.evidence.is_capped and not last.inner.verdict.met) or is_at_the_limit
 
-    def _input_size(self, plan: Plan) -> float:
+    def _input_size(self, asked: Round) -> float:
         """An impulse weighs as much as a step times the frequencies that count."""
-        top = float(plan.request.band[1]) if plan.request.band else 0.0
+        top = float(asked.request.band[1]) if asked.request.band else 0.0
         of_the_start = np.where(self._start.is_held, 1, top) / self._weights
         return float(
             np.linalg.norm([*np.abs(self._scenario.profile.values).max(axis=0), *of_the_start])
@@ -73,15 +80,15 @@ class InTime:
 
     def _prepare(self, first: Reduction) -> None:
         assert first.validation is not None
-        self._first, measured, request = first, first.validation, self._request
-        growth, poles = request.offset, measured.poles
-        slow = measured.reference.slow_modes if measured.reference else 0
+        self._first, found, request = first, first.validation, self._request
+        growth, poles = request.offset, found.poles
+        slow = found.reference.slow_modes if found.reference else 0
         is_nearly_free = slow > 0 and not self._scenario.is_steady
-        if len(measured.kept_poles) or len(measured.dropped_poles) or is_nearly_free:
+        if len(found.kept_poles) or len(found.dropped_poles) or is_nearly_free:
             # At its first mode, a free body's rigid and elastic forces are alike in size.
             modes = np.sort(np.abs(poles[(poles.imag > 0) & (poles.real <= 0)]))[slow:]
             growth = modes.min() if len(modes) else 1 / self._scenario.profile.duration
-            growth = max(growth, 2 * measured.rightmost)
+            growth = max(growth, 2 * found.rightmost)
         self._start = start_of(self._fom, self._scenario, float(growth))
         with self._job.watch.timing("simulation"):
             self._full = FullResponse(
@@ -89,28 +96,28 @@ class InTime:
                 self._scenario,
                 self._start,
                 request,
-                self._job.solver.backend,
-                measured,
+                self._plan.solver.backend,
+                found,
                 self._progress,
             )
             # Each load gets the model's own gain, and so the accuracy that was asked for.
             sizes = np.abs(np.r_[0, poles, poles.imag, request.band or 0])
             peaks = self._full.gains_of_the_start(sizes[Goal.of(request).covers(sizes)])
-        self._weights = measured.peak_gain / np.where(peaks > 0, peaks, measured.peak_gain)
+        self._weights = found.peak_gain / np.where(peaks > 0, peaks, found.peak_gain)
 
-    def _first_plan(self) -> Plan:
+    def _first_round(self) -> Round:
         request = self._request
         if len(self._weights):
             request = absolute(request, self._first)
-        return Plan(request, np.zeros((self._fom.order, 0)))
+        return Round(request, np.zeros((self._fom.order, 0)))
 
-    def _attempt(self, plan: Plan) -> Attempt:
+    def _attempt(self, asked: Round) -> Attempt:
         fom, loads, inner = self._fom, self._start.loads * self._weights, self._first
-        m, p, further = fom.dim_input, fom.dim_output, loads.shape[1] + plan.sensors.shape[1]
-        if further or plan.request is not self._request:
-            model = with_ports(fom, np.eye(m), np.eye(p), loads, plan.sensors) if further else fom
-            request = replace(plan.request, compare_orders=())
-            inner = replace(self._job, fom=model, request=request, gramians=None).run()
+        m, p, further = fom.dim_input, fom.dim_output, loads.shape[1] + asked.sensors.shape[1]
+        if further or asked.request is not self._request:
+            model = with_ports(fom, np.eye(m), np.eye(p), loads, asked.sensors) if further else fom
+            request = replace(asked.request, compare_orders=())
+            inner = self._reduce(replace(self._plan, fom=model, request=request, gramians=None))
         rom = inner.rom
         A, B, C, D = explicit_matrices(rom).values()
         if further:
@@ -121,27 +128,24 @@ class InTime:
             x0 = self._start.state(own, B[:, m:] / self._weights, self._scenario.profile.values[0])
             V = inner.V.to_numpy()[: fom.order]
             comparison = compared(self._full, self._scenario, own, x0, V, self._static_at(inner))
-        return Attempt(plan, inner, rom, x0, comparison)
+        return Attempt(asked, inner, rom, x0, comparison)
 
     def _static_at(self, inner: Reduction) -> float | None:
         """Where a part of the state follows the inputs at once, and so is not in `V x`."""
         assert inner.validation is not None
-        has_constraints = "descriptor" in inner.validation.full_kind
+        has_constraints = inner.validation.full_kind.has_constraints
         is_truncated = inner.error_bound is not None and not self._request.match_dc
         return None if is_truncated and not has_constraints else self._start.growth
 
     def _judged(self, attempt: Attempt, is_capped: bool = False, obstacle: str = "") -> Reduction:
         """Against the user's own request, on the user's own ports."""
-        (plan, inner, rom, x0, comparison), first, request = attempt, self._first, self._request
+        (asked, inner, rom, x0, comparison), first, request = attempt, self._first, self._request
         evidence, validation, job = inner.evidence, inner.validation, self._job
-        assert evidence is not None and validation is not None and first.evidence is not None
-        earlier = {*inner.verdict.warnings}
-        is_of_own_ports = rom is inner.rom and plan.request.band == request.band
+        assert validation is not None
+        is_of_own_ports = rom is inner.rom and asked.request.band == request.band
         if not (is_of_own_ports or inner.parametric):
-            keywords = {key: getattr(request, key) for key in OF_A_MEASUREMENT}
-            keywords |= vars(job.sweep) | vars(job.solver) | {"cache": job.settings.cache}
             with job.watch.timing("validation"):
-                validation = validate(self._fom, rom, on_solve=job.on_solve, **keywords)
+                validation = measured(self._plan, rom, job.on_solve)
             proof = evidence.proof._replace(gain=first.evidence.proof.gain or validation.peak_gain)
             evidence = replace(
                 evidence, proof=proof.checked_by(validation), steady_gain=first.evidence.steady_gain
@@ -159,21 +163,14 @@ class InTime:
             simulation=comparison,
             obstacle_to_growth=obstacle,
         )
-        verdict, scenario = judge(evidence), self._scenario
-        others = [text for text in inner.warnings if text not in earlier]
+        scenario = self._scenario
         return replace(
             inner,
             rom=rom,
-            request=request,
-            tolerance=verdict.tolerance,
-            error_bound=evidence.bound,
-            validation=validation,
-            compared=first.compared,
-            notes=[*scenario.notes, *inner.notes, *self._notes(attempt)],
-            warnings=[*scenario.warnings, *others, *verdict.warnings],
-            verdict=verdict,
             evidence=evidence,
-            timings=dict(job.watch.seconds),
+            compared=first.compared,
+            own_notes=[*scenario.notes, *inner.own_notes, *self._notes(attempt)],
+            own_warnings=[*scenario.warnings, *inner.own_warnings],
             x0=x0 if scenario.is_steady or scenario.state is not None else None,
         )
 
@@ -182,7 +179,7 @@ class InTime:
         if orders[0] != orders[1]:
             notes.append("For the simulation, the order went from {} to {}.".format(*orders))
         parts = ["the initial state as an input"] * bool(len(self._weights))
-        parts += ["outputs that watch the field"] * bool(attempt.plan.sensors.size)
+        parts += ["outputs that watch the field"] * bool(attempt.asked.sensors.size)
         if parts:
             notes.append(
                 f"The model was reduced with {' and '.join(parts)}. The Hankel values and any "

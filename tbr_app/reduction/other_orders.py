@@ -8,7 +8,7 @@ import numpy as np
 from tbr_app.linalg.diagonal import diagonalised
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.discrete import warped
-from tbr_app.validation import Validation
+from tbr_app.validation.result import Validation
 
 MOST_CUBES = (
     5e7  # the sum of the orders' cubes, for which their eigenvectors take a third of a second

@@ -1,4 +1,4 @@
-"""What `reduction.passive` asks of a model, and what is found."""
+"""Whether a reduced model is passive at the ports of the full one."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,14 +7,10 @@ import numpy as np
 
 from tbr_app.checks import Evidence
 from tbr_app.checks.verdict import OfPassivity
-from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import gains
-from tbr_app.options.reduction import Request
-from tbr_app.readers.metadata import metadata_of
 from tbr_app.systems.discrete import twin_of, unwarped, warped
 from tbr_app.systems.energy import Energy
-from tbr_app.systems.explicit import as_dense
-from tbr_app.validation.api import dense_model
+from tbr_app.systems.explicit import as_dense, dense_model
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import parted
 from tbr_app.validation.passivity import Passivity, lossless, on_ports, passivity, sampled_passivity
@@ -22,20 +18,6 @@ from tbr_app.validation.result import as_rates
 
 CLEARLY = 1e-6  # of a response: a sampled deficit above it is neither rounding nor interpolation
 UNASKED_ORDER = 300  # up to here the eigenvalues take under half a second
-
-
-def settled(request: Request, model: Any) -> Request:
-    """With `passive` true or false."""
-    if request.passive == "auto":
-        has_ports = metadata_of(model).pins is not None
-        return replace(request, passive=has_ports and request.may_be_passive)
-    if request.passive and model.dim_input != model.dim_output:
-        raise InputError(
-            f"reduction.passive needs one output for each input, but model.inputs are "
-            f"{model.dim_input} and model.outputs {model.dim_output}. Choose as many of each, in "
-            "the same order; of a netlist, name them in model.ports."
-        )
-    return replace(request, passive=bool(request.passive))
 
 
 class Ports:

@@ -1,7 +1,8 @@
-"""The outcome of a balanced truncation."""
+"""The outcome of a reduction. All that it says of itself follows from its evidence."""
 
-from dataclasses import dataclass, replace
-from importlib import import_module
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pymor.models.iosys import LTIModel, SecondOrderModel
@@ -10,13 +11,13 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.checks import Evidence, Verdict, judge
 from tbr_app.lyapunov import Gramians
 from tbr_app.options.reduction import Request
-from tbr_app.reduction.balancings.rebalancing import Figures
+from tbr_app.reduction.figures import Figures
 from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.systems.explicit import first_order_states
-from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Study
-from tbr_app.validation.result import Mode, as_rates, modes_of
+from tbr_app.validation.result import Mode, Validation, as_rates, modes_of
+from tbr_app.wording import count, poles_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,37 +25,70 @@ class Reduction:
     """A reduced model with the evidence for it."""
 
     rom: LTIModel | SecondOrderModel  # dense, with E or M the identity
-    stable: bool
-    hsv: np.ndarray  # largest first; infinite for the states that are kept
-    unresolved_level: float  # Hankel values below it are not to be trusted
-    hankel_sum: float | None  # the textbook bound; None for a method that has none
-    error_bound: float | None  # with the allowance for rounding and for what the factors miss
-    bounds_by_order: np.ndarray  # entry r is the bound at order r, from 0 to len(hsv)
-    errors_by_order: dict[int, float]  # other orders' errors at the sampled frequencies only
+    evidence: Evidence
     V: VectorArray  # full states are about V x_r
     W: VectorArray
-    gramians: Gramians | None  # None where modes or solves took their place, or poles were kept
-    request: Request
-    tolerance: float | None  # the absolute error that rtol or atol allows
-    validation: Validation | None  # None with check=False
-    compared: dict[int, Validation]  # for compare_orders
-    notes: list[str]  # what was done on the way
-    warnings: list[str]  # what deserves a look though the requirements hold
-    verdict: Verdict
-    timings: dict[str, float]  # seconds in gramians, reduction and validation
-    evidence: Evidence | None = None  # what the verdict rests on
+    hsv: np.ndarray  # largest first; infinite for the states that are kept
+    unresolved_level: float = 0.0  # Hankel values below it are not to be trusted
+    hankel_sum: float | None = None  # the textbook bound; None for a method that has none
+    bounds: np.ndarray | None = None  # entry r is the bound at order r, if the method has one
+    errors_by_order: dict[int, float] = field(default_factory=dict)  # on samples only
+    other_orders: OtherOrders | None = None
+    compared: dict[int, Validation] = field(default_factory=dict)  # for compare_orders
+    gramians: Gramians | None = None  # None unless they are those of the user's own model
+    balancing: Figures | None = None  # of any but the standard one; `hsv` then holds its values
     x0: np.ndarray | None = None  # the reduced initial state, if a simulation has one
     parametric: LTIModel | SecondOrderModel | None = None  # with parameters, `rom` is this one
-    other_orders: OtherOrders | None = None
-    balancing: Figures | None = None  # of any but the standard one; `hsv` then holds its values
+    # The full model's poles on and beyond the stability limit that its ports do not see.
+    dropped_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
+    own_notes: list[str] = field(default_factory=list)
+    own_warnings: list[str] = field(default_factory=list)  # beside those of the verdict
+    timings: dict[str, float] = field(default_factory=dict)  # in seconds, for each stage
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.evidence)
+
+    @property
+    def request(self) -> Request:
+        return self.evidence.request
+
+    @property
+    def validation(self) -> Validation | None:
+        """None with check=False."""
+        return self.evidence.validation
+
+    @property
+    def tolerance(self) -> float | None:
+        """The absolute error that rtol or atol allows."""
+        return self.verdict.tolerance
+
+    @property
+    def error_bound(self) -> float | None:
+        """The Hankel sum, with the allowances for rounding and for what the factors miss."""
+        return self.evidence.bound
+
+    @property
+    def bounds_by_order(self) -> np.ndarray:
+        """Entry r is the bound at order r, from 0 to len(hsv). It is NaN where there is none."""
+        if self.bounds is not None:
+            return self.bounds
+        return np.where(np.isinf(np.append(self.hsv, 0)), np.inf, np.nan)
+
+    @property
+    def stable(self) -> bool:
+        if self.validation:
+            return self.validation.stable
+        rates = as_rates(self.evidence.poles, self.evidence.sample_time)
+        return bool((rates.real < self.request.offset).all())
 
     @property
     def simulation(self) -> Comparison | None:
-        return self.evidence.simulation if self.evidence else None
+        return self.evidence.simulation
 
     @property
     def parameters(self) -> Study | None:
-        return self.verdict.parameters
+        return self.evidence.parameters
 
     @property
     def passive(self) -> bool | None:
@@ -74,24 +108,47 @@ class Reduction:
     @property
     def modes(self) -> list[Mode]:
         """The frequency and damping of each complex pair of poles, slowest first."""
-        if self.validation:
-            return self.validation.modes
-        return modes_of(as_rates(self.rom.poles(), self.rom.sampling_time))
+        return modes_of(as_rates(self.evidence.poles, self.evidence.sample_time))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done on the way."""
+        if not len(poles := self.dropped_poles):
+            return self.own_notes
+        return [
+            f"The full model has {count(len(poles), 'pole')} on or beyond the stability limit that "
+            f"no input reaches or no output sees, at {poles_text(poles)}. The reduced model leaves "
+            f"{'it' if len(poles) == 1 else 'them'} out.",
+            *self.own_notes,
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What deserves a look, though the requirements may hold."""
+        return self.own_warnings + self.verdict.warnings
 
     @property
     def failures(self) -> list[str]:
         """The requirements that do not hold."""
         return self.verdict.failures
 
-    def with_evidence(self, evidence: Evidence) -> "Reduction":
-        """Judged anew."""
-        verdict = judge(evidence)
-        others = [text for text in self.warnings if text not in self.verdict.warnings]
-        return replace(self, evidence=evidence, verdict=verdict, warnings=others + verdict.warnings)
+    def knowing(self, **evidence: Any) -> "Reduction":
+        """With these fields of its evidence changed, and so judged anew."""
+        return replace(self, evidence=replace(self.evidence, **evidence))
 
-    def _repr_html_(self) -> str:
-        """For a notebook. The report lies above this package, and loads only now."""
-        return str(import_module("tbr_app.report.notebook").of_a_reduction(self))
+    def after_kept(self, states: int) -> "Reduction":
+        """With its figures by order counted from after so many states that are kept.
+
+        Such a state has an infinite Hankel value, and a model without it has no bound.
+        """
+        infinite = np.full(states, np.inf)
+        return replace(
+            self,
+            hsv=np.r_[infinite, self.hsv],
+            bounds=None if self.bounds is None else np.r_[infinite, self.bounds],
+            errors_by_order={r + states: error for r, error in self.errors_by_order.items()},
+            other_orders=self.other_orders and self.other_orders.after_kept(states),
+        )
 
     def __repr__(self) -> str:
         bound = self.error_bound and f"{self.error_bound:.3g}"

@@ -1,64 +1,73 @@
-"""What refuses a model for what it is, before any iteration."""
+"""What a run would do with a model, and whether it would refuse it, short of any iteration."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 from tbr_app.errors import InputError
-from tbr_app.options.reduction import Request, Solver, Sweep
-from tbr_app.options.simulation import Simulation
-from tbr_app.readers.affine import affine_of
-from tbr_app.reduction.parametric.job import require_suitable
-from tbr_app.reduction.passive import settled
-from tbr_app.reduction.problem import Problem
-from tbr_app.reduction.rebalanced import require_rebalancing_suits
-from tbr_app.runtime.threads import limited_threads
-from tbr_app.systems import require_damping
-from tbr_app.systems.discrete import poles_in_z, twin_of
+from tbr_app.reduction.plan import Plan
+from tbr_app.reduction.surrogates.problem import Problem
+from tbr_app.reduction.transforms import bilinear
+from tbr_app.systems.discrete import poles_in_z
 from tbr_app.systems.preparation import prepared
-from tbr_app.validation import Validator
-from tbr_app.validation.discrete import for_the_twin
+from tbr_app.systems.realization import require_damping
+from tbr_app.systems.system import Kind
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.parameters import at_values, corners
 from tbr_app.validation.reference import Reference
-from tbr_app.validation.routes import routed
+from tbr_app.validation.validator import Validator
+
+MODES, SOLVES, GRAMIANS = "the structure's modes", "solves in the band", "the ADI Gramians"
 
 
-def screened(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
-    """Its kind and dynamic states; or the InputError that `balanced_truncation` would raise."""
-    request, solver = settled(Request.pick(options), model), Solver.pick(options)
-    require_rebalancing_suits(model, request, Simulation.pick(options), None)
-    if model.parametric:
-        return _at_the_corners(model, options)
-    sweep = Sweep.pick(options)
-    backend = "auto" if solver.backend == "petsc" else solver.backend  # one process inspects
-    if not request.offset:
-        require_damping(model)
+class Screening(NamedTuple):
+    kind: Kind
+    states: int  # the dynamic ones
+    route: str  # the method and the surrogate, in words
 
-    def by_modes() -> tuple[str, int]:
-        reference = Reference(model, request, backend, None)
-        return "second order", 2 * reference.matrices.order
 
-    def by_pencil(is_last_resort: bool) -> tuple[str, int]:
-        system, spectrum, kept = prepared(model, request, backend, is_last_resort)
-        Validator(system, spectrum, sweep, Goal.of(request))
+def screened(plan: Plan) -> Screening:
+    """It raises the InputError that a run would raise."""
+    request, affine = plan.request, plan.affine
+    if affine is not None:
+        for values in [*corners(affine.parameters), affine.nominal]:
+            try:
+                model = affine.at(values)
+                if not request.offset:
+                    require_damping(model)
+                found = screened(replace(plan, fom=model, affine=None))
+            except InputError as error:
+                raise at_values(error, affine.parameters, values) from None
+        return found._replace(route="projection on one basis for all values of the parameters")
+    if period := plan.fom.sampling_time:
+        continuous = bilinear.forward(plan)
+        with poles_in_z(period):
+            found = screened(continuous)
+        return found._replace(route=f"{found.route}, after a bilinear transform")
+    backend = "auto" if plan.solver.backend == "petsc" else plan.solver.backend  # on one process
+
+    def by_modes() -> Screening:
+        states = 2 * Reference(plan.fom, request, backend, None).matrices.order
+        return Screening(Kind.SECOND_ORDER, states, _route(plan, MODES))
+
+    def by_pencil(is_last_resort: bool) -> Screening:
+        system, spectrum, kept = prepared(
+            plan.fom, request, backend, is_last_resort, needs_gramians=plan.wants_gramians
+        )
+        Validator(system, spectrum, plan.sweep, Goal.of(request))  # it refuses too many ports
         if not (kept and kept.order):
             Problem(system, spectrum, request, None).require_a_response()
-        return system.kind, system.order
+        route = _route(plan, SOLVES if plan.takes_solves(system, plan.energy) else GRAMIANS)
+        route += ", beside the poles that are kept" * bool(kept and kept.order)
+        return Screening(system.kind, system.order, route)
 
-    with limited_threads(solver.threads):
-        if period := model.sampling_time:
-            request, sweep = for_the_twin(request, sweep, period)
-            model = twin_of(model, solver.backend)
-            with poles_in_z(period):
-                return by_pencil(True)
-        return routed(model, request, by_modes, by_pencil, options.get("method") is not None)
+    return plan.follow(by_modes, by_pencil)
 
 
-def _at_the_corners(model: Any, options: Mapping[str, Any]) -> tuple[str, int]:
-    require_suitable(model, affine := affine_of(model), Request.pick(options), Solver.pick(options))
-    for values in [*corners(affine.parameters), affine.nominal]:
-        try:
-            found = screened(affine.at(values), options)
-        except InputError as error:
-            raise at_values(error, affine.parameters, values) from None
-    return found
+def _route(plan: Plan, surrogate: str) -> str:
+    request = plan.request
+    if request.balancing != "standard":
+        return f"{request.balancing.upper()} balancing of a standard balanced truncation"
+    if request.form == "second_order":
+        return f"POD-Galerkin projection from {surrogate}"
+    is_plain = request.is_plain and surrogate is GRAMIANS
+    return f"{'balanced' if is_plain else 'frequency-limited balanced'} truncation from {surrogate}"

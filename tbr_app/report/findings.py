@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tbr_app.checks import Verdict
-from tbr_app.reduction import Reduction
-from tbr_app.validation import Validation
+from tbr_app.reduction.result import Reduction
+from tbr_app.validation.result import Validation
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from tbr_app.readers.metadata import metadata_of
-from tbr_app.reduction import Reduction
+from tbr_app.models.metadata import metadata_of
+from tbr_app.reduction.result import Reduction
 from tbr_app.report.figures.bode import draw_bode
 from tbr_app.report.figures.export import as_png, house_style
 from tbr_app.report.response import Response
-from tbr_app.validation import Validation
+from tbr_app.validation.result import Validation
 from tbr_app.wording import MEASURES, number
 
 

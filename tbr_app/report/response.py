@@ -8,10 +8,10 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import gains
+from tbr_app.models.metadata import port_names
 from tbr_app.options import RADIANS_PER_UNIT
-from tbr_app.readers.metadata import port_names
-from tbr_app.validation import Validation
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.result import Validation
 
 Channel = tuple[int, int]  # (output, input), from 0
 

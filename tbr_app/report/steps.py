@@ -7,8 +7,7 @@ import numpy as np
 from tbr_app.report.response import Channel
 from tbr_app.simulation.exact import stepper_for
 from tbr_app.systems.explicit import as_dense
-from tbr_app.validation import Validation
-from tbr_app.validation.result import OSCILLATING
+from tbr_app.validation.result import OSCILLATING, Validation
 
 MOST_CURVES = 6  # in one plot, each with a colour and a dash of its own
 SETTLING = 5.0  # time constants, after which under 1% is left

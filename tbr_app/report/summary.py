@@ -16,9 +16,8 @@ from tbr_app.lyapunov import Gramians
 from tbr_app.report.findings import Findings
 from tbr_app.report.response import Response
 from tbr_app.simulation.comparison import Comparison
-from tbr_app.validation import Validation
 from tbr_app.validation.parameters import Study
-from tbr_app.validation.result import Mode
+from tbr_app.validation.result import Mode, Validation
 
 FORMAT_VERSION = 1
 STAGES = ("load", "gramians", "reduction", "validation")
@@ -55,7 +54,7 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
             "order": validation.full_order,
             "inputs": response.inputs,
             "outputs": response.outputs,
-            "kind": validation.full_kind,
+            "kind": validation.full_kind.value,
             "sample_time": validation.sample_time or None,
             "peak_gain": validation.peak_gain,
             "input_names": response.input_names,

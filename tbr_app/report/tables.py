@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tbr_app.reduction import Reduction
+from tbr_app.reduction.result import Reduction
 from tbr_app.report.response import Channel, Response
-from tbr_app.validation import Validation
+from tbr_app.validation.result import Validation
 from tbr_app.wording import spreadsheet_text
 
 # Four columns each. All of 64 x 64 channels would be 300 MB, and more than spreadsheets open.

@@ -24,8 +24,8 @@ from tbr_app.simulation.start import Start
 from tbr_app.structures.matrices import Unsuitable
 from tbr_app.systems import realize
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.forms import constrained
-from tbr_app.validation import Validation
+from tbr_app.systems.system import Kind
+from tbr_app.validation.result import Validation
 
 Progress = Callable[[str], None]
 
@@ -88,7 +88,7 @@ class FullResponse:
             if getattr(model, "modal_damping", None):
                 raise
             rates = centre, max(1 / self._shortest, centre)
-            system = realize(model, backend, any_index=measured.full_kind == constrained.KIND)
+            system = realize(model, backend, any_index=measured.full_kind is Kind.ANY_INDEX)
             if system.needs_a_band:
                 raise InputError(
                     f"simulation.inputs cannot be combined with this model. {system.needs_a_band}, "

@@ -9,8 +9,8 @@ from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from tbr_app.readers.metadata import Metadata, attach, metadata_of
-from tbr_app.readers.pins import REDUCED
+from tbr_app.models.metadata import Metadata, attach, metadata_of
+from tbr_app.models.pins import REDUCED
 from tbr_app.systems.realization import port_vectors
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from tbr_app.errors import InputError
-from tbr_app.readers.metadata import metadata_of, port_names
 
 STEP_ROWS = 501  # enough to plot a step response
 # Between its rows, a profile is looked at in about so many points, and in at least one.
@@ -100,39 +99,6 @@ class Profile:
         )
         times = np.ceil(times / grains) * grains
         return times[times < self.times[-1]]
-
-
-def profile_from(model: Any, times: Any, values: Any) -> tuple[Profile, list[str]]:
-    """With notes. The names of a series and of a data frame's columns are read as headings."""
-    # Like all readers, these are imported only when needed.
-    from tbr_app.readers.profile_columns import Columns, frame_columns
-    from tbr_app.readers.profiles import in_units_of_the_model
-
-    own = metadata_of(model)
-    names = port_names(own.input_names, model.dim_input, "input")
-    headings, places = [""] * len(names), [*range(len(names))]
-    is_series = hasattr(values, "iloc") and values.ndim == 1
-    if is_series and any(map(_heading, values.index[:1])):  # a row, for constant inputs
-        headings = [*map(_heading, values.index)]
-        places = frame_columns(headings, names, own.parameter_names)
-        values = values.iloc[places]
-    elif is_series and len(names) == 1:
-        headings = [_heading(values.name)]
-    elif any(map(_heading, labels := [*getattr(values, "columns", ())])):
-        headings = [*map(_heading, labels)]
-        places = frame_columns(headings, names, own.parameter_names)
-        values = values[[labels[k] for k in places]]
-    given = Profile.checked(times, values, len(names))
-    headings.append(_heading(getattr(times, "name", None)) or "time [s]")
-    columns = Columns(len(headings) - 1, places, headings, [], True, [])
-    found = in_units_of_the_model(given.times, given.values, columns, names, own.input_units)
-    return Profile(found.times, found.inputs), found.notes
-
-
-def _heading(label: Any) -> str:
-    """The further levels of a data frame's header count as brackets, where units stand."""
-    first, *others = label if isinstance(label, tuple) else (label,)
-    return first + "".join(f" [{level}]" for level in others) if isinstance(first, str) else ""
 
 
 def _real(name: str, values: Any) -> np.ndarray:

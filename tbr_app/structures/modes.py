@@ -198,9 +198,11 @@ class Modes:
             raise UnstableModelError(
                 f"The full model is not stable: it has a pole at {pole_text(pole)}, since it is a "
                 f"free body with {count(self.rigid_count, 'rigid-body mode')}, as far as the "
-                "rounding of K can tell. If it is meant to be free, set reduction.unstable: keep. "
-                f"Otherwise check its boundary conditions{advice}.",
+                "rounding of K can tell.",
                 pole,
+                advice="If it is meant to be free, set reduction.unstable: keep. Otherwise check "
+                f"its boundary conditions{advice}.",
+                can_be_kept=True,
             )
 
 

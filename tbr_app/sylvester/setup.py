@@ -70,7 +70,7 @@ def _are_equal(first: Operator, second: Operator) -> bool:
 def constraints_part(left: Side, right: Side, B: VectorArray, C: VectorArray) -> list[VectorArray]:
     """The factors of what constraints add to X. Those of E1 give `X E2 = direct states times C`."""
     sides = [(left, B), (right, C)]
-    singular = [pair for pair in sides if "descriptor" in pair[0].system.kind]
+    singular = [pair for pair in sides if pair[0].system.kind.has_constraints]
     states = [s.system.coordinates.direct_states(X.to_numpy(), s.trans) for s, X in singular]
     if all(X is not None and not X.any() for X in states):
         return []

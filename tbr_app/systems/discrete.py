@@ -96,9 +96,9 @@ def poles_in_z(period: float, can_keep: bool = True) -> Iterator[None]:
         if not abs(pole) < INFINITE:
             finding = "has a pole at or near z = infinity, as a singular E gives"
             advice = "Set reduction.unstable: keep, which leaves it out if the model is causal."
-        if "unstable: keep," not in str(error):
+        if not error.can_be_kept:
             advice = "It cannot be kept: rounding does not part it from the stable ones."
         advice = advice if can_keep else "Such a model has no Gramians."
         raise UnstableModelError(
-            f"The full model, in discrete time, {finding}. {advice}", pole
+            f"The full model, in discrete time, {finding}.", pole, advice=advice
         ) from None

@@ -10,9 +10,12 @@ from pymor.models.iosys import LTIModel, SecondOrderModel
 from pymor.operators.constructions import IdentityOperator
 
 from tbr_app.errors import InputError
-from tbr_app.readers.objects import as_pymor_model
+from tbr_app.models.objects import as_pymor_model
 from tbr_app.runtime.memory import require_memory
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.realization import realize
+
+LARGEST_REDUCED_ORDER = 5000  # its Schur form takes minutes
 
 
 def explicit_matrices(model: Any) -> dict[str, np.ndarray]:
@@ -52,3 +55,19 @@ def _solve(E: np.ndarray, right: np.ndarray) -> np.ndarray:
         raise InputError(
             "E is singular, so the model has no form x' = A x + B u. Reduce it first."
         ) from None
+
+
+def dense_model(rom: Any, offset: float) -> DenseModel:
+    """A reduced model from elsewhere, with the offset inside and E the identity."""
+    system = realize(rom).with_offset(offset)
+    if system.order > LARGEST_REDUCED_ORDER:
+        raise InputError(
+            f"The reduced model has {system.order} states, and at most {LARGEST_REDUCED_ORDER} can "
+            "be compared. The full model comes first: are the two swapped?"
+        )
+    A, E = system.pencil.dense()
+    try:
+        A, B = np.linalg.solve(E, A), np.linalg.solve(E, system.B.to_numpy())
+    except np.linalg.LinAlgError as error:
+        raise InputError("The reduced model's E is singular, which is not supported.") from error
+    return DenseModel(A, B, system.C.to_numpy().T, system.D)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbr_app.errors import NeedsABand, SingularMass
+from tbr_app.models.metadata import metadata_of
 from tbr_app.options.reduction import Request
-from tbr_app.readers.metadata import metadata_of
 from tbr_app.systems.dissipative import searched
 from tbr_app.systems.feedback import feedback_load
 from tbr_app.systems.forms.given import FULL_DIGITS
@@ -56,7 +56,7 @@ def prepared(
     def work(any_index: bool) -> Prepared:
         system = realize(model, backend, precise, digits, any_index).with_offset(request.offset)
         if request.band and is_for_solves(model, request) and not needs_gramians:
-            if "descriptor" in system.kind and not any_index and backend != "petsc":
+            if system.kind.has_constraints and not any_index and backend != "petsc":
                 return work(True)  # eliminating a node with only a leak to ground would cancel
             system.pencil.undamped_above = BEYOND_THE_BAND * float(request.band[1])
         if system.needs_a_band and request.band is None:

@@ -14,8 +14,8 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense, is_petsc_object
-from tbr_app.readers.objects import as_pymor_model
-from tbr_app.readers.structure import Structure
+from tbr_app.models.objects import as_pymor_model
+from tbr_app.models.structure import Structure
 from tbr_app.systems.forms import GivenModel, mpi_form, working_form
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.operators import entries, is_matrix

@@ -299,24 +299,24 @@ def _unstable(offset: float, pole: complex, extra: float) -> UnstableModelError:
         pole.real + offset, abs(pole.imag) * (abs(pole.imag) > NEAR_THE_AXIS * abs(pole))
     )
     if offset:
+        check = ""
         finding = (
             f"is unstable even with the offset {offset:g}: it has a pole at {pole_text(value)}."
         )
     elif value.real:
         remedy = "its feedback and its damping" if value.imag else "the sign of A"
-        finding = f"is unstable: it has a pole at {pole_text(value)}. Check {remedy}."
+        finding, check = f"is unstable: it has a pole at {pole_text(value)}.", f"Check {remedy}. "
     else:
-        remedy = "damping" if value.imag else "boundary conditions"
+        check = f"Check its {'damping' if value.imag else 'boundary conditions'}. "
         finding = (
             f"is not stable: it has a pole at {pole_text(value)}, on the imaginary axis as far as "
-            f"the rounding of its entries can tell. Check its {remedy}."
+            "the rounding of its entries can tell."
         )
     suggestion = float(f"{offset + extra:.3g}")
     keep = "set reduction.unstable: keep" + " in place of the offset" * bool(offset)
-    return UnstableModelError(
-        f"The full model {finding} If the pole is meant to be there, {keep}, which carries it over "
-        f"exactly. Or set reduction.offset: {suggestion:g} to reduce A - offset E instead. The "
-        f"result then holds for times up to about {1 / suggestion:.2g} s.",
-        value,
-        suggestion,
+    advice = (
+        f"{check}If the pole is meant to be there, {keep}, which carries it over exactly. Or set "
+        f"reduction.offset: {suggestion:g} to reduce A - offset E instead. The result then holds "
+        f"for times up to about {1 / suggestion:.2g} s."
     )
+    return UnstableModelError(f"The full model {finding}", value, suggestion, advice, True)

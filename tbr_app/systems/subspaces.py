@@ -76,9 +76,9 @@ def subspace_at(pencil: Pencil, pole: complex) -> Found:
 def cannot_be_kept(pole: complex) -> UnstableModelError:
     return UnstableModelError(
         f"The pole at {pole_text(pole)} cannot be kept: it is repeated more than {MOST_KEPT} "
-        "times, or rounding does not part it from the stable poles. Set reduction.offset in "
-        "place of unstable: keep.",
+        "times, or rounding does not part it from the stable poles.",
         pole,
+        advice="Set reduction.offset in place of unstable: keep.",
     )
 
 

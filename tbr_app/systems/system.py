@@ -1,6 +1,7 @@
 """A model in working coordinates."""
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,19 @@ from tbr_app.systems.coordinates import Coordinates
 
 PROBES = 4  # a row cannot cancel by chance on all of them
 SAME = 1e-12  # the rounding of a product, for the same entries in another storage
+
+
+class Kind(StrEnum):
+    """The form of a full model, as summary.json names it."""
+
+    FIRST_ORDER = "first order"
+    SECOND_ORDER = "second order"
+    INDEX_1 = "descriptor system of index 1"
+    ANY_INDEX = "descriptor system"
+
+    @property
+    def has_constraints(self) -> bool:
+        return self in (Kind.INDEX_1, Kind.ANY_INDEX)
 
 
 class Ports(NamedTuple):
@@ -31,7 +45,7 @@ class System:
     C: VectorArray
     D: np.ndarray
     coordinates: Coordinates
-    kind: str
+    kind: Kind
     offset: float = 0.0  # already inside the pencil
     port_scales: tuple[np.ndarray, np.ndarray] | None = None  # of outputs and inputs, inside too
     direct_states: np.ndarray | None = None  # the caller's algebraic ones, for each input alone

@@ -15,12 +15,6 @@ NEARLY = 1 - 1e-5
 
 def for_the_twin(request: Request, sweep: Sweep, period: float) -> tuple[Request, Sweep]:
     nyquist = np.pi / period
-    for key, is_set in (("offset", request.offset), ("form", request.form != "first_order")):
-        if is_set:
-            raise InputError(
-                f"reduction.{key} cannot be combined with model.sample_time: it is for continuous "
-                f"time. Remove it{', and set reduction.unstable: keep' * (key == 'offset')}."
-            )
 
     def ends(key: str, given: tuple[float, float]) -> tuple[float, float]:
         if given[0] >= NEARLY * nyquist:

@@ -26,7 +26,7 @@ class Intermediate:
     def __init__(self, model: DenseModel, measured: Validation, goal: Goal, sweep: Sweep) -> None:
         self.model, self._measured, self._sweep = model, measured, sweep
         self.miss = measured.max_error + measured.remainder + measured.doubt
-        self.accuracy, self.kept_poles = self.miss / measured.peak_gain, measured.kept_poles
+        self.kept_poles = measured.kept_poles
         self._on_the_axis = self.kept_poles[self.kept_poles.real == 0]
         self.poles_in_the_band = self._on_the_axis[goal.covers(np.abs(self._on_the_axis.imag))]
         self._goal = goal

@@ -81,16 +81,13 @@ def with_edges(parameters: Sequence[Parameter], count: int) -> list[Values]:
 
 def at_values(error: InputError, parameters: Sequence[Parameter], values: Values) -> InputError:
     """The refusal of the model at these values, with advice that suits a whole range."""
-    text = str(error)
-    if isinstance(error, UnstableModelError):
-        text = text.partition(" If the pole is meant")[0]
-        text = text.partition(" Check ")[0] if error.pole.real else text
-        text += " Check the signs of the terms, or narrow the range."
-        if error.offset and not error.pole.real:
-            text += (
-                f" For a pole that is meant to be there, set reduction.offset: {error.offset:g}."
-            )
     # With all the digits that it takes to hit a narrow window of instability.
     place = ", ".join(f"{p.name} = {x:.8g}" for p, x in zip(parameters, values, strict=True))
-    error.args = (f"At {place}: {text}",)
-    return error
+    if not isinstance(error, UnstableModelError):
+        return type(error)(f"At {place}: {error}")
+    advice = "Check the signs of the terms, or narrow the range."
+    if not error.pole.real:
+        advice += f" Check its {'damping' if error.pole.imag else 'boundary conditions'} too."
+    if error.offset and not error.pole.real:
+        advice += f" For a pole that is meant to be there, set reduction.offset: {error.offset:g}."
+    return error.restated(f"At {place}: {error.finding}", advice)

@@ -13,7 +13,7 @@ from tbr_app.pencils import SingularShift
 from tbr_app.structures.krylov import GROWTH, MOST_MODES, Krylov
 from tbr_app.structures.matrices import Matrices, Unsuitable
 from tbr_app.structures.missing import largest_errors
-from tbr_app.structures.modes import Modes
+from tbr_app.structures.modes import IN_DOUBT, Modes
 from tbr_app.structures.rigid import Support
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.poles import UNDAMPED
@@ -266,6 +266,25 @@ class Reference:
             self.matrices.digits,
             int(np.count_nonzero(rigid.stiffness)),
         )
+
+
+def has_slow_modes(model: Any, request: Request) -> bool:
+    """Whether a structure has modes that only the route by modes treats rightly.
+
+    Those are rigid-body modes that are not exactly at zero, and modes that a file has too few
+    digits for. The Gramians would take either as they are.
+    """
+    try:
+        matrices = Matrices(model, "auto")
+        if request.unstable != "keep" and not matrices.has_soft_motions():
+            return False
+        reference = Reference(model, request, "auto", None)
+    except (Unsuitable, UnstableModelError):
+        return False
+    modes = reference.modes
+    return modes.has_rigid_modes_off_zero or (
+        bool(matrices.digits) and modes.frequency_error(0) > IN_DOUBT
+    )
 
 
 def _undamped(pole: complex) -> UnstableModelError:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.systems.stability import Stability
+from tbr_app.systems.system import Kind
 from tbr_app.wording import pole_text
 
 # A channel under this share of the peak gain can be wrong by 10% at the default rtol.
@@ -79,7 +80,7 @@ class Validation:
     exact_solves: int  # frequencies at which the full model was solved
     interpolation_error: float | None  # at fresh exact points; None if every point is exact
     peaks_resolved: bool = True  # False if the search for peaks ran out of points
-    full_kind: str = "first order"
+    full_kind: Kind = Kind.FIRST_ORDER
     axis_warnings: tuple[str, ...] = ()  # what the offset has done on the imaginary axis
     band: tuple[float, float] | None = None
     relative_to: str = "peak"

@@ -8,6 +8,7 @@ from tbr_app.options.reduction import Sweep
 from tbr_app.systems import Spectrum
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import Stability
+from tbr_app.systems.system import Kind
 from tbr_app.validation.figures import curves, peak_figures
 from tbr_app.validation.grid import reported_frequencies, resolving, with_dips
 from tbr_app.validation.peaks import Samples
@@ -65,7 +66,7 @@ def measured(
         full_order=2 * reference.matrices.order,
         exact_solves=len(reference.solved),
         interpolation_error=None,
-        full_kind="second order",
+        full_kind=Kind.SECOND_ORDER,
         full_stability=Stability.STRUCTURE,
         kept_poles=kept_poles,
         dropped_poles=np.zeros(not_stable - len(kept_poles), complex),

@@ -7,7 +7,7 @@ import pytest
 from circuits.bench import impedances, misfit, ngspice, plane, response, written
 
 import tbr_app as tbr
-from tbr_app.readers.metadata import metadata_of
+from tbr_app.models.metadata import metadata_of
 
 SWEEP = "dec 3 1e5 1e10"
 PASSIVE = {

@@ -6,7 +6,7 @@ from circuits.bench import impedances, response, written
 
 import tbr_app as tbr
 from tbr_app.errors import InputError
-from tbr_app.readers.metadata import metadata_of
+from tbr_app.models.metadata import metadata_of
 
 DIALECTS = ("ngspice", "hspice", "ltspice")
 CELL = ".subckt s p u=1 w=1 ; R1 p 0 {w} ; .ends"

@@ -5,7 +5,7 @@ import pytest
 from circuits.bench import ngspice, written
 
 import tbr_app as tbr
-from tbr_app.readers.metadata import metadata_of
+from tbr_app.models.metadata import metadata_of
 
 DURATION, TRAN = 5e-3, "tran 50u 5m 0 2u uic\nlinearize"
 HELD = TRAN.replace(" uic", "")

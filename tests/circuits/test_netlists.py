@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from tbr_app.config.model_section import ModelSection
 from tbr_app.errors import InputError
+from tbr_app.models.metadata import metadata_of
 from tbr_app.readers.loading import read_model
-from tbr_app.readers.metadata import metadata_of
 
 LAG = "R1 a 0 2 ; C1 a 0 1u"
 HERTZ = np.array([1e3, 1e5])

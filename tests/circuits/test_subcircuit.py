@@ -11,8 +11,8 @@ from circuits.bench import impedances, misfit, ngspice, plane, response, written
 
 import tbr_app as tbr
 from tbr_app.errors import InputError
-from tbr_app.readers.metadata import Metadata, attach, metadata_of
-from tbr_app.readers.pins import Pin
+from tbr_app.models.metadata import Metadata, attach, metadata_of
+from tbr_app.models.pins import Pin
 
 LADDER = "C1 a {0} 1n ; R1 a m 5 ; C2 m {0} 2n ; L1 m b 30n ; C3 b {0} 1n ; R2 b {0} 40"
 

@@ -10,8 +10,8 @@ from circuits.bench import impedances, misfit, ngspice, plane, written
 
 import tbr_app as tbr
 from tbr_app.errors import InputError
+from tbr_app.models.metadata import metadata_of
 from tbr_app.readers.loading import read_model
-from tbr_app.readers.metadata import metadata_of
 
 LINE = "R1 a m 100 ; C1 m {0} 1n ; R2 m b 100 ; C2 b {0} 1n ; R3 b {0} 1k"
 RAIL = ".subckt part a b ; V1 s 0 1.2 ; R1 s a 2 ; C1 a 0 1n ; R2 a b 3 ; C2 b 0 2n ; .ends"

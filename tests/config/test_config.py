@@ -19,8 +19,8 @@ from tbr_app.config import json_schema, load_config, template
 from tbr_app.config.declared import BUILTINS
 from tbr_app.errors import InputError
 from tbr_app.exports.saving import FORMATS
+from tbr_app.jobs.arguments import keywords
 from tbr_app.pencils.backends import BACKENDS
-from tbr_app.pipeline.arguments import keywords
 
 MODEL = "model: {builtin: penzl}\n"
 FULL = """\

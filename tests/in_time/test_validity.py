@@ -14,7 +14,7 @@ from in_time.stepping import command
 
 import tbr_app as tbr
 from tbr_app.exports.folder.manifest import checksum, read_manifest, write_manifest
-from tbr_app.readers.metadata import Metadata, attach, metadata_of
+from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.simulation.profile import Profile
 from tbr_app.simulation.spectrum import outside_band
 

@@ -13,7 +13,7 @@ import truth
 from pymor.reductors.bt import LQGBTReductor
 
 import tbr_app as tbr
-from tbr_app.inspection import inspection
+from tbr_app.jobs.inspection import inspection
 
 ROOT = Path(__file__).parents[2]
 

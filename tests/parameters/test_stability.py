@@ -10,11 +10,11 @@ from parameters import families
 from parameters.families import Family
 
 import tbr_app as tbr
-from tbr_app.options.reduction import Request
-from tbr_app.readers.affine import affine_of
+from tbr_app.models.affine import affine_of
 from tbr_app.reduction.comparison import compared
 from tbr_app.reduction.parametric import stability
 from tbr_app.reduction.parametric.damping import least_damped
+from tbr_app.reduction.plan import plan
 
 
 def wing(masses=2, coupling=30.0, damping=0.2, crossing=1e4, has_speed=False):
@@ -70,7 +70,7 @@ def test_a_large_model_flutters_where_its_intermediate_model_does(monkeypatch):
 
 def test_a_comparison_finds_the_window_of_either_model():
     def evidence(full, small):
-        return compared(full.model(), small.model(), Request(), False, tbr.validate, "auto")
+        return compared(plan(full.at(full.nominal), {}), full.model(), small.model(), False, None)
 
     calm, fluttering = wing(coupling=15), wing()
     with pytest.raises(tbr.UnstableModelError) as caught:

@@ -13,7 +13,7 @@ from hard.truth import gains, highest
 import tbr_app as tbr
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.structure import enclosed_structure, proportional_damping
-from tbr_app.reduction.weighted.sources import FromModes
+from tbr_app.reduction.surrogates.modal import ModalSurrogate
 from tbr_app.structures.basis import Basis
 from tbr_app.structures.krylov import Krylov
 from tbr_app.structures.matrices import Matrices
@@ -151,14 +151,14 @@ def test_singular_masses_and_a_dashpot_are_proven(seed):
 
 
 def test_a_wrong_model_is_not_proven_whatever_was_measured(monkeypatch):
-    (chain, band), prove = random_chain(0), FromModes.prove
+    (chain, band), prove = random_chain(0), ModalSurrogate.prove
 
     def with_another_gain(source, fit, validation):
         return prove(
             source, fit.plus(2e-4 * validation.peak_gain * np.eye(*fit.model.D.shape)), validation
         )
 
-    monkeypatch.setattr(FromModes, "prove", with_another_gain)
+    monkeypatch.setattr(ModalSurrogate, "prove", with_another_gain)
     with pytest.raises(tbr.RequirementNotMet, match="which exceeds the tolerance"):
         tbr.balanced_truncation(chain.model, band=band, proof="required")
 

@@ -8,9 +8,9 @@ from readers import structures as fe
 from readers.advice import load
 from readers.file_writers import matrix_market_text, write_mat73
 
+from tbr_app.models.metadata import metadata_of
 from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.loading import read_model
-from tbr_app.readers.metadata import metadata_of
 
 RNG = np.random.default_rng(0)
 SCATTERED = RNG.normal(size=60) * 10.0 ** RNG.integers(-3, 12, 60)

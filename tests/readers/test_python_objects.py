@@ -10,8 +10,8 @@ from readers.file_writers import assert_holds, small_model
 from tbr_app.errors import InputError
 from tbr_app.exports.objects import to_control, to_scipy
 from tbr_app.linalg.matrices import checked_matrix
+from tbr_app.models.objects import as_pymor_model
 from tbr_app.readers.loading import builtin_model, load_model
-from tbr_app.readers.objects import as_pymor_model
 
 A, E, B, C, D = small_model().values()
 

@@ -215,7 +215,7 @@ def test_a_weak_channel_is_reported_and_can_be_scaled_up():
 
 
 def test_an_error_above_the_bound_never_passes(heat, monkeypatch):
-    from tbr_app.reduction.projection import BalancedModels
+    from tbr_app.reduction.surrogates.projection import BalancedModels
 
     model = BalancedModels.truncated
 

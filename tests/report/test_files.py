@@ -182,7 +182,7 @@ def test_long_failed_iterations_and_thousands_of_hankel_values_keep_the_page_sma
         reduction,
         gramians=replace(reduction.gramians, controllability=stuck),
         hsv=np.geomspace(1, 1e-12, 5000),
-        bounds_by_order=np.full(5001, math.inf),
+        bounds=np.full(5001, math.inf),
         error_bound=math.inf,
     )
     summary = write_report(

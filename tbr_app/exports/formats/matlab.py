@@ -8,7 +8,7 @@ import scipy.io
 
 from tbr_app.errors import InputError
 from tbr_app.exports.file_names import STEMS
-from tbr_app.readers.metadata import NUMBER_FIELDS
+from tbr_app.models.metadata import NUMBER_FIELDS
 from tbr_app.readers.recognition import FORMAT_VERSION
 
 FILES = tuple(f"{stem}.mat" for stem in STEMS)

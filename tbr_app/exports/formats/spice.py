@@ -19,8 +19,8 @@ from tbr_app.errors import InputError
 from tbr_app.exports.formats.spice_parameters import Frozen, with_parameters
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct, spice_pins
-from tbr_app.readers.pins import REDUCED, Pin
-from tbr_app.readers.surroundings import OperatingPoint, Surroundings, damaged
+from tbr_app.models.pins import REDUCED, Pin
+from tbr_app.models.surroundings import OperatingPoint, Surroundings, damaged
 from tbr_app.wording import listed, short
 
 FILES = ("rom.cir",)

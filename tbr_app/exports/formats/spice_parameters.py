@@ -9,8 +9,8 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct
-from tbr_app.readers.pins import REDUCED
-from tbr_app.readers.surroundings import Surroundings, damaged
+from tbr_app.models.pins import REDUCED
+from tbr_app.models.surroundings import Surroundings, damaged
 
 # These mean something to a SPICE, so a parameter of such a name gets a prefix.
 RESERVED = re.compile(

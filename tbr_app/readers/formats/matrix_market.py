@@ -9,18 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.models.sampling import SamplingTime
 from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.numbers import read_rows, require_whole_last_number
 from tbr_app.readers.formats.sparse import from_entries, require_shape
-from tbr_app.readers.formats.stored import (
-    HEAD,
-    UNNAMED,
-    SamplingTime,
-    StoredMatrix,
-    Variables,
-    damaged,
-    held,
-)
+from tbr_app.readers.formats.stored import HEAD, UNNAMED, StoredMatrix, Variables, damaged, held
 from tbr_app.readers.formats.triangles import mirrored
 
 _BANNER = re.compile(rb"(?im)^[ \t]*%+[ \t]*MatrixMarket\b(.*)")

@@ -8,23 +8,10 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import dense, numeric_matrix
+from tbr_app.models.sampling import SamplingTime
 
 UNNAMED = ""  # the variable of a format that holds one matrix and no name for it
 HEAD = 4096  # bytes at the start of a file: enough for any header and the comments before it
-
-
-@dataclass(frozen=True)
-class SamplingTime:
-    """A number that is named as a sampling time, and how sure it is to be that of the model."""
-
-    name: str
-    value: float
-    in_object: bool = False
-    is_certain: bool = False
-    is_likely: bool = False  # it is stored with the model's matrices and nothing else
-
-    def __str__(self) -> str:
-        return f"{self.name} = {self.value:.9g}"
 
 
 class Placement(NamedTuple):

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.models.metadata import Metadata
+from tbr_app.models.pins import REDUCED
+from tbr_app.models.surroundings import Surroundings
 from tbr_app.options.reduction import Sweep
 from tbr_app.readers.draft import Draft
-from tbr_app.readers.metadata import Metadata
 from tbr_app.readers.netlist.circuit import Circuit, expanded
 from tbr_app.readers.netlist.definitions import Definition, Netlist, parse
 from tbr_app.readers.netlist.dialects import LTSPICE, Dialect
@@ -30,8 +32,6 @@ from tbr_app.readers.netlist.surroundings import (
 )
 from tbr_app.readers.netlist.terminals import Terminals, terminals
 from tbr_app.readers.netlist.topology import NAMED, Topology
-from tbr_app.readers.pins import REDUCED
-from tbr_app.readers.surroundings import Surroundings
 from tbr_app.runtime.memory import require_memory
 from tbr_app.wording import count, listed
 

@@ -6,14 +6,14 @@ from contextlib import suppress
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.models.pins import Pin
+from tbr_app.models.surroundings import OperatingPoint, Surroundings
 from tbr_app.readers.netlist.circuit import Circuit
 from tbr_app.readers.netlist.definitions import Definition, Netlist
 from tbr_app.readers.netlist.operating_point import SteadyState
 from tbr_app.readers.netlist.parameters import Scope
 from tbr_app.readers.netlist.probes import Probe, node_named
 from tbr_app.readers.netlist.shared_nodes import SharedNodes
-from tbr_app.readers.pins import Pin
-from tbr_app.readers.surroundings import OperatingPoint, Surroundings
 from tbr_app.wording import listed
 
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from tbr_app.models.pins import Pin
 from tbr_app.readers.netlist.circuit import Circuit
 from tbr_app.readers.netlist.topology import Topology
-from tbr_app.readers.pins import Pin
 
 _LIKE_GROUND = re.compile(r"[adp]?(gnd|vss|ground).*|ref|com|common|rtn|return", re.IGNORECASE)
 

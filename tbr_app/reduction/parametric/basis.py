@@ -16,9 +16,9 @@ import scipy.sparse as sp
 from tbr_app.linalg.matrices import TINY, dense
 from tbr_app.linalg.scaling import power_of_two
 from tbr_app.linalg.vectors import thin_svd
+from tbr_app.models.affine import Affine
+from tbr_app.models.objects import SQUARE_ROLES
 from tbr_app.pencils.combinations import Combinations
-from tbr_app.readers.affine import Affine
-from tbr_app.readers.draft import SQUARE_ROLES
 from tbr_app.reduction.parametric.local import FURTHER, OUTPUTS, ROUNDING, Local, Sample, powers
 from tbr_app.runtime.memory import require_memory
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tbr_app.linalg.matrices import EPS, dense
+from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
-from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.local import Local
 from tbr_app.validation.parameters import corners, with_edges, with_value
 

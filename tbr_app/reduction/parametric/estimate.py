@@ -5,9 +5,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
 from tbr_app.options.reduction import Request
-from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.local import Local, Sample
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.parameters import with_value

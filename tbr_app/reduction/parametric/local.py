@@ -9,8 +9,8 @@ import scipy.linalg as la
 
 from tbr_app.linalg.matrices import EPS, multiply
 from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
+from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
-from tbr_app.readers.affine import Affine
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import grid_for, resonances

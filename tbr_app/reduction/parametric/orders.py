@@ -1,11 +1,13 @@
 """The smallest order that passes at given values."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.options.reduction import Request
+from tbr_app.reduction.order import bisected
 from tbr_app.reduction.parametric.basis import Basis
 from tbr_app.reduction.parametric.local import Local, Sample
 from tbr_app.reduction.parametric.shapes import Shapes, shapes
@@ -29,21 +31,25 @@ def chosen(basis: Basis, samples: list[Sample], request: Request, rate: float) -
         raise InputError("A structure needs an order of 2 at least. Raise it.")
     families = list(shapes(basis, samples, rate, request.scale_ports))
     tried, errors = list[tuple[float, int, Shapes]](), dict[int, float]()
-    for V, W in families:
-        passing, failing = int(min(highest, V.shape[1])), 0
-        if known := [size for excess, size, _ in tried if excess <= 1 and not request.order]:
-            passing = min(passing, min(known) - 1)
-        size = passing
-        while size > failing:
-            may_stop = bool(tried) and np.isinf(highest)
-            excess, error = _judged(basis, own := (V[:, :size], W[:, :size]), samples, may_stop)
-            tried.append((excess, size, own))
-            if error < errors.get(step * size, np.inf):
-                errors[step * size] = error
-            if request.order or (excess > 1 and size == passing):
-                break
-            passing, failing = (size, failing) if excess <= 1 else (passing, size)
-            size = (passing + failing) // 2
+
+    def passes(family: Shapes, size: int) -> bool:
+        own, may_stop = (
+            (family[0][:, :size], family[1][:, :size]),
+            bool(tried) and np.isinf(highest),
+        )
+        excess, error = _judged(basis, own, samples, may_stop)
+        tried.append((excess, size, own))
+        if error < errors.get(step * size, np.inf):
+            errors[step * size] = error
+        return excess <= 1
+
+    for family in families:
+        below_the_best = (
+            size - 1 for excess, size, _ in tried if excess <= 1 and not request.order
+        )
+        top = int(min(highest, family[0].shape[1], *below_the_best))
+        if top and passes(family, top) and not request.order:
+            bisected(partial(passes, family), 0, top)
     if request.order:
         excess, _, best = min(tried, key=lambda each: each[0])
         return Choice(best, 0.0 if excess < np.inf else excess, False, errors)

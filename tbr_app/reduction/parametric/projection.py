@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
+from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
-from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.local import (
     ROUNDING,
     coefficients,

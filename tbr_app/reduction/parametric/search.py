@@ -8,9 +8,9 @@ import numpy as np
 
 from tbr_app.checks.error import MEASURING_ERROR
 from tbr_app.errors import RequirementNotMet
+from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
-from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.basis import Basis
 from tbr_app.reduction.parametric.damping import least_damped
 from tbr_app.reduction.parametric.estimate import Estimate, curves

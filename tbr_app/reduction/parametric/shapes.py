@@ -6,12 +6,12 @@ import numpy as np
 
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.linalg.vectors import thin_svd
-from tbr_app.readers.affine import Affine
+from tbr_app.models.affine import Affine
+from tbr_app.reduction.methods.pod_structure import DUAL_SHARES
+from tbr_app.reduction.methods.target import real_columns, scales_for
 from tbr_app.reduction.parametric.basis import Basis
 from tbr_app.reduction.parametric.local import Sample, powers
 from tbr_app.reduction.parametric.projection import dissipates
-from tbr_app.reduction.weighted.galerkin import DUAL_SHARES
-from tbr_app.reduction.weighted.target import real_columns, scales_for
 
 NO_ENERGY = 1e-13  # of the most that a unit state has: less is rounding
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
-from tbr_app.readers.affine import Affine
 from tbr_app.reduction.parametric.damping import least_damped
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.stability import DENSE_ORDER, Stability

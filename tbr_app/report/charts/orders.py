@@ -8,9 +8,9 @@ import numpy as np
 from tbr_app.checks.error import MEASURING_ERROR
 from tbr_app.exports.file_names import CONFIG
 from tbr_app.linalg.matrices import gains
-from tbr_app.reduction import Reduction
-from tbr_app.reduction.hankel import discarded_sums
 from tbr_app.reduction.other_orders import affordable
+from tbr_app.reduction.result import Reduction
+from tbr_app.reduction.surrogates.hankel import discarded_sums
 from tbr_app.report.charts.parts import Part, axis, chart, curve, panel, rounded
 from tbr_app.report.charts.response import over_frequency
 from tbr_app.report.curves import log_range

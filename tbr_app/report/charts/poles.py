@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tbr_app.report.charts.parts import Part, axis, chart, curve, panel
-from tbr_app.validation import Validation
+from tbr_app.validation.result import Validation
 from tbr_app.wording import number
 
 

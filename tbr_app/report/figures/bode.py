@@ -15,7 +15,7 @@ from tbr_app.report.figures.frequency import (
     draw_phase,
 )
 from tbr_app.report.response import Channel, Response
-from tbr_app.validation import Validation
+from tbr_app.validation.result import Validation
 from tbr_app.wording import MEASURES, number, printable
 
 # Sizes in inches. A fixed layout is several times faster than one that matplotlib solves for.

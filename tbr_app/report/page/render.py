@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tbr_app import wording
-from tbr_app.readers.affine import affine_of
+from tbr_app.models.affine import affine_of
 from tbr_app.report.charts.iteration import convergence_chart, shift_chart
 from tbr_app.report.charts.orders import Choices, hankel_chart, values_are, values_shown
 from tbr_app.report.charts.parameters import parameter_charts

@@ -19,9 +19,8 @@ from tbr_app.systems.forms.first_order import entered
 from tbr_app.systems.forms.given import GivenModel
 from tbr_app.systems.infinity import Splitting, direct_states, fastest_pole, is_singular_at
 from tbr_app.systems.structure import NO_DYNAMICS
-from tbr_app.systems.system import Ports, System
+from tbr_app.systems.system import Kind, Ports, System
 
-KIND = "descriptor system"
 SINGULAR_PENCIL = (
     "The model is a singular pencil: A - s E is singular at every s, so its equations do not "
     "determine its states. {}Look for a constraint that is given twice, a pressure that is fixed "
@@ -50,7 +49,7 @@ def realize(model: GivenModel) -> System:
         pencil = ConstrainedPencil(A, E, model.backend, True, rate)
     pencil.fastest, pencil.typical_rate = fastest, min(rate, fastest)
     sides = sp.diags(rows, format="csr"), sp.diags(columns, format="csr")
-    whole = entered(model, pencil, MatrixCoordinates(model.A.source, sides), KIND)
+    whole = entered(model, pencil, MatrixCoordinates(model.A.source, sides), Kind.ANY_INDEX)
     if has_a_gap:
         return _proper(whole)
     near, far = (

@@ -10,7 +10,7 @@ from tbr_app.systems.coordinates import MatrixCoordinates, Sides
 from tbr_app.systems.equilibration import equilibrate, is_harmless
 from tbr_app.systems.forms.given import GivenModel
 from tbr_app.systems.structure import arrange
-from tbr_app.systems.system import System
+from tbr_app.systems.system import Kind, System
 
 
 def realize(model: GivenModel) -> System:
@@ -21,7 +21,7 @@ def realize(model: GivenModel) -> System:
         pencil = pencil_for(A, E, model.backend, model.precise, units, model.digits)
     else:
         pencil = MatrixPencil(A.toarray(), E.toarray(), model.backend, precise=model.precise)
-    return entered(model, pencil, MatrixCoordinates(model.A.source, sides), "first order")
+    return entered(model, pencil, MatrixCoordinates(model.A.source, sides), Kind.FIRST_ORDER)
 
 
 def arranged(model: GivenModel) -> tuple[sp.csr_matrix, sp.csr_matrix, Sides | None]:
@@ -39,7 +39,9 @@ def arranged(model: GivenModel) -> tuple[sp.csr_matrix, sp.csr_matrix, Sides | N
     return scaled(A, rows, columns), scaled(E, rows, columns), (left, right)
 
 
-def entered(model: GivenModel, pencil: Pencil, coordinates: MatrixCoordinates, kind: str) -> System:
+def entered(
+    model: GivenModel, pencil: Pencil, coordinates: MatrixCoordinates, kind: Kind
+) -> System:
     """The system, with its ports in working coordinates."""
     B, C = (pencil.space.make_array(X) for X in map(coordinates.enter, model.ports, (False, True)))
     return System(pencil, B, C, model.D, coordinates, kind)

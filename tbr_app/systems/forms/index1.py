@@ -8,7 +8,7 @@ from tbr_app.pencils import Index1Pencil
 from tbr_app.systems.coordinates import MatrixCoordinates
 from tbr_app.systems.forms.first_order import arranged, entered
 from tbr_app.systems.forms.given import GivenModel
-from tbr_app.systems.system import System
+from tbr_app.systems.system import Kind, System
 
 
 def realize(model: GivenModel) -> System | None:
@@ -18,7 +18,7 @@ def realize(model: GivenModel) -> System | None:
     A, E, sides = arranged(model)
     pencil = Index1Pencil(A, E, int(dynamic), model.backend, model.precise)
     coordinates = MatrixCoordinates(model.A.source, sides, pencil)
-    system = entered(model, pencil, coordinates, "descriptor system of index 1")
+    system = entered(model, pencil, coordinates, Kind.INDEX_1)
     B, C = model.ports
     states = coordinates.direct_states(B, False)
     return replace(system, D=model.D + C.T @ states, direct_states=states)

@@ -5,7 +5,7 @@ from tbr_app.pencils import OperatorPencil
 from tbr_app.pencils.operator import require_real
 from tbr_app.systems.coordinates import Coordinates
 from tbr_app.systems.forms.given import GivenModel
-from tbr_app.systems.system import System
+from tbr_app.systems.system import Kind, System
 
 
 def realize(model: GivenModel) -> System | None:
@@ -19,4 +19,4 @@ def realize(model: GivenModel) -> System | None:
     require_real("B", model.B)
     require_real("C", model.C)
     pencil = OperatorPencil(model.A, model.E, model.solver, model.B)
-    return System(pencil, model.B, model.C, model.D, Coordinates(), "first order")
+    return System(pencil, model.B, model.C, model.D, Coordinates(), Kind.FIRST_ORDER)

@@ -12,7 +12,7 @@ from tbr_app.systems.equilibration import equilibrate
 from tbr_app.systems.forms.first_order import entered
 from tbr_app.systems.forms.given import GivenModel
 from tbr_app.systems.operators import entries, in_one_storage
-from tbr_app.systems.system import System
+from tbr_app.systems.system import Kind, System
 
 # The modes that matter in a structure lie far below those of its single elements.
 MODES_BELOW_ELEMENTS = 2.0**-7
@@ -38,7 +38,9 @@ def realize(model: GivenModel) -> System | None:
     left = sp.diags(np.concatenate([frequency / columns, rows]), format="csr")
     right = sp.diags(np.concatenate([columns / frequency, columns]), format="csr")
     pencil = SecondOrderPencil(M, D, K, frequency, model.backend, model.precise)
-    return entered(model, pencil, MatrixCoordinates(model.A.source, (left, right)), "second order")
+    return entered(
+        model, pencil, MatrixCoordinates(model.A.source, (left, right)), Kind.SECOND_ORDER
+    )
 
 
 def structure_blocks(model: GivenModel) -> list[sp.csr_matrix]:

@@ -1,0 +1,1 @@
+"""Whole jobs, as the library and the command offer them. Only they know configs and files."""

@@ -1,0 +1,17 @@
+"""How a job tells of its progress."""
+
+from tbr_app.lyapunov import StepRecord
+
+
+class Observer:
+    """Ignores all. Any object with these methods can take its place."""
+
+    def stage(self, name: str) -> None: ...
+
+    def step(self, record: StepRecord) -> None: ...
+
+    def solved(self, count: int) -> None:
+        """The full model has been solved at `count` frequencies."""
+
+    def simulated(self, detail: str) -> None:
+        """A few words on how far a simulation has come."""

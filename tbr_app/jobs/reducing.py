@@ -1,0 +1,151 @@
+"""The public ways to a reduced model, and to the error of one."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any, Literal
+
+from tbr_app.errors import InputError, enforce
+from tbr_app.lyapunov import Callback, Gramians, ShiftStrategy
+from tbr_app.models.metadata import Metadata, attach, metadata_of
+from tbr_app.models.objects import as_pymor_model
+from tbr_app.options.declaration import takes_options
+from tbr_app.options.reduction import GROUPS
+from tbr_app.options.simulation import Simulation
+from tbr_app.reduction import result as reduction
+from tbr_app.reduction.execution import executed
+from tbr_app.reduction.plan import Plan, plan
+from tbr_app.reduction.validating import measured
+from tbr_app.runtime.threads import limited_threads
+from tbr_app.simulation.scenario import Scenario
+from tbr_app.validation.result import Validation
+
+UNUSED_START = (
+    "The model has an initial state, but the reduced model starts at 0. Only a reduction with "
+    "a simulation keeps that state: set simulation.inputs, if only to step with a duration."
+)
+
+
+class Reduction(reduction.Reduction):
+    """A reduced model with the evidence for it. A notebook shows its verdict and Bode plot."""
+
+    def _repr_html_(self) -> str:
+        from tbr_app.report.notebook import of_a_reduction  # it loads matplotlib
+
+        return of_a_reduction(self)
+
+
+@takes_options(*GROUPS)
+def balanced_truncation(
+    fom: Any,
+    order: int | None = None,
+    *,
+    gramians: Gramians | None = None,
+    check: bool = True,
+    strict: bool = True,
+    tol: float | Literal["auto"] | None = None,
+    method: ShiftStrategy | None = None,
+    callback: Callback | None = None,
+    on_solve: Callable[[int], None] | None = None,
+    on_simulate: Callable[[str], None] | None = None,
+    parameters: Any = None,
+    **options: Any,
+) -> Reduction:
+    """Reduce a model by square-root balanced truncation, and check the result.
+
+    Give at most one of `order`, `rtol` and `atol`. Frequencies are in rad/s.
+
+    Parameters
+    ----------
+    fom
+        A pyMOR `LTIModel` or `SecondOrderModel`, or a SciPy or python-control `StateSpace`.
+    gramians
+        Factors of this model from `tbr.gramians`. They are refined in a copy if need be.
+    check
+        Measure the error. Without it, the bound is an estimate that nothing has confirmed.
+    strict
+        Whether a requirement that does not hold raises `RequirementNotMet`, or only warns.
+    method, callback
+        As in `solve_lyapunov`.
+    on_solve
+        As in `validate`.
+    on_simulate
+        Gets a few words on how far a simulation has come.
+    parameters
+        For a pyMOR model that is affine in its parameters: a `ParameterSpace`, or their ranges, as
+        in `{"h": (5, 500)}` or `{"h": {"range": (5, 500), "nominal": 50}}`. The result has them
+        too. A model from `load_model` brings its own.
+    """
+    if gramians is not None and not isinstance(gramians, Gramians):
+        raise InputError(f"gramians must come from tbr.gramians, not be {type(gramians).__name__}.")
+    if tol is None or (gramians and tol == "auto"):
+        tol = gramians.controllability.tol if gramians else "auto"
+    method = method or (gramians.named_strategy if gramians else None)
+    options |= {"order": order, "tol": tol, "method": method, "callback": callback}
+    job = plan(fom, options, gramians, check, parameters)
+    scenario, own = _scenario(job, Simulation.pick(options)), metadata_of(job.fom)
+    with limited_threads(job.solver.threads):
+        result = executed(job, scenario, on_solve, on_simulate).knowing(port_names=own[:2])
+    if scenario is None and own.x0 is not None and own.x0.any():
+        result = replace(result, own_warnings=[*result.own_warnings, UNUSED_START])
+    attach(result.rom, _metadata(job, result, scenario))
+    result = Reduction(**{each.name: getattr(result, each.name) for each in fields(result)})
+    for text in result.warnings:
+        warnings.warn(text, stacklevel=3)
+    enforce(result.failures, result, strict, stacklevel=4)
+    return result
+
+
+def _scenario(job: Plan, simulation: Simulation) -> Scenario | None:
+    if simulation.inputs is None:
+        return None
+    from tbr_app.readers.scenario import scenario_for  # the readers load only when needed
+
+    return scenario_for(job.fom, simulation)
+
+
+def _metadata(job: Plan, result: reduction.Reduction, scenario: Scenario | None) -> Metadata:
+    """That of the full model, with where the reduced one holds."""
+    own, request = metadata_of(job.fom), job.request
+    checked = result.simulation.checked_duration if result.simulation else 0.0
+    if job.affine:
+        own = own._replace(parameters=job.affine.parameters, fixed_parameters=None)
+    return own._replace(
+        x0=result.x0,
+        band=request.band or own.band,  # type: ignore[arg-type]
+        offset=request.offset or own.offset,
+        stiffness_digits=None,
+        is_reduced=True,
+        checked_duration=checked,
+        checked_inputs=[scenario.profile.checksum] if scenario and checked else None,
+    )
+
+
+@takes_options(
+    *GROUPS,
+    only="frequency_range points sweep offset backend threads cache band relative_to unstable",
+)
+def validate(
+    fom: Any,
+    rom: Any,
+    frequencies: Any = None,
+    *,
+    on_solve: Callable[[int], None] | None = None,
+    **options: Any,
+) -> Validation:
+    """Both frequency responses, and their largest distance in the band, or at all frequencies.
+
+    Parameters
+    ----------
+    fom, rom
+        The full model and the reduced one.
+    frequencies
+        Report exactly these, in rad/s; by default, `points` over a range, plus the peaks in it.
+    on_solve
+        Gets the number of exact solves so far, after each.
+    """
+    if as_pymor_model(fom).parametric:
+        raise InputError("The model has parameters. Fix their values first, with tbr.model_at.")
+    job = plan(fom, options | {"frequencies": frequencies})
+    with limited_threads(job.solver.threads):
+        return measured(job, as_pymor_model(rom), on_solve)

@@ -1,0 +1,35 @@
+"""What a job returns."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tbr_app.config import Config
+from tbr_app.reduction.result import Reduction
+from tbr_app.report.notebook import of_a_run
+from tbr_app.validation.result import Validation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunResult:
+    """It also has the attributes of its `reduction`: `hsv`, `error_bound`, `gramians`, `V`, ..."""
+
+    config: Config
+    fom: Any
+    rom: Any
+    reduction: Reduction | None  # None for a comparison
+    validation: Validation
+    summary: dict[str, Any]  # as in summary.json
+    directory: Path  # where the files went
+    file_notes: list[str]  # about files there that were kept under another name
+    file_warnings: list[str] = field(default_factory=list)  # what a file in use has prevented
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "reduction"), name)
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        return of_a_run(self.summary, self.validation, self.config.validation.unit, self.directory)
+
+    def __repr__(self) -> str:
+        return f"RunResult(status={self.summary['status']!r}, directory={str(self.directory)!r})"

@@ -1,0 +1,227 @@
+"""The main job, and the comparison of two models."""
+
+import json
+import os
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tbr_app.checks import judge
+from tbr_app.config import Config, load_config
+from tbr_app.config.comparison import comparison_config
+from tbr_app.errors import enforce, gathered_warnings
+from tbr_app.exports.file_names import CONFIG
+from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.formats.spice import require_expressible
+from tbr_app.exports.saving import checked_formats, save_model
+from tbr_app.exports.time_series import write_comparison
+from tbr_app.jobs.arguments import input_files, keywords, output_files
+from tbr_app.jobs.observer import Observer
+from tbr_app.jobs.reducing import balanced_truncation
+from tbr_app.jobs.result import RunResult
+from tbr_app.jobs.team import team_for
+from tbr_app.lyapunov import Callback
+from tbr_app.models.affine import model_at
+from tbr_app.models.metadata import NAME_VARIABLES, metadata_of, port_names
+from tbr_app.options.band import Band, band_in_radians
+from tbr_app.options.reduction import Request
+from tbr_app.options.simulation import Simulation
+from tbr_app.readers.loading import read_model, warn_of_notes
+from tbr_app.readers.scenario import scenario_for
+from tbr_app.reduction.comparison import compared, warnings_on_parameters
+from tbr_app.reduction.plan import plan
+from tbr_app.report import Findings, write_report
+from tbr_app.runtime.threads import limited_threads
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+OF_A_COMPARISON = (
+    *("band", "relative_to", "offset", "passive", "proof"),
+    *("frequency_range", "points", "sweep", "backend", "threads", "cache"),
+)
+NOT_IN_TIME = "A comparison is over frequency only. The config's simulation was not run or checked."
+
+
+def run(
+    config: Source,
+    overrides: Sequence[str] = (),
+    *,
+    strict: bool = True,
+    callback: Callback | None = None,
+    observer: Observer | None = None,
+) -> RunResult:
+    """Load, reduce, validate and write the results, as `tbr run` does.
+
+    `config` is a path or a dict, and `overrides` are texts such as "reduction.order=30".
+    """
+    observer = observer or Observer()
+    settings = load_config(config, overrides)
+    if settings.reduced:
+        return _compare(settings, input_files(settings, config), strict, observer)
+    output, inputs = settings.output, input_files(settings, config)
+    if settings.model.sample_time:  # known without reading the model
+        checked_formats(output.formats, output.step, settings.model.sample_time)
+    with team_for(settings) as team:
+        files = output_files(settings)
+        folder = team.once(lambda: ResultFolder(output.directory, inputs=inputs, names=files))
+
+        observer.stage("Reading the model")
+        start = time.perf_counter()
+        loaded = settings.model.read(team.read)
+        checked_formats(output.formats, output.step, loaded.model.sampling_time)
+        if "spice" in output.formats:
+            require_expressible(metadata_of(loaded.model).surroundings)
+        options, names = keywords(settings), _port_names(loaded.model)
+        simulation, decimal = Simulation.pick(options), settings.model.decimal
+        options["inputs"] = scenario_for(loaded.model, simulation, decimal, loaded.draft.numbering)
+        seconds = time.perf_counter() - start
+
+        observer.stage("Checking its poles")
+        with gathered_warnings() as raised:
+            reduction = balanced_truncation(
+                loaded.model,
+                **options,
+                strict=False,
+                callback=callback or observer.step,
+                on_solve=observer.solved,
+                on_simulate=observer.simulated,
+            )
+        findings = Findings(
+            reduction.validation,  # type: ignore[arg-type]
+            reduction.verdict,
+            reduction,
+            notes=[*loaded.notes, *reduction.notes],
+            warnings=list(dict.fromkeys([*loaded.warnings, *raised, *reduction.warnings])),
+            timings={"load": seconds, **reduction.timings},
+            **_labels(settings, loaded.model),
+        )
+
+        observer.stage("Writing the report")
+        team.finish(reduction.gramians or ())
+        bases = [team.collected(X) for X in (reduction.V, reduction.W)] if output.bases else []
+
+        def write_results(staging: Path) -> None:
+            save_model(reduction.rom, staging, output.formats, *bases, step=output.step)
+            if reduction.simulation:
+                headings = port_names(names["output_names"], loaded.model.dim_output, "output")
+                write_comparison(staging, reduction.simulation, headings, loaded.draft)
+
+        published = team.once(lambda: _publish(folder, findings, write_results))
+        models = loaded.model, reduction.rom
+        result = RunResult(settings, *models, reduction, findings.validation, *published)
+        _warn(result, loaded.notes, stacklevel=3)
+        enforce(findings.verdict.failures, result, strict)
+    return result
+
+
+def compare(
+    full: Source,
+    reduced: str | os.PathLike[str],
+    overrides: Sequence[str] = (),
+    *,
+    rtol: float | None = None,
+    atol: float | None = None,
+    band: Band | None = None,
+    relative_to: str | None = None,
+    strict: bool = True,
+    observer: Observer | None = None,
+) -> RunResult:
+    """Write the validation report, as `tbr compare` does. `full` is a model's path or a config."""
+    if band is not None:
+        ends = [f"{end!r} rad/s" for end in band_in_radians(band)]
+        overrides = [*overrides, f"reduction.band={json.dumps(ends)}"]
+    if relative_to is not None:
+        overrides = [*overrides, f"reduction.relative_to={json.dumps(relative_to)}"]
+    Request(rtol=rtol, atol=atol)  # so that a mistake is named as it was typed
+    given = [
+        f"reduction.{key}={float(x)!r}"
+        for key, x in (("rtol", rtol), ("atol", atol))
+        if x is not None
+    ]
+    settings = comparison_config(full, reduced, [*overrides, *given])
+    return _compare(settings, input_files(settings, full), strict, observer or Observer())
+
+
+def _compare(settings: Config, inputs: list[Path], strict: bool, observer: Observer) -> RunResult:
+    options, reduced, own = keywords(settings), settings.reduced, settings.reduction
+    has_tolerance = any(getattr(own, key) for key in own.model_fields_set & {"rtol", "atol"})
+    request = Request.pick(options | {"order": None})
+    with team_for(settings) as team:
+        folder = team.once(lambda: ResultFolder(settings.output.directory, inputs=inputs))
+
+        observer.stage("Reading the models")
+        start = time.perf_counter()
+        small, loaded = read_model(reduced), settings.model.read(team.read)
+        read = time.perf_counter()
+
+        observer.stage("Checking their poles")
+        asked = {key: options[key] for key in OF_A_COMPARISON} | {"unstable": request.unstable}
+        job = plan(model_at(loaded.model), asked | {"rtol": request.rtol, "atol": request.atol})
+        with limited_threads(settings.solver.threads):
+            evidence = compared(job, loaded.model, small.model, has_tolerance, observer.solved)
+        timings = {"load": read - start, "validation": time.perf_counter() - read}
+        validation, verdict = evidence.validation, judge(evidence)
+        assert validation is not None
+        unchecked = [NOT_IN_TIME] * (settings.simulation.inputs is not None)
+        unchecked += warnings_on_parameters(loaded.model, small.model)
+        findings = Findings(
+            validation,
+            verdict,
+            notes=[
+                *loaded.notes,
+                *(
+                    f"Of the reduced model: {text}"
+                    for text in small.notes
+                    if text not in loaded.notes
+                ),
+            ],
+            warnings=[*loaded.warnings, *small.warnings, *unchecked, *verdict.warnings],
+            timings=timings,
+            compared_files=(str(settings.model.file or settings.model.name), str(reduced)),
+            **_labels(settings, loaded.model),
+        )
+
+        observer.stage("Writing the report")
+        published = team.once(lambda: _publish(folder, findings))
+        result = RunResult(settings, loaded.model, small.model, None, validation, *published)
+        _warn(result, findings.notes, stacklevel=4)
+        enforce(findings.verdict.failures, result, strict, stacklevel=4)
+    return result
+
+
+def _port_names(model: Any) -> dict[str, Any]:
+    own = metadata_of(model)
+    return {key: getattr(own, key) for key in NAME_VARIABLES}
+
+
+def _labels(config: Config, model: Any) -> dict[str, Any]:
+    labels = {"name": config.name, "unit": config.validation.unit}
+    return labels | _port_names(model) | {"settings_yaml": config.to_yaml()}
+
+
+def _publish(
+    folder: ResultFolder, findings: Findings, write_results: Callable[[Path], None] | None = None
+) -> tuple[dict[str, Any], Path, list[str], list[str]]:
+    """Writes all result files. Returns the last four fields of a `RunResult`."""
+    with limited_threads(1), folder.publishing(findings.verdict.met) as staging:
+        with gathered_warnings() as raised:
+            if write_results:
+                write_results(staging)
+        place, warned = folder.destination(findings.verdict.met), [*findings.warnings, *raised]
+        findings = replace(
+            findings,
+            warnings=[*dict.fromkeys(warned)],
+            config=place / CONFIG,
+            directory=folder.directory,
+        )
+        summary = write_report(findings, staging)
+    return summary, folder.destination(findings.verdict.met), folder.notes, folder.warnings
+
+
+def _warn(result: RunResult, reading_notes: Sequence[str], stacklevel: int) -> None:
+    """Of all that the report warns of, and of what `load_model` would have."""
+    warn_of_notes(reading_notes, stacklevel)
+    for text in [*result.summary["warnings"], *result.file_warnings]:
+        warnings.warn(text, stacklevel=stacklevel)

@@ -1,0 +1,147 @@
+"""The public way to run a reduced model."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from tbr_app.errors import InputError, enforce
+from tbr_app.exports.rom import Rom
+from tbr_app.jobs.stored.finding import Found, at_parameters, find_model
+from tbr_app.jobs.stored.validity import validity_of
+from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.models.metadata import metadata_of
+from tbr_app.options.simulation import STEADY, is_word
+from tbr_app.readers.scenario import profile_from
+from tbr_app.simulation.exact import stepper_for
+from tbr_app.simulation.profile import Profile
+
+NOT_OF_THE_FULL_MODEL = (
+    "The states of a reduced model are not those of the full one. To start from those, set "
+    "simulation.initial_state for the reduction: its result then starts there."
+)
+SAME_START = 1e-9  # of the stored state; a steady one that is solved for again differs by rounding
+AT_ZERO = 1e-12  # of the fastest pole; only one that was kept at 0 comes closer
+AT_ONE = 1e-12  # likewise in discrete time, where rounding is relative to the unit circle
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    times: np.ndarray
+    outputs: np.ndarray  # one row for each time
+    output_names: list[str]
+    final_state: np.ndarray  # to go on from
+    outside_band: np.ndarray | None  # of each input's energy, if the model holds only in a band
+    notes: list[str]
+    warnings: list[str]
+    failures: list[str]  # why the outputs cannot be trusted
+
+
+def simulate(
+    model: Any,
+    times: Any,
+    inputs: Any,
+    initial_state: Any = None,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    strict: bool = True,
+) -> Trajectory:
+    """Run a reduced model exactly, on inputs that are linear between the given times.
+
+    A model in discrete time samples them from the first time on, and holds its outputs.
+
+    Parameters
+    ----------
+    model
+        A small model, the result of a reduction, or the path of a stored one or of its folder.
+    times
+        In seconds, or in the unit that the name of a series has, at any spacing.
+        A time that occurs twice makes a jump.
+    inputs
+        A row for each time and a column for each input; or one row, for constant inputs.
+        The columns of a data frame go by name, and their units are converted.
+    initial_state
+        The model's first-order states, 0, or "steady" for the steady state of the first row.
+        By default, the initial state that it was reduced with, or else 0.
+    parameters
+        Values within their ranges, as in `{"h": 20}`. Those that are not given are nominal.
+    strict
+        Whether a run that leaves the model's band, or the time that its offset covers, raises
+        `RequirementNotMet`, or only warns.
+    """
+    found = at_parameters(find_model(model), parameters)
+    profile, notes = profile_from(found.model, times, inputs)
+    result = trajectory(found, profile, initial_state)
+    result.notes[:0] = notes
+    for text in result.warnings:
+        warnings.warn(text, stacklevel=2)
+    enforce(result.failures, result, strict)
+    return result
+
+
+def trajectory(
+    found: Found, profile: Profile, given: Any, progress: Callable[[float], None] | None = None
+) -> Trajectory:
+    model, own = found.model, metadata_of(found.model)
+    if is_word(given, STEADY) and own.offset:
+        raise InputError(
+            "The model was reduced with an offset, and has no steady state to start in."
+        )
+    if is_word(given, STEADY) and own.band and own.band[0] and profile.values[0].any():
+        raise InputError(
+            "The model was reduced for a band that does not start at 0, so its steady state is "
+            "not that of the full model. Start at 0, or reduce it with a reduction.band from 0."
+        )
+    rom, last = Rom.of(model), np.array([len(profile.times) - 1])
+    if is_word(given, STEADY):
+        x0 = _steady_state(rom, profile.values[0])
+    else:
+        x0 = rom.start if given is None else _state(given, rom, own.is_reduced)
+    stepper = stepper_for(rom.model, rom.period)
+    outputs, final = stepper.run(profile.times, profile.values, x0, last, progress)
+    if len(lost := profile.times[~np.isfinite(outputs).all(axis=1)]):
+        raise InputError(
+            f"The model is unstable, and overflows at {lost[0]:g} s. Stop before then."
+        )
+    is_at_rest = not (is_word(given, STEADY) or x0.any())
+    if np.linalg.norm(x0 - rom.start) > SAME_START * np.linalg.norm(rom.start):
+        own = own._replace(checked_inputs=None)  # they were checked from the stored state
+    valid = validity_of(own, profile, rom.input_names, is_at_rest, rom.period)
+    has_start = given is not None or rom.x0 is not None
+    omissions = own.surroundings.omissions(has_start) if own.surroundings else []
+    valid = valid._replace(warnings=[*found.warnings, *omissions, *valid.warnings])
+    return Trajectory(profile.times, outputs, rom.output_names, final[:, 0], *valid)
+
+
+def _steady_state(rom: Rom, inputs: np.ndarray) -> np.ndarray:
+    model, rest = rom.model, 1.0 if rom.period else 0.0
+    try:
+        if rom.period:
+            integrates = (np.abs(model.poles - 1) <= AT_ONE).any()
+        else:
+            sizes = np.abs(model.poles)
+            integrates = not model.stable and (sizes <= AT_ZERO * sizes.max()).any()
+        if integrates:
+            raise np.linalg.LinAlgError
+        return model.held_states(rest, model.B @ inputs)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"The model has a pole at {rest:g}, and so no steady state to start in."
+        ) from None
+
+
+def _state(given: Any, rom: Rom, is_reduced: bool) -> np.ndarray:
+    if isinstance(given, Real):
+        if given and is_reduced:
+            raise InputError(f"initial_state cannot be {given}. {NOT_OF_THE_FULL_MODEL}")
+        given = np.full(rom.model.order, given)
+    state = dense(checked_matrix("initial_state", np.reshape(given, (-1, 1)))).ravel()
+    if len(state) != rom.model.order:
+        raise InputError(
+            f"initial_state has {len(state):,} numbers, but the model has order {rom.model.order}. "
+            f"{NOT_OF_THE_FULL_MODEL * is_reduced}".strip()
+        )
+    return state

@@ -1,0 +1,1 @@
+"""What a model is, whatever its source: its matrices, parameters, ports, names and units."""

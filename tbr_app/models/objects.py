@@ -1,0 +1,93 @@
+"""Models of pyMOR, SciPy and python-control, as checked pyMOR models."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from pymor.models.iosys import LTIModel, SecondOrderModel
+from pymor.operators.numpy import NumpyMatrixOperator
+
+from tbr_app.errors import InputError
+from tbr_app.linalg.matrices import checked_matrix
+from tbr_app.models.sampling import UNSPECIFIED, SamplingTime, discrete_structure, period_of
+from tbr_app.models.structure import Structure
+from tbr_app.runtime import pickling  # noqa: F401 (models have to pickle)
+
+Model: TypeAlias = LTIModel | SecondOrderModel
+SQUARE_ROLES = ("A", "E", "M", "damping", "K")
+
+
+def pymor_model(
+    matrices: Mapping[str, Any], name: str, modal_damping: float | None = None, period: float = 0
+) -> Model:
+    m = {role: checked_matrix(role, matrix) for role, matrix in matrices.items()}
+    if modal_damping or "Ca" in m:
+        roles = ("M", "damping", "K", "B", "C", "Cv", "D", "Ca")
+        operators = (NumpyMatrixOperator(m[role]) if role in m else None for role in roles)
+        return Structure(*operators, modal_damping=modal_damping, name=name)  # type: ignore[misc]
+    if "M" in m:
+        return SecondOrderModel.from_matrices(
+            m["M"], m["damping"], m["K"], m["B"], m["C"], m.get("Cv"), m.get("D"), name=name
+        )
+    return LTIModel.from_matrices(
+        m["A"], m["B"], m["C"], m.get("D"), m.get("E"), sampling_time=period, name=name
+    )
+
+
+def as_pymor_model(obj: Any, sample_time: float | None = None) -> Model:
+    """From a pyMOR, SciPy or python-control one. Only an LTIModel may be in discrete time."""
+    if isinstance(obj, Model):
+        period = _period(obj, sample_time)
+        is_open = obj.sampling_time is True
+        return _with_checked_matrices(obj.with_(sampling_time=period) if is_open else obj)
+    if not any(_is_state_space(obj, library) for library in ("scipy.signal", "control")):
+        raise InputError(
+            f"A {type(obj).__name__} is not a state-space model. Give a pyMOR LTIModel or "
+            "SecondOrderModel, or a StateSpace of SciPy or python-control; load_model reads files."
+        )
+    A, B, C, D = (checked_matrix(name, getattr(obj, name)) for name in "ABCD")
+    if not A.size:
+        raise InputError("The model has no states, so there is nothing to reduce.")
+    return LTIModel.from_matrices(A, B, C, D, sampling_time=_period(obj, sample_time))
+
+
+def _is_state_space(obj: Any, library: str) -> bool:
+    # An object of a library that was never imported cannot exist, so nothing is imported here.
+    return isinstance(obj, getattr(sys.modules.get(library), "StateSpace", ()))
+
+
+def _stated_time(obj: Any) -> SamplingTime | None:
+    name = "sampling_time" if isinstance(obj, Model) else "dt"
+    value = getattr(obj, name)
+    if value is None and _is_state_space(obj, "control"):  # there it leaves the choice open
+        return None
+    return SamplingTime(name, UNSPECIFIED if value is True else float(value or 0), in_object=True)
+
+
+def _period(obj: Any, given: float | None) -> float:
+    stated = _stated_time(obj)
+    if isinstance(obj, SecondOrderModel) and (given or obj.sampling_time):
+        raise InputError(
+            discrete_structure(f"model.sample_time is {given:g}" if given else str(stated))
+        )
+    return period_of(stated, given) if stated else given or 0.0
+
+
+def _with_checked_matrices(model: Model) -> Model:
+    converted = {}
+    for name in operator_names(model).values():
+        operator = getattr(model, name, None)
+        if isinstance(operator, NumpyMatrixOperator):
+            matrix = checked_matrix(name, operator.matrix)
+            if operator.matrix.dtype != np.float64:  # integers wrap around, singles lose digits
+                converted[name] = operator.with_(matrix=matrix)
+    return model.with_(**converted) if converted else model
+
+
+def operator_names(model: Model) -> dict[str, str]:
+    """What pyMOR calls each matrix, by its role."""
+    if isinstance(model, LTIModel):
+        return {role: role for role in "AEBCD"}
+    names = {"M": "M", "damping": "E", "K": "K", "B": "B", "C": "Cp", "Cv": "Cv", "D": "D"}
+    return names | ({"Ca": "Ca"} if getattr(model, "Ca", None) else {})

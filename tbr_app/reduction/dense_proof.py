@@ -1,0 +1,96 @@
+"""Proves the error against a model that is small enough for dense matrices, whatever its kind."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tbr_app.checks.verdict import Proof
+from tbr_app.errors import InputError
+from tbr_app.options.reduction import Request
+from tbr_app.pencils import constrained
+from tbr_app.pencils.dissipation import NoProof
+from tbr_app.proof.dense import Entries, enclosed
+from tbr_app.proof.enclosure import Enclosure
+from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
+from tbr_app.systems import System, discrete, realize
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import first_order_states
+from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER
+from tbr_app.systems.system import Kind
+from tbr_app.validation.result import Validation
+
+# Up to this order, the proof adds a quarter to a run at most. So it does up to DENSE_ORDER, if that
+# is at most this multiple of the reduced order: many resonances make the run itself long.
+ALWAYS_CHEAP, OF_THE_REDUCED_ORDER = 200, 4
+# Each pole takes some SVDs of the response. Up to this product of the poles and the work of one, as
+# for 200 poles and 40 x 40 ports, they take less than the sweep.
+CHEAP_NORMS = 1.3e7
+NOT_AT_HAND = "the entries of A and E are not at hand on one machine"
+
+
+class DenseProver:
+    """`system` is called only if `order` allows the proof."""
+
+    def __init__(self, order: int, system: Callable[[], System], request: Request) -> None:
+        self._order, self._system, self._request = order, system, request
+        self._full: Enclosure | None = None
+
+    @classmethod
+    def of_system(cls, system: System, request: Request) -> "DenseProver":
+        return cls(system.order, lambda: system, request)
+
+    @classmethod
+    def of_model(cls, model: Any, request: Request) -> "DenseProver":
+        return cls(
+            first_order_states(model), lambda: realize(model).with_offset(request.offset), request
+        )
+
+    def prove(self, model: DenseModel, validation: Validation, obstacle: str) -> Proof:
+        """`obstacle` is why no other proof has served."""
+        if general := obstacle_to_any(self._request, validation):
+            return Proof(obstacle=general)
+        proof = self.against(lambda: Entries.of_model(model), validation)
+        if proof.error is not None or obstacle.endswith(proof.obstacle):
+            return proof._replace(obstacle=obstacle)
+        return Proof(obstacle=f"{obstacle}, and {proof.obstacle}")
+
+    def against(self, model: Callable[[], Entries], validation: Validation) -> Proof:
+        cheap = min(max(ALWAYS_CHEAP, OF_THE_REDUCED_ORDER * validation.reduced_order), DENSE_ORDER)
+        if validation.full_kind is Kind.ANY_INDEX:
+            return Proof(obstacle=constrained.NO_PROOF)
+        if self._order > LARGEST_DENSE_ORDER:
+            limit = f"{LARGEST_DENSE_ORDER:,} states"
+            return Proof(obstacle=f"the model is too large for dense matrices, at over {limit}")
+        poles, ports = self._order + validation.reduced_order, validation.channel_gains
+        is_cheap = self._order <= cheap and poles * ports.size * min(ports.shape) <= CHEAP_NORMS
+        if not is_cheap and self._request.proof != "required":
+            return Proof(obstacle="a proof by dense matrices would take long and was not required")
+        return proof_against(self._enclosure, model, self._request, validation)
+
+    def _enclosure(self, negligible: float) -> Enclosure:
+        if self._full is None:
+            try:
+                system = self._system()
+            except InputError:  # a structure that only its modes can handle
+                raise NoProof("the model has no first-order form with a regular E") from None
+            if not system.pencil.has_entries or system.pencil.backend == "petsc":
+                raise NoProof(NOT_AT_HAND)
+            band = band_of(self._request)
+            self._full = enclosed(Entries.of_system(system), band, negligible)
+        return self._full
+
+
+def proof_of_comparison(
+    fom: Any, rom: Any, request: Request, validation: Validation, backend: str
+) -> Proof:
+    """For a model that was reduced elsewhere."""
+    if general := obstacle_to_any(request, validation):
+        return Proof(obstacle=general)
+    if validation.sample_time:
+        return Proof(obstacle=discrete.NO_PROOF)
+    if backend == "petsc":
+        return Proof(obstacle=NOT_AT_HAND)
+    if getattr(fom, "modal_damping", None):
+        return Proof(obstacle="a comparison has none for modal damping")
+    return DenseProver.of_model(fom, request).against(
+        lambda: Entries.of_system(realize(rom).with_offset(request.offset)), validation
+    )

@@ -1,0 +1,1 @@
+"""Dense methods, each of which gives the reduced model of any order from a surrogate."""

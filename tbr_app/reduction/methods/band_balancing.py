@@ -1,0 +1,62 @@
+"""Balanced truncation with the Gramians of the band, by quadrature.
+
+W. Gawronski and J.-N. Juang, "Model reduction in limited time and frequency intervals", Int. J.
+Systems Sci. 21 (1990). It promises no stability, so unstable poles are mirrored; the ports are
+then fitted by least squares.
+"""
+
+import numpy as np
+import scipy.linalg as la
+
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.reduction.interfaces import Fit
+from tbr_app.reduction.methods.port_fitting import with_fitted_ports
+from tbr_app.reduction.methods.target import Target, real_columns, root_of
+from tbr_app.reduction.surrogates.hankel import LEAST_NOISE
+from tbr_app.runtime.threads import parallel_blas
+from tbr_app.systems.dense import DenseModel
+
+ROUNDS = 3  # of fitting after a pole was mirrored; further ones gain little
+LEAST_DAMPING = 1e-4  # of a mirrored pole, which would else stay on the axis
+
+
+class BandBalancing:
+    """It truncates in the variable `t = 1 / (s - centre)`, which keeps the response there."""
+
+    def __init__(self, target: Target) -> None:
+        self._target, model = target, target.inverted
+        widths = (target.widths / np.abs(target.distances))[
+            :, None, None
+        ]  # |dt| = |ds| / |s - c|^2
+        sides = zip((model.transposed(), model), target.port_scales, strict=True)
+        with parallel_blas(model.order**2 * len(widths)):
+            Zo, Zc = (
+                root_of(real_columns(side.states(-1j / target.distances) * widths * scales))
+                for side, scales in sides
+            )
+            U, self.values, Vt = thin_svd(Zo.T @ Zc)
+        self.largest_order = k = int((self.values > LEAST_NOISE * self.values.max(initial=0)).sum())
+        V, W = Zc @ Vt[:k].T / np.sqrt(self.values[:k]), Zo @ U[:, :k] / np.sqrt(self.values[:k])
+        self._balanced = model.projected(V, W)
+
+    def fit(self, order: int) -> Fit | None:
+        if order > self.largest_order:
+            return None
+        try:
+            model = self._target.restored(self._balanced.leading(order))
+            if model.stable:
+                return Fit(with_fitted_ports(model, self._target))
+            return Fit(
+                with_fitted_ports(_stabilised(model), self._target, ROUNDS), is_mirrored=True
+            )
+        except np.linalg.LinAlgError:
+            return None
+
+
+def _stabilised(model: DenseModel) -> DenseModel:
+    """In the real Schur form, the diagonal holds the real parts of the poles."""
+    T, U = la.schur(model.A)
+    couplings = np.abs(T.diagonal(1) * T.diagonal(-1)) ** 0.5
+    least = LEAST_DAMPING * (np.append(couplings, 0) + np.append(0, couplings))
+    np.fill_diagonal(T, np.where(T.diagonal() < 0, T.diagonal(), -np.maximum(T.diagonal(), least)))
+    return DenseModel(T, U.T @ model.B, model.C @ U, model.D)

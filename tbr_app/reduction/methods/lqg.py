@@ -1,0 +1,197 @@
+"""LQG balanced truncation, which ranks the states by their part in a closed loop.
+
+It balances the stabilising solutions of
+
+    A' X + X A - X B B' X + C' C = 0,    A Y + Y A' - Y C' C Y + B B' = 0,
+
+as in E. A. Jonckheere and L. M. Silverman, "A new set of invariants for linear systems", IEEE
+Trans. Automat. Control 28 (1983). That truncates the normalised coprime factors of `G - D`, whose
+Hankel values are `mu / sqrt(1 + mu^2)`. Twice the sum of the discarded ones bounds their error, and
+so the gap: D. G. Meyer, "Fractional balanced reduction", IEEE Trans. Automat. Control 35 (1990).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+from pymor.models.iosys import LTIModel
+
+from tbr_app.checks import Check
+from tbr_app.errors import RequirementNotMet
+from tbr_app.linalg.blocks import sorted_schur
+from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.reduction.figures import Figures
+from tbr_app.reduction.methods.rebalancing import Assessment, Rebalancing
+from tbr_app.reduction.surrogates.hankel import discarded_sums
+from tbr_app.runtime.threads import parallel_blas
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import as_lti
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.grid import resolving
+from tbr_app.validation.result import Validation
+from tbr_app.wording import number, poles_text, told_apart
+
+# Newton's method mends what the Schur form loses to a wide or lightly damped spectrum. It squares
+# a change this small to rounding, and mostly takes one or two steps to get there.
+SETTLED, MOST_NEWTON_STEPS = 1e-8, 30
+# At a tiny gain the Schur form misses the feedback that an unstable pole needs. That for a higher
+# gain stabilises too, which is all that Newton's method asks of its start.
+BOOSTS = 1.0, 1e5, 1e10
+UNSOLVED = 1e-4  # a last change above this leaves the values in doubt from their fourth digit
+ROUNDING = 1e-9  # in the gap, against the gain up to 1: what Riccati equations commonly reach
+OF_THE_BOUND = 0.1  # what the intermediate model may add; where the gain is high, it adds far less
+SAMPLED_PEAK = 2.0  # a grid that resolves the poles finds far more than half of a peak
+# With a gain above this, a result that keeps more than this share of so many states earns a hint.
+HIGH_GAIN, MOST_OF, MANY_STATES = 100.0, 0.8, 30
+HIDDEN_BY_THE_LOOP = (
+    "LQG balancing has kept most of the states. The gain is far above 1, so its loop reaches "
+    "nearly all of them. Scale B or C to a gain of 1 where your loop is to cross over."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class LqgFigures(Figures):
+    controller: LTIModel  # `u = K y`, with unit weights and noise on the ports
+    stabilises: bool | None  # the full model; None if that could not be told
+    sampled_gap: float  # from below
+
+    def summary(self) -> Mapping[str, Any]:
+        return {**super().summary(), "sampled_gap": self.sampled_gap, "stabilises": self.stabilises}
+
+
+class Lqg(Rebalancing):
+    def factors(self) -> tuple[np.ndarray, np.ndarray]:
+        Y, X = (_riccati(side) for side in (self.intermediate.transposed(), self.intermediate))
+        return _root(Y), _root(X)
+
+    def assess(self, model: DenseModel, measured: Validation) -> Assessment:
+        miss, match_dc = self.surrogate.miss, self.request.match_dc
+        sums = discarded_sums(self.values / np.hypot(1, self.values))
+        bounds = sums + miss + self.noise + ROUNDING * min(measured.peak_gain, 1)
+        guess = None if match_dc else np.diag(self.values[: model.order])  # it stays balanced
+        bound, controller = float(bounds[model.order]), _controller(model, guess)
+        D = self.intermediate.D
+        measure = "the gap between the two models" + ", both less D," * bool(D.any())
+        gap = _chordal_distance(measured.full - D, measured.reduced - D)
+        stabilises, margin, check = self._closed_loop(controller, measured, miss)
+        figures = LqgFigures(
+            "lqg",
+            "LQG characteristic values",
+            measure,
+            bound,
+            bounds,
+            as_lti(controller),
+            stabilises,
+            gap,
+        )
+        shown_gap, shown_bound = told_apart(gap, bound)
+        text = f"The LQG bound on {measure} is {shown_bound}; the samples show {shown_gap}."
+        failure = f"{text} Rounding has spoilt the characteristic values."
+        is_large = model.order > max(MOST_OF * self.largest, MANY_STATES)
+        hints = (HIDDEN_BY_THE_LOOP,) * (is_large and measured.peak_gain > HIGH_GAIN)
+        checks = Check("Bound", gap <= bound, text, failure, hints), check
+        tolerable = min(OF_THE_BOUND * (sums[model.order] or np.inf), margin / SAMPLED_PEAK)
+        return Assessment(figures, checks, tolerable, is_hopeless=len(measured.dropped_poles) > 0)
+
+    def _closed_loop(
+        self, K: DenseModel, measured: Validation, miss: float
+    ) -> tuple[bool | None, float, Check]:
+        """By the small-gain theorem, no stable change of G under `1 / |K (I - G K)^-1|` can move a
+        pole of the loop across the axis. So the full model has the intermediate one's verdict."""
+        G, ours = self.intermediate, "The LQG controller of the reduced model"
+        if len(lost := measured.dropped_poles):
+            text = (
+                f"No controller stabilises the full model: no input reaches, or no output sees, "
+                f"its poles at {poles_text(lost)}."
+            )
+            failure = f"{text} Add an actuator or a sensor for them, or restrain them."
+            return False, np.inf, Check("Controller", False, text, failure)
+        A = np.block([[G.A, G.B @ K.C], [K.B @ G.C, K.A + K.B @ G.D @ K.C]])
+        B, C = np.pad(K.B, ((G.order, 0), (0, 0))), np.pad(K.C, ((0, 0), (G.order, 0)))
+        loop = DenseModel(A, B, C, K.D)
+        peak = gains(loop.response(resolving(loop.poles, Goal()))).max()
+        margin = 1 / (SAMPLED_PEAK * peak) if peak else np.inf
+        if not miss < margin:
+            text = (
+                f"{ours} could not be checked: its loop turns on an error of {number(margin, 2)}, "
+                f"and the full model is known only to {number(miss, 2)}."
+            )
+            failure = f"{text} Scale the inputs or outputs down, which lowers the loop's gain."
+            return None, margin, Check("Controller", False, text, failure)
+        rightmost = loop.poles[np.argmax(loop.poles.real)]
+        pole = poles_text([complex(rightmost.real, abs(rightmost.imag))])
+        if loop.stable:
+            text = f"{ours} stabilises the full model. The loop's rightmost pole is near {pole}."
+            return True, margin, Check("Controller", True, text)
+        text = f"{ours} does not stabilise the full model: the loop has a pole near {pole}."
+        failure = f"{text} Allow a higher order; with a tolerance, one is chosen that does."
+        return False, margin, Check("Controller", False, text, failure)
+
+
+def _controller(model: DenseModel, guess: np.ndarray | None) -> DenseModel:
+    """`guess` is for both solutions."""
+    F, L = -model.B.T @ _riccati(model, guess), _riccati(model.transposed(), guess) @ model.C.T
+    return DenseModel(model.A + model.B @ F - L @ (model.C + model.D @ F), L, F, 0 * model.D.T)
+
+
+def _riccati(model: DenseModel, guess: np.ndarray | None = None) -> np.ndarray:
+    """X by Newton's method, from the guess or else from the Hamiltonian's stable subspace.
+
+    SciPy's solver takes ten times as long, and leaves weak states no digits beside strong ones.
+    """
+    with parallel_blas(200 * model.order**3):
+        X = None if guess is None else _by_newton(model, guess)
+        for boost in BOOSTS:
+            if X is None:
+                X = _by_newton(model, _by_schur_form(replace(model, C=boost * model.C)))
+    if X is None:
+        raise RequirementNotMet(
+            "The Riccati equations of LQG balancing could not be solved in double precision. "
+            "That comes from a gain many decades above or below 1, or from penalties. Scale B or C "
+            "to a gain of 1 where the loop is to cross over, or lower the penalties."
+        )
+    return X
+
+
+def _by_schur_form(model: DenseModel) -> np.ndarray:
+    (A, B, C), n = (model.A, model.B, model.C), model.order
+    H = np.block([[A, -B @ B.T], [-C.T @ C, -A.T]])
+    H, (scale, _) = la.matrix_balance(H, permute=False, separate=True)
+    U = sorted_schur(H, lambda value: value.real < 0)[1][:, :n]
+    return scale[n:, None] * np.linalg.lstsq(U[:n].T, U[n:].T, rcond=TINY)[0].T / scale[:n]
+
+
+def _by_newton(model: DenseModel, X: np.ndarray) -> np.ndarray | None:
+    """None unless it settles on the stabilising solution."""
+    A, B, Q, last = model.A, model.B, model.C.T @ model.C, np.inf
+    unstable = int(np.count_nonzero(model.poles.real >= 0))
+    for _ in range(MOST_NEWTON_STEPS):
+        F = B.T @ (X := (X + X.T) / 2)
+        step = la.solve_continuous_lyapunov((A - B @ F).T, F.T @ F - A.T @ X - X @ A - Q)
+        if not np.isfinite(X := X + step).all():
+            return None
+        # The entries of unstable states can dwarf all others, which have to settle too.
+        weights = np.abs(X.diagonal())
+        sizes = np.maximum(weights, np.sort(weights)[max(len(X) - 1 - unstable, 0)] or TINY) ** 0.5
+        change = float(np.abs(step / sizes / sizes[:, None]).max())
+        if change <= SETTLED or last <= change < UNSOLVED:
+            break
+        last = change
+    X = (X + X.T) / 2
+    is_stabilising = DenseModel(A - B @ (B.T @ X), B, model.C, model.D).stable
+    return X if change < UNSOLVED and is_stabilising else None
+
+
+def _root(X: np.ndarray) -> np.ndarray:
+    """Cholesky's factor with pivoting, whose columns are graded as the states' weights are."""
+    L, pivots, rank, _ = la.lapack.dpstrf(X, tol=0.0, lower=True)
+    return (np.tril(L) * (np.arange(len(X)) < rank))[np.argsort(pivots)]
+
+
+def _chordal_distance(first: np.ndarray, second: np.ndarray) -> float:
+    """The sine of the largest angle between the graphs of two responses, at any frequency."""
+    one = np.broadcast_to(np.eye(first.shape[2]), (len(first), first.shape[2], first.shape[2]))
+    P, Q = (np.linalg.qr(np.concatenate([G, one], axis=1))[0] for G in (first, second))
+    return float(gains(P - Q @ (Q.conj().transpose(0, 2, 1) @ P)).max())

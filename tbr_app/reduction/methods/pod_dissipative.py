@@ -1,0 +1,39 @@
+"""Projection of a dissipative model on the states that dominate its response in the band.
+
+They are its proper orthogonal decomposition in the energy. The result is stable at every order, and
+passive if the model is.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.reduction.interfaces import Fit
+from tbr_app.reduction.methods.pod_structure import DUAL_SHARES
+from tbr_app.reduction.methods.shift_invert import ShiftInverted
+from tbr_app.reduction.methods.target import Target, real_columns, root_of
+from tbr_app.systems.dense import DenseModel
+
+
+class DissipativePod:
+    def __init__(self, target: Target) -> None:
+        source = target.source
+        assert isinstance(source, ShiftInverted)
+        self._target, self._source, t = target, source, source.arguments(target.frequencies)
+        widths = (target.widths / np.abs(target.distances))[:, None, None]
+        sides = zip((source.model.transposed(), source.model), target.port_scales, strict=True)
+        Y, X = (root_of(real_columns(side.states(t) * widths * scales)).T for side, scales in sides)
+        X, Y = (Z / max(float(np.linalg.norm(Z)), TINY) for Z in (X, Y))
+        self._shapes = [
+            thin_svd(np.vstack([(1 - share) * X, share * Y]))[2].T for share in DUAL_SHARES
+        ]
+
+    def fit(self, order: int) -> Fit | None:
+        model, fits = self._source.model, []
+        for V in (shapes[:, :order] for shapes in self._shapes if order <= shapes.shape[1]):
+            with suppress(np.linalg.LinAlgError):
+                small = DenseModel(V.T @ model.A @ V, V.T @ model.B, model.C @ V, model.D)
+                fits.append(Fit(self._source.proper(small)))
+        return min(fits, key=self._target.error, default=None)

@@ -1,0 +1,43 @@
+"""Projection of a structure on the shapes that dominate its response in the band.
+
+They are the proper orthogonal decomposition of its displacements and those of its dual, in the
+strain energy. M, the damping and K stay definite, so the result is stable at every order.
+"""
+
+import numpy as np
+
+from tbr_app.linalg.matrices import TINY
+from tbr_app.linalg.vectors import thin_svd
+from tbr_app.reduction.interfaces import Fit
+from tbr_app.reduction.methods.target import Target, real_columns, root_of
+from tbr_app.structures.small import SmallStructure
+
+# The dual's share in the shapes. With both sides the error is the product of what each lacks; with
+# many more ports on one side, the other alone is cheaper.
+DUAL_SHARES = (0.5, 1e-3, 1 - 1e-3)
+
+
+class StructurePod:
+    def __init__(self, target: Target) -> None:
+        assert isinstance(target.source, SmallStructure)
+        self._target, self._structure = target, target.source
+        Y, X = (
+            target.source.states(target.frequencies, dual) * scales
+            for dual, scales in zip((True, False), target.port_scales, strict=True)
+        )
+        of_X, of_Y = (np.maximum(np.linalg.norm(Z, axis=(1, 2)), TINY**0.25) for Z in (X, Y))
+        weights = target.widths * np.sqrt(of_X * of_Y)
+        roots = [
+            root_of(real_columns(Z * (weights / lengths)[:, None, None])).T
+            for Z, lengths in ((X, of_X), (Y, of_Y))
+        ]
+        self._shapes = [
+            thin_svd(np.vstack([(1 - share) * roots[0], share * roots[1]]))[2].T
+            for share in DUAL_SHARES
+        ]
+
+    def fit(self, order: int) -> Fit | None:
+        if order % 2 or order > 2 * self._shapes[0].shape[1]:
+            return None
+        structures = [self._structure.projected(shapes[:, : order // 2]) for shapes in self._shapes]
+        return min((Fit(s.first_order(), s) for s in structures), key=self._target.error)

@@ -1,0 +1,45 @@
+"""The best B and C for given poles, by least squares in the band."""
+
+import numpy as np
+import scipy.linalg as la
+
+from tbr_app.linalg.matrices import TINY
+from tbr_app.reduction.methods.target import Target, real_columns
+from tbr_app.systems.dense import DenseModel
+
+INDEPENDENT = 1e-11  # of the columns of a fit; with less, its terms would cancel by more than that
+
+
+def with_fitted_ports(model: DenseModel, target: Target, rounds: int = 0) -> DenseModel:
+    """Fits C, and then B and C in turn. The result has the target's response at its centre."""
+    if not model.order:
+        return model
+    sampled = target.values - target.inverted.D, target.weights
+    for _ in range(rounds):
+        model = _with_fitted_outputs(model, target, *sampled).transposed()
+        model = _with_fitted_outputs(model, target, *(X.mT for X in sampled)).transposed()
+    model = _with_fitted_outputs(model, target, *sampled)
+    steady = np.linalg.solve(model.shifted(target.centre).A, model.B)
+    return DenseModel(model.A, model.B, model.C, target.inverted.D + model.C @ steady)
+
+
+def _with_fitted_outputs(
+    model: DenseModel, target: Target, rises: np.ndarray, weights: np.ndarray
+) -> DenseModel:
+    """`G(s) - G(c) = C (c - s) R(s) R(c) B`, with `R(s) = (s - A)^-1`, is linear in C."""
+    steady = np.linalg.solve(model.shifted(target.centre).A, model.B)
+    basis = DenseModel(model.A, steady, model.C, model.D).states(target.frequencies)
+    basis = basis * target.distances[:, None, None]
+    misses, C = rises - model.C @ basis, model.C.copy()
+    by_row = target.goal.relative_to == "channel"
+    for rows in [[row] for row in range(len(C))] if by_row else [list(range(len(C)))]:
+        own = weights[:, rows[:1]]
+        C[rows] += least_squares(basis * own, misses[:, rows] * own)
+    return DenseModel(model.A, model.B, C, model.D)
+
+
+def least_squares(basis: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The real T that brings `T basis[k]` nearest to `wanted[k]`, over all k."""
+    columns, right = real_columns(basis).T, real_columns(wanted).T
+    lengths = np.maximum(np.linalg.norm(columns, axis=0), TINY)
+    return la.lstsq(columns / lengths, right, INDEPENDENT, lapack_driver="gelsy")[0].T / lengths

@@ -1,0 +1,103 @@
+"""An intermediate model, sampled and weighted where its error counts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from tbr_app.reduction.interfaces import Fit
+from tbr_app.reduction.methods.shift_invert import ShiftInverted
+from tbr_app.structures.small import SmallStructure
+from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.grid import grid_for, resonances
+from tbr_app.validation.interpolation import port_scales
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The weights may be those of a larger model, of which this is a part."""
+
+    source: DenseModel | SmallStructure | ShiftInverted
+    goal: Goal
+    frequencies: np.ndarray
+    weights: np.ndarray  # of the error, as in `Goal.weights`
+    port_scales: tuple[np.ndarray, np.ndarray]  # for the outputs and the inputs, in balancing
+    centre: float  # on the real axis; a reduced model matches the response there
+
+    @classmethod
+    def of(
+        cls,
+        source: DenseModel | SmallStructure | ShiftInverted,
+        goal: Goal,
+        scale_ports: bool,
+        match_dc: bool,
+    ) -> "Target":
+        frequencies = grid_for(source.poles, source.response, goal)
+        values = source.response(frequencies)
+        goal = goal.scaled_by(frequencies, values)
+        centre = 0.0 if match_dc or not goal.low else float(np.sqrt(goal.low * goal.high))
+        centre = source.centre if isinstance(source, ShiftInverted) else centre
+        weights = np.broadcast_to(goal.weights(values), values.shape)
+        return cls(source, goal, frequencies, weights, scales_for(goal, scale_ports), centre)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.source.response(self.frequencies)
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """`s - centre`."""
+        return 1j * np.maximum(self.frequencies, NEARLY_ZERO) - self.centre
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """Quadrature weights for a Gramian, with the square root of the goal's on either side."""
+        by_frequency = 1.0 if self.goal.relative_to == "channel" else self.weights[:, 0, 0]
+        return np.sqrt(np.gradient(self.frequencies) * by_frequency)
+
+    @cached_property
+    def inverted(self) -> DenseModel:
+        """`G(centre + 1 / t)`."""
+        if isinstance(self.source, ShiftInverted):
+            return self.source.model
+        if isinstance(self.source, SmallStructure):
+            return self.source.inverted_at(self.centre)
+        return self.source.shifted(self.centre).reciprocal()
+
+    def restored(self, inverted: DenseModel) -> DenseModel:
+        """From the variable of `inverted` back to s."""
+        if isinstance(self.source, ShiftInverted):
+            return self.source.proper(inverted)
+        return inverted.reciprocal().shifted(-self.centre)
+
+    def error(self, fit: Fit | None) -> float:
+        """Relative, and from below. It is infinite for a model that is not stable."""
+        if fit is None or not fit.model.stable:
+            return np.inf
+        errors = self.goal.size((self.values - fit.model.response(self.frequencies)) * self.weights)
+        own = resonances(fit.model.poles).imag
+        if len(own := own[self.goal.covers(own)]):
+            nearest = np.searchsorted(self.frequencies, own).clip(max=len(self.frequencies) - 1)
+            difference = self.source.response(own) - fit.model.response(own)
+            errors = np.append(errors, self.goal.size(difference * self.weights[nearest]))
+        return float(np.nan_to_num(errors.max(), nan=np.inf)) / (self.goal.gain or 1.0)
+
+
+def scales_for(goal: Goal, scale_ports: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Of the outputs and of the inputs, for a goal that has its weights."""
+    assert goal.peaks is not None
+    is_scaled = scale_ports or goal.relative_to == "channel"
+    return port_scales(goal.peaks if is_scaled else np.ones_like(goal.peaks))
+
+
+def real_columns(states: np.ndarray) -> np.ndarray:
+    """From (frequencies, states, ports), the real and imaginary parts side by side."""
+    columns = states.transpose(1, 0, 2).reshape(states.shape[1], -1)
+    return np.hstack([columns.real, columns.imag])
+
+
+def root_of(columns: np.ndarray) -> np.ndarray:
+    """A factor of `columns columns'` with no more columns than rows."""
+    return la.qr(columns.T, mode="raw", overwrite_a=True, check_finite=False)[1].T

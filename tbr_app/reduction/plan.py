@@ -1,0 +1,161 @@
+"""The plan of a job: which route it takes. A run, a comparison and an inspection all share it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any, TypeVar
+
+from pymor.models.iosys import SecondOrderModel
+
+from tbr_app.errors import InputError, SingularMass, UnstableModelError
+from tbr_app.lyapunov import Gramians
+from tbr_app.models.affine import Affine, affine_of
+from tbr_app.models.metadata import attach, metadata_of
+from tbr_app.models.objects import as_pymor_model
+from tbr_app.options.reduction import Request, Settings, Solver, Sweep
+from tbr_app.options.simulation import Simulation
+from tbr_app.reduction.refusals import MODAL_DAMPING, SECOND_ORDER, Asked, require_compatible
+from tbr_app.structures.matrices import Unsuitable
+from tbr_app.systems import System
+from tbr_app.systems.energy import Energy
+from tbr_app.systems.preparation import is_for_solves
+from tbr_app.validation.discrete import for_the_twin
+from tbr_app.validation.reference import has_slow_modes
+
+Result = TypeVar("Result")
+OF_A_MEASUREMENT = ("offset", "band", "relative_to", "unstable")  # the options of a request
+
+
+class Route(Enum):
+    """A way to the response of the full model."""
+
+    MODES = auto()  # a symmetric structure's modes and static shapes
+    PENCIL = auto()  # solves with `s E - A`
+    REGULAR_PENCIL = auto()  # the same, but it leaves a singular mass and a free body to the modes
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A model with all that is asked of it. A step of a larger job has a changed copy."""
+
+    fom: Any  # with parameters, at their nominal values
+    request: Request  # with `passive` true or false
+    settings: Settings
+    solver: Solver
+    sweep: Sweep
+    gramians: Gramians | None = None  # that the caller has given
+    check: bool = True
+    affine: Affine | None = None
+
+    @property
+    def wants_gramians(self) -> bool:
+        """Whether the caller has named a shift strategy, or given Gramians."""
+        return bool(self.settings.method or self.gramians)
+
+    @property
+    def _need_for_modes(self) -> str | None:
+        """The setting that only they can serve."""
+        if getattr(self.fom, "modal_damping", None):
+            return MODAL_DAMPING
+        return SECOND_ORDER if self.request.form == "second_order" else None
+
+    @cached_property
+    def routes(self) -> tuple[Route, ...]:
+        """In the order of preference. That one does not suit may show only in its work."""
+        if self._need_for_modes:
+            return (Route.MODES,)
+        if not isinstance(self.fom, SecondOrderModel) or self.request.offset:
+            return (Route.PENCIL,)
+        prefers_pencil = self.wants_gramians or self.request.band is None
+        if prefers_pencil and not has_slow_modes(self.fom, self.request):
+            return Route.REGULAR_PENCIL, Route.MODES, Route.PENCIL
+        return Route.MODES, Route.PENCIL
+
+    def follow(self, by_modes: Callable[[], Result], by_pencil: Callable[[bool], Result]) -> Result:
+        """Does the work on the first route that suits. `by_pencil` is told if it is the last."""
+        if self.routes[0] is Route.REGULAR_PENCIL:
+            try:
+                return by_pencil(False)
+            except UnstableModelError as error:
+                if self.request.unstable != "keep":
+                    raise
+                suits_the_modes = not (error.pole or self.wants_gramians)
+            except SingularMass:
+                suits_the_modes = True
+        else:
+            suits_the_modes = Route.MODES in self.routes
+        if not suits_the_modes:
+            return by_pencil(True)
+        try:
+            return by_modes()
+        except Unsuitable as error:
+            obstacle = str(error)
+        if Route.PENCIL not in self.routes:
+            raise InputError(
+                f"{self._need_for_modes} takes the modes of a structure with symmetric, "
+                f"semidefinite M and K. They cannot be used for this model: {obstacle}."
+            )
+        try:
+            return by_pencil(True)
+        except SingularMass as error:
+            raise SingularMass(
+                f"This structure cannot be reduced from its modes: {obstacle}. {error}"
+            ) from None
+
+    @cached_property
+    def energy(self) -> Energy:
+        return Energy(self.fom)
+
+    def takes_solves(self, system: System, energy: Energy) -> bool:
+        """Whether the pencil's surrogate comes from solves in the band, and not from Gramians."""
+        request = self.request
+        if system.needs_a_band:
+            if self.wants_gramians:
+                raise InputError(
+                    f"gramians.method cannot be combined with this model. {system.needs_a_band}, "
+                    "so it has no Gramians. Remove it."
+                )
+            return True
+        is_at_hand = system.pencil.has_entries and system.pencil.backend != "petsc"
+        if self.wants_gramians or not (is_at_hand and self.check):
+            return False
+        if request.passive and (request.band or request.match_dc) and energy.is_passive:
+            return True
+        return is_for_solves(self.fom, request)
+
+    def asking(self, request: Request) -> "Plan":
+        return replace(self, request=request)
+
+    def for_measuring(self) -> "Plan":
+        """Without the settings that say how to reduce."""
+        kept = {key: getattr(self.request, key) for key in OF_A_MEASUREMENT}
+        settings = Settings(cache=self.settings.cache)
+        return Plan(self.fom, Request(**kept), settings, self.solver, self.sweep)
+
+
+def plan(
+    model: Any,
+    options: Mapping[str, Any],
+    gramians: Gramians | None = None,
+    check: bool = True,
+    parameters: Any = None,
+) -> Plan:
+    """From the keywords of `balanced_truncation`. It refuses what cannot be combined."""
+    request, simulation = Request.pick(options), Simulation.pick(options)
+    settings, solver, sweep = Settings.pick(options), Solver.pick(options), Sweep.pick(options)
+    fom = as_pymor_model(model)
+    own = metadata_of(fom)
+    affine = affine_of(fom, parameters) if fom.parametric or parameters is not None else None
+    if request.passive == "auto":
+        request = replace(request, passive=own.pins is not None and request.may_be_passive)
+    found = Plan(fom, request, settings, solver, sweep, gramians, check, affine)
+    has = found.wants_gramians, gramians is not None
+    require_compatible(Asked(fom, affine, request, solver, simulation, check, *has))
+    if fom.sampling_time:
+        for_the_twin(request, sweep, fom.sampling_time)  # it refuses frequencies beyond Nyquist's
+    if affine is None:
+        return found
+    nominal, names = affine.at(affine.nominal), [each.name for each in affine.parameters]
+    attach(nominal, own._replace(parameters=None, fixed_parameters=names))
+    return replace(found, fom=nominal)

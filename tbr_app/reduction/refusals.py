@@ -1,0 +1,155 @@
+"""Every combination of a model and options that is refused. None of this factors a matrix."""
+
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any, NamedTuple
+
+from pymor.models.iosys import SecondOrderModel
+
+from tbr_app.errors import InputError, NeedsABand
+from tbr_app.models.affine import Affine
+from tbr_app.models.metadata import metadata_of
+from tbr_app.models.structure import NEEDS_A_BAND
+from tbr_app.options.parameters import NO_PROOF
+from tbr_app.options.reduction import Request, Solver
+from tbr_app.options.simulation import STEADY, Simulation, is_word
+from tbr_app.systems.realization import require_damping
+from tbr_app.validation.validator import require_room_for_responses
+
+PARAMETERS, SIMULATION, DISCRETE = "model.parameters", "simulation.inputs", "model.sample_time"
+MODAL_DAMPING, SECOND_ORDER = "model.modal_damping", "reduction.form: second_order"
+PETSC, UNCHECKED = "solver.backend: petsc", "check=False"
+
+
+class Asked(NamedTuple):
+    """All that the refusals depend on."""
+
+    model: Any
+    affine: Affine | None
+    request: Request
+    solver: Solver
+    simulation: Simulation
+    check: bool
+    wants_gramians: bool  # whether a shift strategy or Gramians were given
+    has_gramians: bool
+
+
+class Conflict(NamedTuple):
+    setting: str
+    other: str
+    reason: str  # with the remedy
+
+
+def require_compatible(asked: Asked) -> None:
+    model, request = asked.model, asked.request
+    for setting, other, reason in _conflicts(asked):
+        raise InputError(f"{setting} cannot be combined with {other}: {reason}.")
+    if getattr(model, "modal_damping", None) and request.band is None:
+        raise NeedsABand(NEEDS_A_BAND)
+    if request.passive is True and model.dim_input != model.dim_output:
+        raise InputError(
+            f"reduction.passive needs one output for each input, but model.inputs are "
+            f"{model.dim_input} and model.outputs {model.dim_output}. Choose as many of each, in "
+            "the same order; of a netlist, name them in model.ports."
+        )
+    if not (request.offset or asked.affine):
+        require_damping(model)
+    require_room_for_responses(model.dim_output, model.dim_input, 0)
+
+
+def _conflicts(asked: Asked) -> Iterator[Conflict]:
+    model, request = asked.model, asked.request
+    balancing = f"reduction.balancing: {request.balancing}"
+    settings = (
+        (UNCHECKED, not asked.check, _without_a_check),
+        (balancing, request.balancing != "standard", _with_another_balancing),
+        (PARAMETERS, asked.affine is not None, _with_parameters),
+        ("reduction.offset", request.offset, _with_an_offset),
+        (PETSC, asked.solver.backend == "petsc", _on_several_machines),
+        (SIMULATION, asked.simulation.inputs is not None, _with_a_simulation),
+        (MODAL_DAMPING, getattr(model, "modal_damping", None), _from_the_modes),
+        (SECOND_ORDER, request.form == "second_order", _in_second_order_form),
+    )
+    for setting, is_set, others in settings:
+        for other, is_also_set, reason in others(asked) if is_set else ():
+            if is_also_set:
+                yield Conflict(setting, other, reason)
+
+
+# Each of these gives the other settings that exclude it, whether they are set, and why.
+Others = Iterator[tuple[str, Any, str]]
+
+
+def _without_a_check(asked: Asked) -> Others:
+    is_measured = asked.request.order_by == "measured"
+    yield "order_by='measured'", is_measured, "that order needs check=True"
+    reason = "they have no bound on the error, so only measuring finds the order"
+    yield "band, relative_to, form or balancing", not asked.request.is_plain, reason
+    yield "parameters", asked.affine is not None, reason
+    yield "a simulation", asked.simulation.inputs is not None, "that needs check=True"
+
+
+def _with_another_balancing(asked: Asked) -> Others:
+    reason = "it balances one model. Fix their values with tbr.model_at, or remove them"
+    yield PARAMETERS, asked.affine is not None, reason
+    yield DISCRETE, asked.model.sampling_time, "it is for continuous time"
+    reason = f"{asked.request.balancing} needs the model at all frequencies. Use model.rayleigh"
+    yield MODAL_DAMPING, getattr(asked.model, "modal_damping", None), reason
+    start, reason = asked.simulation.initial_state, "that adds a port, and so changes the loop"
+    if start is None:
+        x0 = metadata_of(asked.model).x0
+        has_a_start = asked.simulation.inputs is not None and x0 is not None and bool(x0.any())
+    else:
+        has_a_start = not (is_word(start, STEADY) or (isinstance(start, Real) and not start))
+    yield "simulation.initial_state", has_a_start, f"{reason}. Set it to 0"
+    yield "simulation.field_atol", asked.simulation.field_atol, f"{reason}. Remove it"
+
+
+def _with_parameters(asked: Asked) -> Others:
+    request, affine = asked.request, asked.affine
+    assert affine is not None
+    reason = "discrete time is not supported with them. Fix their values, or remove it"
+    yield DISCRETE, asked.model.sampling_time, reason
+    yield "gramians", asked.has_gramians, "those belong to one set of values. Remove them"
+    yield "reduction.match_dc", request.match_dc, "no small model is exact at all values. Remove it"
+    reason = "such poles move with them. For poles at 0, set reduction.offset"
+    yield "reduction.unstable: keep", request.unstable == "keep", reason
+    yield "validation.proof: required", request.proof == "required", f"{NO_PROOF}. Remove it"
+    reason = "each order takes a search of its own. Remove it"
+    yield "validation.compare_orders", request.compare_orders, reason
+    yield PETSC, asked.solver.backend == "petsc", "they need one machine. Remove it"
+    reason = "that is not affine in them. Use model.rayleigh"
+    yield MODAL_DAMPING, getattr(asked.model, "modal_damping", None), reason
+    varies = "Ca" in affine.matrices and (affine.varies("M") or affine.varies("Ca"))
+    reason = "with a term of M or Ca, those are not affine in them. Measure velocities"
+    yield "acceleration outputs", varies, reason
+
+
+def _with_an_offset(asked: Asked) -> Others:
+    reason = "it is for continuous time. Remove it, and set reduction.unstable: keep"
+    yield DISCRETE, asked.model.sampling_time, reason
+    reason = "the modes cannot be shifted. For a free body, set reduction.unstable: keep instead"
+    yield "modal_damping", getattr(asked.model, "modal_damping", None), reason
+
+
+def _on_several_machines(asked: Asked) -> Others:
+    yield DISCRETE, asked.model.sampling_time, "it is for continuous time. Choose another backend"
+
+
+def _with_a_simulation(asked: Asked) -> Others:
+    remedy = "Remove it, and run the reduced model with tbr simulate"
+    yield PETSC, asked.solver.backend == "petsc", f"it needs one machine. {remedy}"
+    yield DISCRETE, asked.model.sampling_time, f"it is for continuous time. {remedy}"
+
+
+def _in_second_order_form(asked: Asked) -> Others:
+    reason = "it is not given as a second-order model, with M and K. Remove the form"
+    yield "this model", not isinstance(asked.model, SecondOrderModel), reason
+    if asked.affine is None:
+        yield from _from_the_modes(asked)
+
+
+def _from_the_modes(asked: Asked) -> Others:
+    reason = "the structure's modes take their place. Remove those"
+    yield "gramians.method or given Gramians", asked.wants_gramians, reason
+    yield PETSC, asked.solver.backend == "petsc", "the structure's modes need one machine"

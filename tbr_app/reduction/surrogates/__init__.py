@@ -1,0 +1,1 @@
+"""Small models that stand in for the full one. Only they touch long vectors."""

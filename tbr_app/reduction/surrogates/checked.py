@@ -1,0 +1,103 @@
+"""A standard reduction that has passed its checks, as the surrogate for another balancing.
+
+It holds at all frequencies, and has the unstable poles of the full model.
+"""
+
+from collections.abc import Callable
+
+from tbr_app.errors import InputError, NeedsABand, RequirementNotMet
+from tbr_app.lyapunov import Gramians
+from tbr_app.options.reduction import DEFAULT_RTOL, Request
+from tbr_app.reduction.interfaces import Surrogate
+from tbr_app.reduction.result import Reduction
+from tbr_app.systems.explicit import as_dense
+from tbr_app.validation.structure import SHARE
+from tbr_app.wording import count, poles_text
+
+# Of the tolerance: its first accuracy, since the error often lies well below; and the coarsest
+# that leaves the result most of it.
+FIRST_SHARE, COARSEST_SHARE = SHARE / 10, 0.3
+FINEST = 1e-11  # of the gain; and that of a small model at once, which so stands for itself
+RETREAT = 100.0  # from an accuracy that rounding does not allow
+OF_THE_INTERMEDIATE = "Of the intermediate model: "
+
+
+class CheckedSurrogate(Surrogate):
+    """The full model differs from `model` by a stable one whose norm is about `miss`."""
+
+    def __init__(
+        self, reduce: Callable[[Request], Reduction], request: Request, is_small: bool
+    ) -> None:
+        """`reduce` gives a standard balanced truncation of the full model."""
+        self._reduce, self.request = reduce, request
+        self._name, rtol = f"reduction.balancing: {request.balancing}", request.rtol or DEFAULT_RTOL
+        accuracy = FINEST if is_small else max(FIRST_SHARE * min(rtol, DEFAULT_RTOL), FINEST)
+        self._finest, coarsest = FINEST, max(COARSEST_SHARE * rtol, accuracy)
+        while failures := self._try(accuracy):
+            if accuracy >= coarsest:
+                raise RequirementNotMet(
+                    f"{self._name} starts from a standard truncation that is within {coarsest:.0e} "
+                    f"of the peak gain, and none was found. {' '.join(failures)}"
+                )
+            self._finest = accuracy = min(RETREAT * accuracy, coarsest)
+
+    @property
+    def can_refine(self) -> bool:
+        return self._accuracy > self._finest
+
+    def refine(self, coarseness: float) -> None:
+        reached = min(self._accuracy, self.miss / self.standard.evidence.peak_gain)
+        if self._try(max(self._finest, reached / coarseness / 2)):
+            self._finest = self._accuracy
+
+    def _try(self, accuracy: float) -> list[str]:
+        """Takes the truncation of this accuracy, or else returns what that fails."""
+        asked = self.request
+        request = Request(
+            rtol=accuracy,
+            match_dc=asked.match_dc,
+            unstable="keep",
+            passive=False,
+            proof=asked.proof,
+        )
+        try:
+            found = self._reduce(request)
+        except NeedsABand:
+            raise InputError(
+                f"{self._name} needs the model at all frequencies, but this one holds only in a "
+                "band, since its gain grows without bound. Use outputs whose gain stays finite, or "
+                "the standard balancing."
+            ) from None
+        # A proof that is lacking does not spoil the measurement.
+        if any(check.subject != "Proof" for check in found.verdict.failed):
+            return found.failures
+        assert found.validation is not None
+        self.standard, self._accuracy, measured = found, accuracy, found.validation
+        self.model, self.measured = as_dense(found.rom), measured
+        self.miss = measured.max_error + measured.remainder + measured.doubt
+        return []
+
+    @property
+    def gramians(self) -> Gramians | None:
+        return self.standard.gramians
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [
+            f"{self._name} ran on an intermediate model of {count(self.model.order, 'state')}, "
+            f"which was measured to be within {self.miss:.2g} of the full one."
+        ]
+        notes += [OF_THE_INTERMEDIATE + text for text in self.standard.notes]
+        if len(poles := self.measured.kept_poles):
+            notes.append(
+                f"The full model's poles at {poles_text(poles)} are not carried over exactly. They "
+                "move as the others do."
+            )
+        return notes
+
+    @property
+    def warnings(self) -> list[str]:
+        """What its tolerance or its proof lacks does not concern the result."""
+        checks = (check for check in self.standard.verdict.checks if check.subject == "Modes")
+        texts = self.standard.own_warnings + [text for check in checks for text in check.warnings]
+        return [OF_THE_INTERMEDIATE + text for text in texts]

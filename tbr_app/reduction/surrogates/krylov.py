@@ -1,0 +1,59 @@
+"""A rational Krylov model from exact solves in the band, as the surrogate for another method."""
+
+import numpy as np
+import scipy.sparse as sp
+from pymor.vectorarrays.interface import VectorArray
+
+from tbr_app.checks.verdict import Proof
+from tbr_app.reduction.dense_proof import DenseProver
+from tbr_app.reduction.interfaces import Fit
+from tbr_app.reduction.methods.port_fitting import least_squares
+from tbr_app.reduction.methods.target import Target
+from tbr_app.reduction.stopwatch import Stopwatch
+from tbr_app.reduction.surrogates.problem import Problem
+from tbr_app.reduction.surrogates.sampled import SampledSurrogate
+from tbr_app.reduction.surrogates.snapshots import Snapshots
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.result import Validation
+
+
+class KrylovSurrogate(SampledSurrogate):
+    """It needs no limit at infinity, and no poles beyond the band. Exact solves check results."""
+
+    def __init__(self, problem: Problem, energy: sp.csr_matrix | None, watch: Stopwatch) -> None:
+        assert problem.validator is not None
+        super().__init__(problem.request, watch)
+        self._problem, self._validator = problem, problem.validator
+        self._goal, request = Goal.of(problem.request), problem.request
+        with watch.timing("reduction"):
+            self._snapshots = Snapshots(
+                problem.system, problem.spectrum, self._goal, energy, request.match_dc
+            )
+
+    def target(self) -> Target:
+        request = self.request
+        with self.watch.timing("reduction"):
+            self._found = self._snapshots.sharpened(self.accuracy)
+            self.uncertainty = self._snapshots.uncertainty
+            return Target.of(self._found, self._goal, request.scale_ports, request.match_dc)
+
+    def measure(self, fit: Fit, is_result: bool) -> Validation:
+        return self._validator.measure(fit.model, self._found.poles, is_result)
+
+    def prove(self, fit: Fit, validation: Validation) -> Proof:
+        prover = DenseProver.of_system(self._problem.system, self.request)
+        return prover.prove(fit.model, validation, "solves in the band bound nothing between them")
+
+    def bases(self, fit: Fit, target: Target) -> tuple[VectorArray, VectorArray]:
+        """The states are fitted to the reduced ones and the inputs. W is a left inverse of E V."""
+        system, w, scales = self._problem.system, target.frequencies, target.port_scales[1]
+        inputs = np.tile(np.eye(len(scales)), (len(w), 1, 1))
+        own = np.hstack([inputs, self._found.model.states(self._found.arguments(w))])
+        T = least_squares(np.hstack([fit.model.states(w), inputs]) * scales, own * scales)
+        V = system.pencil.space.from_numpy(self._snapshots.shapes() @ T[:, : fit.model.order])
+        W = V.space.from_numpy(np.linalg.pinv(system.pencil.apply_E(V).to_numpy()).T)
+        return system.coordinates.lift(V, False), system.coordinates.lift(W, True)
+
+    @property
+    def notes(self) -> list[str]:
+        return self._validator.exact.notes

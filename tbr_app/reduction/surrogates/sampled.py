@@ -1,0 +1,64 @@
+"""A surrogate that is a small model, on whose samples a method then works."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from pymor.vectorarrays.interface import VectorArray
+
+from tbr_app.checks.verdict import Proof
+from tbr_app.options.reduction import DEFAULT_RTOL, Request
+from tbr_app.reduction.interfaces import Fit, Surrogate
+from tbr_app.reduction.methods.port_fitting import least_squares
+from tbr_app.reduction.methods.target import Target
+from tbr_app.reduction.stopwatch import Stopwatch
+from tbr_app.structures.small import SmallStructure
+from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.result import Validation
+from tbr_app.validation.structure import FINEST, SHARE
+
+
+class SampledSurrogate(Surrogate):
+    """It aims at `accuracy`, and may be off by `uncertainty`. Both are in the goal's measure."""
+
+    uncertainty: float
+
+    def __init__(self, request: Request, watch: Stopwatch) -> None:
+        self.request, self.watch = request, watch
+        self.accuracy = max(SHARE * (request.rtol or DEFAULT_RTOL), FINEST)
+
+    @property
+    def can_refine(self) -> bool:
+        return self.uncertainty <= self.accuracy and self.accuracy > FINEST
+
+    def refine(self, coarseness: float) -> None:
+        needed = self.uncertainty / coarseness if coarseness < np.inf else SHARE * self.accuracy
+        self.accuracy = max(min(needed, self.accuracy / 2), FINEST)
+
+    @abstractmethod
+    def target(self) -> Target:
+        """Its samples, once it has reached its accuracy or can come no nearer."""
+
+    @abstractmethod
+    def measure(self, fit: Fit, is_result: bool) -> Validation: ...
+
+    @abstractmethod
+    def prove(self, fit: Fit, validation: Validation) -> Proof: ...
+
+    @abstractmethod
+    def bases(self, fit: Fit, target: Target) -> tuple[VectorArray, VectorArray]: ...
+
+    def with_kept_states(self, fit: Fit) -> Any | None:
+        """The pyMOR model of a result, if it is more than the first-order model of the fit."""
+        return None
+
+
+def state_map(
+    source: DenseModel | SmallStructure, reduced: DenseModel, target: Target
+) -> np.ndarray:
+    """The T for which the source's states are nearest to T times the reduced ones, in the band."""
+    w = target.frequencies
+    states = source.states(w)
+    if isinstance(source, SmallStructure):
+        states = np.hstack([states, states * (1j * np.outer(w, np.sqrt(source.mass)))[:, :, None]])
+    return least_squares(reduced.states(w) * target.port_scales[1], states * target.port_scales[1])

@@ -1,0 +1,158 @@
+"""An intermediate model from solves at frequencies in the band, for any regular pencil.
+
+With `T = (c E - A)^-1 E` and `X = (c E - A)^-1 B`, the response is `G(c) - C T (t + T)^-1 X` at
+`t = 1 / (s - c)`. T and X are compressed to the span of the solves. Where that is done in the inner
+product of an energy, the result is stable and passive if the model is. A. Odabasioglu, M. Celik and
+L. Pileggi, "PRIMA", IEEE Trans. Comput.-Aided Des. 17 (1998).
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.reduction.methods.shift_invert import ShiftInverted
+from tbr_app.reduction.surrogates.stored_part import StoredPart
+from tbr_app.runtime.memory import require_memory
+from tbr_app.runtime.threads import parallel_blas
+from tbr_app.systems import Spectrum, System
+from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.grid import MARGIN_DECADES, resolving
+from tbr_app.validation.interpolation import start_frequencies
+
+# Of the top against the slowest pole: seen from 0, the top then keeps nine digits. Without an
+# energy to work in, the loss can be the square of that ratio.
+WIDEST = 1e7
+# Of a solve, what lies beside the basis joins it: down to rounding, or to this share of its most.
+DEPENDENT, WEAKEST = 1e-13, 1e-3
+FEWEST_POINTS, GROWTH = 3, 0.3  # of a round, and against those before it
+MOST_VECTORS = 2500  # whose eigenvectors take a minute
+NOISY_BELOW, PATIENCE = 1e-7, 3  # such an error is rounding after so many rounds without gain
+# A pole that stands for an infinite one errs by twice the top times its time: this many times the
+# accuracy. Under the least, the D that it leaves costs more in rounding than that gains.
+OF_THE_ACCURACY, LEAST_LAG = 5.0, 1e-8
+
+
+class Snapshots:
+    """`uncertainty` is the error at the last frequencies, before their solves joined the basis."""
+
+    def __init__(
+        self,
+        system: System,
+        spectrum: Spectrum,
+        goal: Goal,
+        energy: sp.csr_matrix | None,
+        match_dc: bool,
+    ) -> None:
+        self._system, self._goal, self._energy = system, goal, energy
+        self._top = goal.high if goal.band else 10**MARGIN_DECADES * spectrum.fastest
+        self.centre, pencil = 0.0, system.pencil
+        widest = WIDEST if energy is not None else WIDEST**0.5
+        if not match_dc and self._top > widest * spectrum.slowest:
+            self.centre = float(np.sqrt(max(goal.low, spectrum.slowest) * self._top))
+        self._B, self._D = (given := system.as_given()).B, given.D
+        self._C, self._at_centre = given.C.to_numpy().T, pencil.factor(self.centre).solve
+        self._X = -self._at_centre(self._B, False).to_numpy().real
+        self._stored_part = StoredPart(system, energy)
+        self._Q = self._TQ = self._X[:, :0]
+        self._tests = self._lifted(self._X)[:, :0]  # the basis, times the inner product's matrix
+        self._add(self._X)
+        self._next, self._points = start_frequencies(spectrum, goal), np.zeros(0)
+        self.uncertainty, self._best, self._waited = np.inf, np.inf, 0
+
+    def sharpened(self, accuracy: float) -> ShiftInverted:
+        least_time = max(OF_THE_ACCURACY * accuracy, LEAST_LAG) / self._top
+        found = self._compressed(least_time)
+        while self.uncertainty > accuracy and self._waited < PATIENCE:
+            if len(self._points):
+                self._next = self._worst_frequencies(found)
+            before, exact = self._Q.shape[1], self._solved(self._next)
+            grid = resolving(found.poles, self._goal)
+            known = np.concatenate([found.response(grid), exact])
+            goal = self._goal.scaled_by(np.r_[grid, self._next], known)
+            misses = goal.errors(exact, found.response(self._next))
+            self.uncertainty = float(misses.max(initial=0)) / (goal.gain or 1.0)
+            is_stuck = self._best < NOISY_BELOW and self.uncertainty > self._best / 2
+            self._best = min(self._best, self.uncertainty)
+            self._waited = self._waited + 1 if is_stuck else 0
+            if not before < self._Q.shape[1] < MOST_VECTORS:
+                self._waited = PATIENCE
+            found = self._compressed(least_time)
+        return found
+
+    def _solved(self, frequencies: np.ndarray) -> np.ndarray:
+        values = np.empty((len(frequencies), *self._D.shape), complex)
+        for k, frequency in enumerate(frequencies):
+            X = -self._system.pencil.factor(1j * frequency).solve(self._B, False).to_numpy()
+            values[k] = self._C @ X + self._D
+            self._add(X)
+        self._points = np.r_[self._points, frequencies]
+        return values
+
+    def _add(self, X: np.ndarray) -> None:
+        """T meets the vectors only once they are orthonormal, since combining images cancels."""
+        pencil, size = self._system.pencil, 8 * 6 * len(X) * (self._Q.shape[1] + 2 * X.shape[1])
+        require_memory("The basis of the band", size, "Choose a narrower band, or fewer ports")
+        X = self._stored_part(np.hstack([X.real, X.imag]))
+        squares = np.abs(self._gram(X).diagonal()).reshape(2, -1).sum(axis=0)
+        X = X / np.tile(np.sqrt(np.maximum(squares, TINY)), 2)
+        for least in (DEPENDENT, WEAKEST):  # the second pass removes the rounding of the first
+            for _ in range(2):
+                X = X - self._Q @ (self._tests.T @ self._lifted(X))
+            squares, turn = np.linalg.eigh(self._gram(X))
+            is_new = squares > max(least**2, WEAKEST**2 * squares[-1])
+            if not is_new.any():
+                return
+            X = X @ (turn[:, is_new] / np.sqrt(squares[is_new]))
+            X = self._stored_part(X) if least == DEPENDENT else X
+        images = -self._at_centre(pencil.apply_E(pencil.space.from_numpy(X)), False).to_numpy()
+        self._Q, self._TQ = np.hstack([self._Q, X]), np.hstack([self._TQ, images.real])
+        self._tests = np.hstack([self._tests, self._weighted(self._lifted(X))])
+
+    def _lifted(self, X: np.ndarray) -> np.ndarray:
+        """To the states in which the inner product is given."""
+        if self._energy is None:
+            return X
+        system = self._system
+        return system.coordinates.lift(system.pencil.space.from_numpy(X), False).to_numpy()
+
+    def _weighted(self, states: np.ndarray) -> np.ndarray:
+        return states if self._energy is None else self._energy @ states
+
+    def _gram(self, X: np.ndarray) -> np.ndarray:
+        with parallel_blas(X.size * X.shape[1]):
+            return (states := self._lifted(X)).T @ self._weighted(states)
+
+    def _compressed(self, least_time: float) -> ShiftInverted:
+        shapes, m = self.shapes(), self._X.shape[1]
+        with parallel_blas(shapes.size * shapes.shape[1]):
+            B, A = np.hsplit(self._tests.T @ self._lifted(shapes), [m])
+        D, C = np.hsplit(self._C @ shapes, [m])
+        model = DenseModel(A, B, C, D + self._D)
+        return ShiftInverted(model, self.centre, least_time, self._top, self._energy is not None)
+
+    def _worst_frequencies(self, found: ShiftInverted) -> np.ndarray:
+        """The peaks of the residual times the response of the outputs to it."""
+        model, grid = found.model, resolving(found.poles, self._goal)
+        grid = np.setdiff1d(np.r_[grid, (grid[1:] + grid[:-1]) / 2], self._points)
+        if not model.order:
+            return grid[:: 1 + len(grid) // FEWEST_POINTS]
+        t = found.arguments(grid)
+        with parallel_blas(self._Q.size * model.order):
+            beside = self._stored_part(self.shapes()) - self._Q @ np.hstack([model.B, model.A])
+        squares, turn = np.linalg.eigh(self._gram(beside))
+        root = (turn * np.sqrt(np.abs(squares))).T
+        m = model.B.shape[1]
+        residuals = DenseModel(model.A, model.B, root[:, m:], root[:, :m]).response(t)
+        duals = model.transposed().states(t)
+        heights = np.linalg.norm(residuals, axis=(1, 2)) * np.linalg.norm(duals, axis=(1, 2))
+        if self._goal.relative_to == "frequency":
+            heights /= np.maximum(gains(model.response(t)), TINY)
+        fenced = np.r_[-1, heights, -1]
+        is_peak = (heights >= fenced[:-2]) & (heights > fenced[2:])
+        count = max(FEWEST_POINTS, int(GROWTH * len(self._points)))
+        return grid[np.lexsort((-heights, ~is_peak))[:count]]
+
+    def shapes(self) -> np.ndarray:
+        """The working states are these times the inputs and the states of the last model."""
+        return np.hstack([self._X, -self._TQ])

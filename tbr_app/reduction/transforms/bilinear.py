@@ -1,0 +1,69 @@
+"""A model in discrete time is reduced by way of its bilinear transform to continuous time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tbr_app.checks.verdict import Proof
+from tbr_app.errors import InputError
+from tbr_app.linalg.matrices import gains
+from tbr_app.reduction.passive import passivity_on_the_circle
+from tbr_app.reduction.plan import Plan
+from tbr_app.reduction.result import Reduction
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.discrete import INFINITE, NO_PROOF, in_z, poles_in_z, sampled, twin_of
+from tbr_app.systems.explicit import as_dense, as_lti
+from tbr_app.validation.discrete import for_the_twin, on_the_circle
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.grid import resolving
+
+
+def forward(plan: Plan) -> Plan:
+    """The same job in continuous time."""
+    request = replace(plan.request, proof="off")
+    request, sweep = for_the_twin(request, plan.sweep, plan.fom.sampling_time)
+    return replace(plan, fom=twin_of(plan.fom, plan.solver.backend), request=request, sweep=sweep)
+
+
+def reduced(plan: Plan, reduce: Callable[[Plan], Reduction]) -> Reduction:
+    period, asked, continuous = plan.fom.sampling_time, plan.request, forward(plan)
+    with poles_in_z(period):
+        found = reduce(continuous)
+    evidence, measured = found.evidence, found.validation
+    if not (np.abs(poles := in_z(evidence.poles, period)) < INFINITE).all():
+        raise InputError(
+            "The model is not causal: its outputs depend on future inputs, so no model "
+            "x[k+1] = A x[k] + B u[k] can follow it. Check E."
+        )
+    model, dropped = as_dense(found.rom), in_z(found.dropped_poles, period)
+    miss = _rounding(model, int(np.isinf(found.hsv).sum()), period, Goal.of(continuous.request))
+    if measured:
+        measured = on_the_circle(measured.with_max_error(measured.max_error + miss), asked, period)
+    return replace(
+        found,
+        rom=as_lti(sampled(model, period), period),
+        W=found.W.lincomb(period * np.linalg.inv(np.eye(model.order) - period / 2 * model.A).T),
+        gramians=None,
+        compared={r: on_the_circle(other, asked, period) for r, other in found.compared.items()},
+        dropped_poles=dropped[np.abs(dropped) < INFINITE],
+    ).knowing(
+        request=asked,
+        poles=poles,
+        validation=measured,
+        bound=evidence.bound and evidence.bound + miss,
+        proof=Proof(obstacle=NO_PROOF),
+        sample_time=period,
+        passivity=passivity_on_the_circle(evidence.passivity, period),
+    )
+
+
+def _rounding(continuous: DenseModel, kept: int, period: float, goal: Goal) -> float:
+    """The error that the way back adds after the kept states: a pole near 1 loses digits."""
+    if kept == continuous.order:
+        return 0.0
+    A, B, C = continuous.A[kept:, kept:], continuous.B[kept:], continuous.C[:, kept:]
+    stable = DenseModel(A, B, C, continuous.D)
+    again = as_dense(twin_of(as_lti(sampled(stable, period), period)))
+    w = resolving(stable.poles, goal)
+    return float(gains(stable.response(w) - again.response(w)).max())

@@ -1,0 +1,59 @@
+"""Measures any reduced model against the full model of a plan."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tbr_app.errors import InputError
+from tbr_app.models.sampling import is_same_period
+from tbr_app.reduction.plan import Plan
+from tbr_app.reduction.transforms import bilinear
+from tbr_app.structures.rigid import Support
+from tbr_app.systems.discrete import poles_in_z, twin_of
+from tbr_app.systems.explicit import dense_model
+from tbr_app.systems.preparation import prepared
+from tbr_app.validation.discrete import on_the_circle
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.kept import parted, with_kept, without_a_stable_part
+from tbr_app.validation.reference import Reference
+from tbr_app.validation.result import Validation
+from tbr_app.validation.structure import compared
+from tbr_app.validation.validator import Validator
+
+
+def measured(plan: Plan, rom: Any, on_solve: Callable[[int], None] | None = None) -> Validation:
+    """`rom` is a pyMOR model. The request counts only for where and how the error is taken."""
+    plan = plan.for_measuring()
+    fom, request, sweep, backend = plan.fom, plan.request, plan.sweep, plan.solver.backend
+    if not is_same_period(period := fom.sampling_time, rom.sampling_time):
+        raise InputError(
+            f"The models have different sampling times: {period:g} s and {rom.sampling_time:g} s, "
+            "where 0 is continuous time."
+        )
+    if period:
+        continuous = bilinear.forward(plan), twin_of(rom.with_(sampling_time=period))
+        with poles_in_z(period):
+            return on_the_circle(measured(*continuous, on_solve), request, period)
+    small = dense_model(rom, request.offset)
+    if small.D.shape != (fom.dim_output, fom.dim_input):
+        raise InputError(
+            f"The models have different ports: the full one has {fom.dim_output} outputs and "
+            f"{fom.dim_input} inputs, the reduced one {len(small.D)} and {small.D.shape[1]}."
+        )
+
+    def by_modes() -> Validation:
+        return compared(Reference(fom, request, backend, on_solve, Support.AS_GIVEN), small, sweep)
+
+    def by_pencil(is_last_resort: bool) -> Validation:
+        system, spectrum, kept = prepared(fom, request, backend, is_last_resort)
+        goal = Goal.of(request)
+        validator = Validator(system, spectrum, sweep, goal, plan.settings.cache, on_solve)
+        if kept is None:
+            return validator.measure(small)
+        if kept.is_all:
+            return without_a_stable_part(kept, small, spectrum, sweep, goal)
+        stable, own = parted(small, np.r_[kept.poles, kept.dropped], spectrum.slowest)
+        return with_kept(validator.measure(stable), kept, own)
+
+    return plan.follow(by_modes, by_pencil)

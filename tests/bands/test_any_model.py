@@ -7,6 +7,9 @@ import truth
 
 import tbr_app as tbr
 from bands.frames import relative_error
+from tbr_app.reduction.weighted.target import Fit, Target
+from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.goal import Goal
 
 
 def true_error(fom, rom, band, relative_to="peak", offset=0.0):
@@ -142,3 +145,14 @@ def test_every_warning_of_a_result_arrives_as_a_python_warning():
     with pytest.warns(UserWarning) as caught:
         result = tbr.balanced_truncation(fom)
     assert [str(warning.message) for warning in caught] == result.warnings != []
+
+
+def test_a_fit_that_is_the_small_difference_of_huge_terms_is_rejected():
+    """A fit of low order to a long delay can put a pole near infinity, and so needs a huge D."""
+    lag = DenseModel(*np.array([-1.0, 1, 1, 0]).reshape(4, 1, 1))
+    target = Target.of(lag, Goal((0, 10)), scale_ports=False, match_dc=False)
+    modest, huge = (
+        DenseModel(*np.array([-1e30, 1e30, -size, size]).reshape(4, 1, 1)) for size in (1e3, 1e13)
+    )
+    assert target.error(Fit(lag + modest)) < 1e-10
+    assert target.error(Fit(lag + huge)) == np.inf

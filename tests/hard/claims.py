@@ -65,7 +65,7 @@ class Hearing:
             poles = np.log(la.eigvals(self.A) + 1e-16) / period
         elif len(self.A):
             fastest = max(slowest, np.linalg.norm(self.A))
-            poles = spectrum.locate(self.A, np.eye(len(self.A)), 1e-8 * slowest, fastest)
+            poles = spectrum.locate(self.A, np.eye(len(self.A)), slowest / np.pi * 1e-8, fastest)
         else:
             poles = []
         poles = np.r_[poles, -slowest] - self.reduced.offset

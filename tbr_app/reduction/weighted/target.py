@@ -14,6 +14,9 @@ from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import grid_for, resonances
 from tbr_app.validation.interpolation import port_scales
 
+# A feedthrough of this multiple of the gain cancels against the states, and costs eight digits.
+CANCELLING = 1e8
+
 
 class Fit(NamedTuple):
     """A reduced model, and the structure whose first-order form it is, if there is one."""
@@ -86,9 +89,18 @@ class Target:
             return self.source.proper(inverted)
         return inverted.reciprocal().shifted(-self.centre)
 
+    @cached_property
+    def _largest_feedthrough(self) -> float:
+        """Only a gain that grows without bound needs one that dwarfs the response."""
+        if not isinstance(self.source, DenseModel):
+            return np.inf
+        return CANCELLING * max(self.goal.gain or 0.0, float(np.abs(self.source.D).max(initial=0)))
+
     def error(self, fit: Fit | None) -> float:
-        """Relative, and from below. It is infinite for a model that is not stable."""
+        """Relative, and from below. It is infinite for a model that is unstable or ill-scaled."""
         if fit is None or not fit.model.stable:
+            return np.inf
+        if np.abs(fit.model.D).max(initial=0) > self._largest_feedthrough:
             return np.inf
         errors = self.goal.size((self.values - fit.model.response(self.frequencies)) * self.weights)
         own = resonances(fit.model.poles).imag

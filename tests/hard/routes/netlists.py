@@ -138,6 +138,8 @@ def netlist(rng):
             problem.options["passive"] = False
         else:
             problem.traits.add("passive by default")
+    if kind == "a coil at a pin":
+        problem.traits.add("growing gain")
     return completed(rng, problem, band_share=1 if has_inductors or "coil" in kind else 0.6)
 
 

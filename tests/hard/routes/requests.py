@@ -12,7 +12,7 @@ EXCLUDED = {
     "order": ["order_by", "max_order"],
     "atol": ["relative_to"],
     "match_dc": ["offset", "band: above 0", "parameters", "poles on the axis"],
-    "method": ["form: second_order", "modal_damping"],
+    "method": ["form: second_order", "modal_damping", "growing gain"],
     "compare_orders": ["parameters"],
     "scale_ports": ["balancing: lqg"],
     "proof: required": [

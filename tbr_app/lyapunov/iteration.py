@@ -69,6 +69,11 @@ class Iteration:
             self._solves.count = solution.factorizations
             solution.load_into(equation)
 
+    def limit_solves(self, accuracy: float | None) -> None:
+        """An iterative solver may stop at this share of B. With None, the residual decides."""
+        for equation in self.equations:
+            equation.solve_accuracy = accuracy
+
     def run(self, tol: float, in_callers_norm: bool = False) -> None:
         """Step until each residual is within `tol`, or has a reason to stop."""
         for equation in self.equations:

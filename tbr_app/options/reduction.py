@@ -96,6 +96,9 @@ class Request(Options):
     balancing: Literal["standard", "lqg"] = option(
         "standard", "lqg ranks the states for a closed loop.", "reduction.balancing"
     )
+    # The plan settles these two, as it does `passive: auto`.
+    keeps_poles_on_the_axis: bool = False  # unasked, since a circuit may lack a path for DC
+    is_network: bool = False  # whether the matrices are those of a circuit, or passive like those
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -145,6 +148,16 @@ class Request(Options):
             ):
                 if is_set:
                     yield "balancing", other, f"{reason}. Remove one of them"
+
+    @property
+    def may_keep(self) -> bool:
+        """Whether a pole on the axis is kept, and not refused."""
+        return self.unstable == "keep" or (self.keeps_poles_on_the_axis and not self.offset)
+
+    @property
+    def prefers_solves(self) -> bool:
+        """Gramians take all frequencies, and so a network's many resonances beyond the band."""
+        return self.is_network and self.band is not None and self.proof != "required"
 
     @property
     def may_be_passive(self) -> bool:

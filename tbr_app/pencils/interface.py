@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -82,6 +83,12 @@ class Pencil(ABC):
     element_rates: np.ndarray | None = None  # the pole that each unknown would have by itself
     fastest: float | None = None  # the size of the largest finite pole, if E is singular
     undamped_above = np.inf  # beyond this size, a pole on the axis does the job no harm
+
+    def allowing_undamped_above(self, size: float) -> "Pencil":
+        """The same pencil, for a job to which only poles under this size matter."""
+        other = copy(self)
+        other.undamped_above = size
+        return other
 
     @property
     @abstractmethod

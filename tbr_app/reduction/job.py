@@ -30,7 +30,7 @@ from tbr_app.reduction.transforms import bilinear, unstable
 from tbr_app.systems import Spectrum, System
 from tbr_app.systems.explicit import as_lti, first_order_states
 from tbr_app.systems.forms.given import FULL_DIGITS
-from tbr_app.systems.preparation import Prepared, may_keep, prepared
+from tbr_app.systems.preparation import Prepared, prepared
 from tbr_app.systems.stability import DENSE_ORDER
 from tbr_app.systems.subspaces import cannot_be_kept
 from tbr_app.validation.goal import Goal
@@ -122,7 +122,7 @@ class Job:
                     result = self._of_both_parts(plan, found)
                     break
                 except UnstableModelError as error:
-                    if not (is_last_resort and may_keep(plan.fom, request)):
+                    if not (is_last_resort and request.may_keep):
                         raise
                     if error.pole in suspects or len(suspects) >= MOST_LATE_POLES:
                         raise cannot_be_kept(error.pole) from error

@@ -19,12 +19,15 @@ from tbr_app.reduction.refusals import MODAL_DAMPING, SECOND_ORDER, Asked, requi
 from tbr_app.structures.matrices import Unsuitable
 from tbr_app.systems import System
 from tbr_app.systems.energy import Energy
-from tbr_app.systems.preparation import is_for_solves
+from tbr_app.systems.nodal import has_branch_currents
 from tbr_app.validation.discrete import for_the_twin
 from tbr_app.validation.reference import has_slow_modes
 
 Result = TypeVar("Result")
-OF_A_MEASUREMENT = ("offset", "band", "relative_to", "unstable")  # the options of a request
+OF_A_MEASUREMENT = (  # the fields of a request that say where and how an error is taken
+    *("offset", "band", "relative_to", "unstable"),
+    *("keeps_poles_on_the_axis", "is_network"),
+)
 
 
 class Route(Enum):
@@ -122,7 +125,7 @@ class Plan:
             return False
         if request.passive and (request.band or request.match_dc) and energy.is_passive:
             return True
-        return is_for_solves(self.fom, request)
+        return request.prefers_solves
 
     def asking(self, request: Request) -> "Plan":
         return replace(self, request=request)
@@ -149,13 +152,19 @@ def plan(
     affine = affine_of(fom, parameters) if fom.parametric or parameters is not None else None
     if request.passive == "auto":
         request = replace(request, passive=own.pins is not None and request.may_be_passive)
-    found = Plan(fom, request, settings, solver, sweep, gramians, check, affine)
-    has = found.wants_gramians, gramians is not None
+    has = bool(settings.method or gramians), gramians is not None
     require_compatible(Asked(fom, affine, request, solver, simulation, check, *has))
     if fom.sampling_time:
         for_the_twin(request, sweep, fom.sampling_time)  # it refuses frequencies beyond Nyquist's
-    if affine is None:
-        return found
-    nominal, names = affine.at(affine.nominal), [each.name for each in affine.parameters]
-    attach(nominal, own._replace(parameters=None, fixed_parameters=names))
-    return replace(found, fom=nominal)
+    if affine is not None:
+        fom, names = affine.at(affine.nominal), [each.name for each in affine.parameters]
+        attach(fom, own._replace(parameters=None, fixed_parameters=names))
+    is_network = request.band is not None and _is_network(fom, request)
+    request = replace(request, keeps_poles_on_the_axis=own.is_circuit, is_network=is_network)
+    return Plan(fom, request, settings, solver, sweep, gramians, check, affine)
+
+
+def _is_network(model: Any, request: Request) -> bool:
+    if model.sampling_time or isinstance(model, SecondOrderModel):
+        return False
+    return has_branch_currents(model) or (request.passive is True and Energy(model).is_passive)

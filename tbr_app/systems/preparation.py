@@ -1,13 +1,13 @@
 """From a caller's model to a stable system: its form, its poles, and those that are kept."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbr_app.errors import NeedsABand, SingularMass
-from tbr_app.models.metadata import metadata_of
 from tbr_app.options.reduction import Request
 from tbr_app.systems.dissipative import searched
 from tbr_app.systems.feedback import feedback_load
@@ -24,18 +24,6 @@ class Prepared(NamedTuple):
     system: System  # without the poles that are kept
     spectrum: Spectrum
     kept: Kept | None = None
-
-
-def may_keep(model: Any, request: Request) -> bool:
-    """A circuit without a path for direct current is ordinary: its poles on the axis are kept."""
-    is_circuit = metadata_of(model).is_circuit
-    return request.unstable == "keep" or (is_circuit and not request.offset)
-
-
-def is_for_solves(model: Any, request: Request) -> bool:
-    """Gramians take all frequencies, and so a circuit's many resonances beyond the band."""
-    is_circuit = metadata_of(model).is_circuit
-    return bool(is_circuit and request.band and request.proof != "required")
 
 
 def prepared(
@@ -55,10 +43,11 @@ def prepared(
 
     def work(any_index: bool) -> Prepared:
         system = realize(model, backend, precise, digits, any_index).with_offset(request.offset)
-        if request.band and is_for_solves(model, request) and not needs_gramians:
+        if request.band and request.prefers_solves and not needs_gramians:
             if system.kind.has_constraints and not any_index and backend != "petsc":
                 return work(True)  # eliminating a node with only a leak to ground would cancel
-            system.pencil.undamped_above = BEYOND_THE_BAND * float(request.band[1])
+            pencil = system.pencil.allowing_undamped_above(BEYOND_THE_BAND * float(request.band[1]))
+            system = replace(system, pencil=pencil)
         if system.needs_a_band and request.band is None:
             raise NeedsABand(
                 f"This model needs a band. {system.needs_a_band}, so no error can hold at all "
@@ -69,7 +58,7 @@ def prepared(
         if pole is None:
             return Prepared(system, spectrum)
         is_asked_for = request.unstable == "keep"
-        if is_last_resort and may_keep(model, request) and (is_asked_for or not pole.real):
+        if is_last_resort and request.may_keep and (is_asked_for or not pole.real):
             rest, spectrum, kept = split(system, pole, list(suspects), feedback)
             pole = complex(max(np.r_[pole, kept.poles, kept.dropped], key=np.real))
             if is_asked_for or not pole.real:

@@ -38,16 +38,16 @@ BYTES_PER_VALUE, FURTHER_POINTS = 100, 100
 SURVEYED_VALUES = 2_000_000  # of one response; with hundreds of ports, frequencies are left out
 CHECKED_FRACTIONS = 16  # exact solves across the range, beside those at the two peaks
 FRACTIONS_MISS = 1e-2  # of the error, to which it is then added
-# A stand-in's remainder, against the error. It bounds the true miss, which is mostly far less.
+# An enclosing model's remainder, against the error. Its true distance is mostly far less.
 # Above the first, the peaks are solved for; above the second, it has to agree with them.
-SURE_STAND_IN, ROUGHEST_STAND_IN = 0.03, 0.1
+SMALL_REMAINDER, LARGEST_REMAINDER = 0.03, 0.1
 MOST_DEFECTS = 0.5  # likewise
 ROUGH_MISS = 1e-2  # of an error that is only plotted
 OUTSIDE_POINTS = 24  # that are solved for, only to plot what happens outside a band
 NO_POLES = np.empty(0, complex)
 
 
-class StandIn(Protocol):
+class Enclosing(Protocol):
     """A small model that lies within `remainder + defects` of the full one.
 
     The remainder is near its true miss. The bound on the defects is mostly far above theirs.
@@ -91,7 +91,6 @@ class Validator:
         self._reported = reported_frequencies(sweep, spectrum, goal)
         outputs, inputs = system.D.shape
         require_room_for_responses(outputs, inputs, len(self._reported))
-        self.stand_in: StandIn | None = None
         self._last: Samples | None = None
         self._error_peaks = [0]  # indices in `_last` at which recent models had their largest error
 
@@ -100,17 +99,17 @@ class Validator:
         values = self.exact(start_frequencies(self._spectrum, self._goal)) - self.system.D
         return port_scales(np.abs(values).max(axis=0))
 
-    def gain_at(self, frequency: float) -> float:
+    def gain_at(self, frequency: float, near: Enclosing | None) -> float:
         """From below."""
-        at, stand_in = np.array([frequency]), self._worthy_stand_in
-        if stand_in and frequency not in self.exact.values:
-            return float(gains(stand_in(at))[0]) - stand_in.remainder
+        at = np.array([frequency])
+        if near and self._are_solves_costly and frequency not in self.exact.values:
+            return float(gains(near(at))[0]) - near.remainder
         return float(gains(self.exact(at))[0])
 
     @property
-    def _worthy_stand_in(self) -> StandIn | None:
-        is_worthy = self._sweep.sweep == "auto" and self.exact.work > WORTH_INTERPOLATING
-        return self.stand_in if is_worthy else None
+    def _are_solves_costly(self) -> bool:
+        """Whether anything may take the place of exact solves, and is worth it."""
+        return self._sweep.sweep == "auto" and self.exact.work > WORTH_INTERPOLATING
 
     def measure(
         self,
@@ -118,15 +117,16 @@ class Validator:
         hints: np.ndarray = NO_POLES,
         is_result: bool = True,
         outside: Response | None = None,
+        near: Enclosing | None = None,
     ) -> Validation:
         """`rom` has the offset inside, as the system does. `hints` are poles that it may lack.
 
-        `outside` stands in for the full response outside the band.
+        `outside` stands in for the full response outside the band, and `near` everywhere.
         """
         try:
             if self._goal.is_weighted and self._goal.gain is None:
-                self._find_the_weights(self._search(rom, hints)[0])
-            samples, miss = self._search(rom, hints)
+                self._find_the_weights(self._search(rom, hints, near)[0])
+            samples, miss = self._search(rom, hints, near)
             result = self._summary(rom, samples, miss, outside)
         finally:
             self.exact.save()
@@ -136,17 +136,19 @@ class Validator:
         warnings = axis_warnings(self.system, rom, result.relative_error, self._goal)
         return replace(result, axis_warnings=tuple(warnings))
 
-    def _search(self, rom: DenseModel, hints: np.ndarray) -> tuple[Samples, float | None]:
+    def _search(
+        self, rom: DenseModel, hints: np.ndarray, near: Enclosing | None
+    ) -> tuple[Samples, float | None]:
         """The samples, and how far the interpolation was off if there was one."""
         grid = scan(self._reported, self._spectrum, rom.poles, self._goal)
         poles = np.concatenate([rom.poles, self._spectrum.poles])
         if not self._spectrum.complete:
             poles = np.concatenate([poles, hints])
-        is_auto = self._sweep.sweep == "auto"
-        if is_auto and (found := self._by_fractions(rom, grid) or self._by_the_stand_in(rom, grid)):
+        if self._sweep.sweep == "auto" and (found := self._by_fractions(rom, grid)):
             return found
-        interpolate = is_auto and self.exact.work > WORTH_INTERPOLATING
-        if interpolate and (samples := self._by_interpolation(rom, grid, poles)):
+        if self._are_solves_costly and near and (found := self._by_enclosure(near, rom, grid)):
+            return found
+        if self._are_solves_costly and (samples := self._by_interpolation(rom, grid, poles)):
             return samples, self._interpolation.miss
         return self._exactly(rom, grid, poles), None
 
@@ -196,29 +198,29 @@ class Validator:
         spread = np.linspace(0, len(samples.full) - 1, CHECKED_FRACTIONS).astype(int)
         return self._checked(samples, np.r_[samples.tops, spread])
 
-    def _by_the_stand_in(self, rom: DenseModel, grid: np.ndarray) -> tuple[Samples, float] | None:
-        """The exact steady state is its witness. The peaks are solved for if it is rough."""
-        if (stand_in := self._worthy_stand_in) is None:
-            return None
-        samples = self._searched(stand_in, stand_in.poles, rom, grid)
+    def _by_enclosure(
+        self, near: Enclosing, rom: DenseModel, grid: np.ndarray
+    ) -> tuple[Samples, float] | None:
+        """Compares with one exact solve at 0 Hz. If the remainder is large, also at the peaks."""
+        samples = self._searched(near, near.poles, rom, grid)
         # Of each channel, either the error or the gain has to stand clear of the remainder.
         errors, heights = (
             np.abs(X).max(axis=0) for X in (samples.full - samples.reduced, samples.full)
         )
-        if (np.maximum(errors, FRACTIONS_MISS * heights) < stand_in.remainder).any():
+        if (np.maximum(errors, FRACTIONS_MISS * heights) < near.remainder).any():
             return None
-        share = stand_in.remainder / max(samples.errors.max(), TINY)
-        is_doubtful = stand_in.defects > MOST_DEFECTS * samples.errors.max()
-        if share > ROUGHEST_STAND_IN or is_doubtful or self._goal.is_weighted:
+        share = near.remainder / max(samples.errors.max(), TINY)
+        is_doubtful = near.defects > MOST_DEFECTS * samples.errors.max()
+        if share > LARGEST_REMAINDER or is_doubtful or self._goal.is_weighted:
             return self._checked(samples, samples.tops)
-        witnesses = np.r_[0, samples.tops] if share > SURE_STAND_IN else np.array([0])
+        witnesses = np.r_[0, samples.tops] if share > SMALL_REMAINDER else np.array([0])
         values, exact = samples.full[witnesses], self.exact(samples.frequencies[witnesses])
         if (
             miss := gains(exact - values).max()
-        ) > stand_in.remainder + FRACTIONS_MISS * samples.errors.max():
+        ) > near.remainder + FRACTIONS_MISS * samples.errors.max():
             return None
         samples.correct(witnesses, exact)
-        samples.uncertainty = stand_in.remainder + stand_in.defects
+        samples.uncertainty = near.remainder + near.defects
         return samples, float(miss)
 
     def _searched(

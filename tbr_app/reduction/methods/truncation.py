@@ -50,7 +50,7 @@ class Truncation(Method):
         self.hankel = hankel = factors.hankel_values()
         self._dense_prover = DenseProver.of_system(problem.system, request)
         with factors.watch.timing("reduction"):
-            self.gain = problem.least_gain(hankel)
+            self.gain = factors.least_gain(hankel)
             tolerance = request.tolerance(self.gain)
             # The allowances take half of the tolerance at most, so this order is high enough.
             highest = hankel.order_for(request, tolerance and tolerance / 2 / self.amplification)
@@ -60,7 +60,7 @@ class Truncation(Method):
             stable = next((r for r in range(highest, 1, -1) if models.truncated(r).stable), 1)
             self.rounding = models.rounding(stable) + NOISE_ALLOWANCE * hankel.noise
             if request.rtol is not None:
-                self.gain = max(self.gain, problem.peak_gain(models.truncated(stable)))
+                self.gain = max(self.gain, factors.peak_gain(models.truncated(stable)))
 
     def _with_spare_states(self, order: int) -> int:
         largest = max((order + max(SPARE_ORDERS, order // 4), *self.request.compare_orders))
@@ -97,7 +97,8 @@ class Truncation(Method):
         assert self.problem.validator is not None
         known = self.problem.system.pencil.known_diagonal
         poles = known.poles if known else self.projected.poles  # the error may peak near these
-        return self.problem.validator.measure(fit.model, poles, is_result)
+        near = self.surrogate.prover.latest
+        return self.problem.validator.measure(fit.model, poles, is_result, near=near)
 
     def evidence(self, fit: Fit) -> Evidence:
         """An error above the bound that can only be rounding raises the allowance for that."""

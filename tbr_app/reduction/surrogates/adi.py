@@ -39,7 +39,7 @@ class AdiSurrogate(SampledSurrogate):
         assert problem.validator is not None
         super().__init__(problem.request, watch)
         self._problem, self._validator, self._iteration = problem, problem.validator, iteration
-        self._has_been_outdated = False
+        self._prover, self._has_been_outdated = Prover(problem, iteration), False
 
     def target(self) -> Target:
         request, rtol = self.request, max(self.accuracy, ROUNDING)
@@ -80,7 +80,7 @@ class AdiSurrogate(SampledSurrogate):
 
     def measure(self, fit: Fit, is_result: bool) -> Validation:
         return self._validator.measure(
-            fit.model, self._model.poles, is_result, self._model.response
+            fit.model, self._model.poles, is_result, self._model.response, self._prover.latest
         )
 
     def prove(self, fit: Fit, validation: Validation) -> Proof:
@@ -99,7 +99,7 @@ class AdiSurrogate(SampledSurrogate):
         return prover.prove(fit.model, validation, proof.obstacle)
 
     def _enclosure(self, fit: Fit, negligible: float) -> Enclosure:
-        prover, rounding = Prover(self._problem, self._iteration), self._truncation.rounding
+        prover, rounding = self._prover, self._truncation.rounding
         implied = prover.implied()
         for _ in range(MOST_REFINEMENTS):
             if implied is None or implied.remainder <= negligible:

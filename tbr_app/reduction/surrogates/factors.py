@@ -3,6 +3,7 @@
 import numpy as np
 
 from tbr_app.errors import RequirementNotMet
+from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.lyapunov import Gramians, Iteration
 from tbr_app.reduction.interfaces import Surrogate
 from tbr_app.reduction.stopwatch import Stopwatch
@@ -13,7 +14,10 @@ from tbr_app.reduction.surrogates.accuracy import (
 )
 from tbr_app.reduction.surrogates.hankel import HankelSVD
 from tbr_app.reduction.surrogates.problem import Problem
+from tbr_app.reduction.surrogates.projection import BalancedModels
 from tbr_app.reduction.surrogates.step_proof import Prover
+from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.grid import resonances
 from tbr_app.wording import LOWER_THE_PENALTIES
 
 # The factors suffice once what they miss is this share of the error, and the kept Hankel values
@@ -31,6 +35,8 @@ BEYOND_SUFFICIENT, FINEST_TOL = 1e-22, 1e-200
 STATIC_SHARE = 1e-2
 # Where so many refinements do not bring a proof's remainder down, it is the bound that is loose.
 PROOF_ROUNDS = 6
+# Enough states and points to see where the gain peaks. Missing it only costs a higher order.
+GAIN_ORDER, GAIN_POINTS = 20, 100
 
 
 class Factors(Surrogate):
@@ -39,8 +45,7 @@ class Factors(Surrogate):
     def __init__(self, problem: Problem, iteration: Iteration, watch: Stopwatch) -> None:
         self.problem, self.iteration, self.watch = problem, iteration, watch
         self._tol, of_solves = first_accuracy(problem, iteration.settings)
-        for equation in iteration.equations:
-            equation.solve_accuracy = of_solves
+        iteration.limit_solves(of_solves)
         self._finest = FINEST_TOL
         self._proof_rounds, self._remainder = 0, 0.0
         self.prover = Prover(problem, iteration)
@@ -109,6 +114,23 @@ class Factors(Surrogate):
                 self._stops.append(f"Refining the factors stopped: {'; '.join(sorted(reasons))}.")
                 iteration.run(self._tol)
 
+    def least_gain(self, hankel: HankelSVD) -> float:
+        """The Hankel norm is a lower bound, unless the ports were scaled up."""
+        if self.problem.request.scale_ports:
+            V, W = hankel.bases(min(hankel.minimal_order, GAIN_ORDER))
+            return self.peak_gain(BalancedModels(self.problem.system, V, W).truncated(len(V)))
+        return max(float(hankel.hsv[0]), float(np.linalg.norm(self.problem.system.D, 2)))
+
+    def peak_gain(self, model: DenseModel) -> float:
+        """The full model's gain where this one has its peak; its own, if nothing is measured."""
+        sizes = np.maximum(np.abs(model.poles), TINY)
+        spread = np.geomspace(sizes.min() / 10, sizes.max() * 10, GAIN_POINTS)
+        frequencies = np.concatenate([[0], resonances(model.poles).imag, spread])
+        heights = gains(model.response(frequencies))
+        if (validator := self.problem.validator) is None:
+            return float(heights.max())
+        return validator.gain_at(float(frequencies[np.argmax(heights)]), self.prover.latest)
+
     @property
     def _residual(self) -> float:
         return max(equation.residual for equation in self.iteration.equations)
@@ -150,7 +172,7 @@ class Factors(Surrogate):
         """By what factor the factors are too coarse for the request; at most 1 if they are not."""
         request = self.problem.request
         self._remainder = remainder = self.prover.remainder
-        tolerance = request.tolerance(self.problem.least_gain(hankel))
+        tolerance = request.tolerance(self.least_gain(hankel))
         order = hankel.order_for(request, tolerance)
         # The proof weights a mode by its damping, so no resonance hides from it.
         share = remainder / max(tolerance or hankel.sums[order], hankel.noise)

@@ -47,8 +47,13 @@ class Prover:
         sides = [(dissipation.loads(eq.W), eq.trans) for eq in self._iteration.equations]
         return float(np.prod(dissipation.norms(sides)))
 
+    @property
+    def latest(self) -> ImpliedModel | None:
+        """The last implied model. It still encloses the full one if the factors have grown."""
+        return self._implied[1] if self._implied else None
+
     def implied(self) -> ImpliedModel | None:
-        """Of the present factors. From then on it stands in for the full model's response."""
+        """The model that the steps of the present factors imply."""
         steps = [equation.steps for equation in self._iteration.equations]
         if self.dissipation is None:
             return None
@@ -61,8 +66,6 @@ class Prover:
             except NoProof as reason:
                 self._obstacle = str(reason)
                 return None
-            if validator := self._problem.validator:
-                validator.stand_in = self._implied[1]
         return self._implied[1]
 
     def _is_too_costly(self, steps: int) -> bool:

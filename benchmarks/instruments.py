@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from pymor.solvers.interface import Solver
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from tbr_app.pencils import MatrixPencil
+from tbr_app.pencils.matrix import MatrixPencil
 
 
 def true_residual(A: Any, E: Any, B: np.ndarray, Z: np.ndarray) -> float:

@@ -59,8 +59,8 @@ def measure(job: str, backend: str, folder: str) -> None:
 
     prepare(backend, None)
     import tbr_app as tbr
-    from tbr_app.distributed import world
-    from tbr_app.systems import realize
+    from tbr_app.distributed.ranks import world
+    from tbr_app.systems.realization import realize
 
     run, gramians = tbr.run, tbr.gramians  # the imports are not timed
     load = tbr.load_petsc_model if backend == "petsc" else tbr.load_model

@@ -12,16 +12,17 @@ from pymor.solvers.matrix_equations.interface import LyapunovSolverLR
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import enforce
-from tbr_app.lyapunov import Callback, LyapunovSolution, ShiftStrategy
 from tbr_app.lyapunov.api import failures_of, solve_sides
+from tbr_app.lyapunov.records import Callback
+from tbr_app.lyapunov.shifts.interface import ShiftStrategy
+from tbr_app.lyapunov.solution import LyapunovSolution
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.options.reduction import DEFAULT_TOL, Settings
 from tbr_app.runtime.cache import fingerprint
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.systems import require_damping
 from tbr_app.systems.discrete import poles_in_z
 from tbr_app.systems.operators import entries, is_matrix
-from tbr_app.systems.realization import port_vectors, realize_equation
+from tbr_app.systems.realization import port_vectors, realize_equation, require_damping
 
 # Two pencils: a model, and its difference from a reduced one.
 REMEMBERED_SOLUTIONS = 4

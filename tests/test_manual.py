@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import tbr_app as tbr
-from tbr_app.config import load_config
+from tbr_app.config.loading import load_config
 from tbr_app.config.yaml_text import parse
 
 ROOT = Path(__file__).parents[1]

@@ -15,7 +15,7 @@ from pymor.solvers.matrix_equations.default import MatrixEquationSolvers
 from sealed import OwnSolver, SealedOperator, SealedSpace, SealedVector, unsealed
 
 import tbr_app as tbr
-from tbr_app.pencils import MatrixPencil
+from tbr_app.pencils.matrix import MatrixPencil
 
 FREQUENCIES = np.geomspace(1e-2, 1e3, 7)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbr_app.linalg.matrices import gains
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.comparison import Comparison
 from tbr_app.systems.dense import DenseModel

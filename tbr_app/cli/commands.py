@@ -19,7 +19,7 @@ from tbr_app.runtime.launcher import launched_rank
 
 if TYPE_CHECKING:
     from tbr_app.cli.terminal import Terminal
-    from tbr_app.config import Config
+    from tbr_app.config.schema import Config
 
 app = App(
     name="tbr",
@@ -60,7 +60,7 @@ def run(config: str, /, *, options: Options | None = None) -> None:
     config
         A YAML file. `tbr init` prints one to start from.
     """
-    from tbr_app.config import load_config
+    from tbr_app.config.loading import load_config
 
     options = options or Options()
     _execute("run", [config], load_config(config, options.overrides), options)
@@ -92,7 +92,7 @@ def reduce(
     band
         Where the tolerance holds, as in --band 0 2kHz. Default: at all frequencies.
     """
-    from tbr_app.config import load_config
+    from tbr_app.config.loading import load_config
 
     options = options or Options()
     target = {"order": order, "rtol": rtol, "atol": atol, "band": band}
@@ -244,7 +244,8 @@ def init(*, schema: bool = False) -> None:
     schema
         Print its JSON Schema instead, for editors.
     """
-    from tbr_app.config import json_schema, template
+    from tbr_app.config.loading import json_schema
+    from tbr_app.config.templating import template
 
     print(json.dumps(json_schema(), indent=2) if schema else template().rstrip())
 
@@ -277,9 +278,9 @@ def _on_a_stored_model(quiet: bool) -> Iterator[tuple[Any, "Terminal"]]:
     prepare("auto", None)
     with Terminal(quiet, False) as terminal:
         with loading_numerics():
-            from tbr_app.jobs import stored
+            from tbr_app.jobs.stored import jobs
 
-        yield stored, terminal
+        yield jobs, terminal
 
 
 def _execute(

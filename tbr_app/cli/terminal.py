@@ -17,7 +17,7 @@ from tbr_app.wording import MEASURES, count, listed, poles_text
 if TYPE_CHECKING:
     from tbr_app.jobs.result import RunResult
     from tbr_app.jobs.stored.jobs import Written
-    from tbr_app.lyapunov import StepRecord
+    from tbr_app.lyapunov.records import StepRecord
 
 
 class Terminal:

@@ -16,10 +16,10 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.scaling import HARMLESS_SPREAD, balance, power_of_two
 from tbr_app.linalg.symmetry import symmetrized
 from tbr_app.pencils.operator import require_real
-from tbr_app.systems import Coordinates, System
+from tbr_app.systems.coordinates import Coordinates
 from tbr_app.systems.forms import GivenModel
 from tbr_app.systems.operators import entries, is_matrix
-from tbr_app.systems.system import Kind
+from tbr_app.systems.system import Kind, System
 
 DESCRIPTOR = (
     "The backend petsc does not support descriptor systems, and E has {count} zero rows or "

@@ -13,10 +13,9 @@ from tbr_app.distributed.solver import NotConverged, ShiftedSolver
 from tbr_app.distributed.vectors import RowSpace
 from tbr_app.linalg.matrices import TINY
 from tbr_app.linalg.refinement import ACCEPTABLE, GOOD, USELESS, refined
-from tbr_app.pencils import Cost, Factorization, Pencil, SingularShift
 from tbr_app.pencils.definiteness import NOT_DEFINITE, ByDominance, Definiteness, Solve
 from tbr_app.pencils.dissipation import Dissipation, dissipating_part
-from tbr_app.pencils.interface import NoProof
+from tbr_app.pencils.interface import Cost, Factorization, NoProof, Pencil, SingularShift
 from tbr_app.runtime.cache import fingerprint
 
 

@@ -11,7 +11,7 @@ from tbr_app.distributed.libraries import petsc
 from tbr_app.distributed.matrix import RowMatrix
 from tbr_app.distributed.vectors import RowSpace
 from tbr_app.errors import InputError, ShortOfMemory
-from tbr_app.pencils import Cost, SingularShift
+from tbr_app.pencils.interface import Cost, SingularShift
 from tbr_app.runtime.launcher import INSTALL_PETSC
 from tbr_app.runtime.threads import parallel_blas
 

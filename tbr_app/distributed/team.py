@@ -5,7 +5,7 @@ from typing import Any
 
 from tbr_app.distributed.loading import read_distributed
 from tbr_app.distributed.ranks import world
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 
 
 class MpiTeam:

@@ -5,10 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tbr_app.config import Config
+from tbr_app.config.schema import Config
 from tbr_app.exports.file_names import FIELDS, SIMULATION
 from tbr_app.exports.saving import files_of
-from tbr_app.lyapunov import Blended, Block, ShiftStrategy, Tangential
+from tbr_app.lyapunov.shifts.blended import Blended
+from tbr_app.lyapunov.shifts.block import Block
+from tbr_app.lyapunov.shifts.interface import ShiftStrategy
+from tbr_app.lyapunov.shifts.tangential import Tangential
 from tbr_app.options.declaration import declared
 from tbr_app.options.reduction import GROUPS
 

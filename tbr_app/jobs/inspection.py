@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from tbr_app.config import Config, load_config
-from tbr_app.config.loading import config_or_model
+from tbr_app.config.loading import config_or_model, load_config
+from tbr_app.config.schema import Config
 from tbr_app.errors import InputError
 from tbr_app.jobs.arguments import keywords
 from tbr_app.linalg.matrices import is_zero, stored_values

@@ -1,6 +1,6 @@
 """How a job tells of its progress."""
 
-from tbr_app.lyapunov import StepRecord
+from tbr_app.lyapunov.records import StepRecord
 
 
 class Observer:

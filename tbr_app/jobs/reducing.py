@@ -6,7 +6,9 @@ from dataclasses import fields, replace
 from typing import Any, Literal
 
 from tbr_app.errors import InputError, enforce
-from tbr_app.lyapunov import Callback, Gramians, ShiftStrategy
+from tbr_app.lyapunov.records import Callback
+from tbr_app.lyapunov.shifts.interface import ShiftStrategy
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.options.declaration import takes_options

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tbr_app.config import Config
+from tbr_app.config.schema import Config
 from tbr_app.reduction.result import Reduction
 from tbr_app.report.notebook import of_a_run
 from tbr_app.validation.result import Validation

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from tbr_app.checks import judge
-from tbr_app.config import Config, load_config
 from tbr_app.config.comparison import comparison_config
+from tbr_app.config.loading import load_config
+from tbr_app.config.schema import Config
 from tbr_app.errors import enforce, gathered_warnings
 from tbr_app.exports.file_names import CONFIG
-from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.folder.result_folder import ResultFolder
 from tbr_app.exports.formats.spice import require_expressible
 from tbr_app.exports.saving import checked_formats, save_model
 from tbr_app.exports.time_series import write_comparison
@@ -23,7 +24,7 @@ from tbr_app.jobs.observer import Observer
 from tbr_app.jobs.reducing import balanced_truncation
 from tbr_app.jobs.result import RunResult
 from tbr_app.jobs.team import team_for
-from tbr_app.lyapunov import Callback
+from tbr_app.lyapunov.records import Callback
 from tbr_app.models.affine import model_at
 from tbr_app.models.metadata import NAME_VARIABLES, metadata_of, port_names
 from tbr_app.options.band import Band, band_in_radians
@@ -33,7 +34,8 @@ from tbr_app.readers.loading import read_model, warn_of_notes
 from tbr_app.readers.scenario import scenario_for
 from tbr_app.reduction.comparison import compared, warnings_on_parameters
 from tbr_app.reduction.plan import plan
-from tbr_app.report import Findings, write_report
+from tbr_app.report.findings import Findings
+from tbr_app.report.writer import write_report
 from tbr_app.runtime.threads import limited_threads
 
 Source = str | os.PathLike[str] | Mapping[str, Any]

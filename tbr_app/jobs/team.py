@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from tbr_app.config import Config
+from tbr_app.config.schema import Config
 from tbr_app.errors import InputError
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.simulation import NOT_UNDER_MPI
 from tbr_app.readers.loading import read_model
 from tbr_app.runtime.launcher import require_backend

@@ -14,7 +14,8 @@ from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import DEFAULT_TOL, GROUPS, Request, Settings
 from tbr_app.options.reduction import Solver as SolverOptions
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.systems import System, realize, realize_equation, require_damping
+from tbr_app.systems.realization import realize, realize_equation, require_damping
+from tbr_app.systems.system import System
 
 
 @takes_options(*GROUPS, only="tol max_steps backend threads")

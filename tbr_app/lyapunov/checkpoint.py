@@ -12,7 +12,7 @@ from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.records import Relation, StepRecord
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
 from tbr_app.runtime.cache import fingerprint
-from tbr_app.systems import System
+from tbr_app.systems.system import System
 
 
 class Checkpoint:

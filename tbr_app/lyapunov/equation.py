@@ -13,9 +13,9 @@ from tbr_app.lyapunov.records import Relation, StepRecord
 from tbr_app.lyapunov.solves import ShiftedSolves
 from tbr_app.lyapunov.step import Move, checked_shift, new_columns, orthonormal_directions
 from tbr_app.options.reduction import DEFAULT_TOL
-from tbr_app.pencils import Projection, SingularShift
-from tbr_app.systems import System
+from tbr_app.pencils.interface import Projection, SingularShift
 from tbr_app.systems.stability import DENSE_ORDER
+from tbr_app.systems.system import System
 
 # The factor at this multiple of the tolerance is remembered. Two decades are enough for a clear
 # trend in the Hankel values, and near enough to the end for that trend to continue.

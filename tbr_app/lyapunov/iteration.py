@@ -17,9 +17,9 @@ from tbr_app.lyapunov.solution import Gramians, LyapunovSolution
 from tbr_app.lyapunov.solves import ShiftedSolves
 from tbr_app.lyapunov.stopping import STAGNATION_STEPS, Watchdog
 from tbr_app.options.reduction import Settings
-from tbr_app.pencils import SingularShift
-from tbr_app.systems import System, examine
-from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, near_the_axis
+from tbr_app.pencils.interface import SingularShift
+from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, examine, near_the_axis
+from tbr_app.systems.system import System
 
 # Where the dense path is open, it takes over from a default run that has gained nothing for this
 # many steps, or has taken as many steps as a sweep would.

@@ -11,7 +11,7 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.vectors import concatenate
 from tbr_app.lyapunov.shifts.given import GivenShifts
 from tbr_app.lyapunov.step import orthonormal_directions
-from tbr_app.systems import realize_equation
+from tbr_app.systems.realization import realize_equation
 
 LARGEST_CONDITION = 1e13  # of X; beyond it, fewer than three digits of the factor are right
 TOO_CLOSE = (

@@ -9,7 +9,7 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.linalg.matrices import EPS
 from tbr_app.linalg.vectors import concatenate, gram_root, orthogonalize, orthonormal_basis
-from tbr_app.pencils import Pencil
+from tbr_app.pencils.interface import Pencil
 
 # W holds the largest part of the residual unless rounding does, which random vectors find. Both
 # are of low rank, so a few steps give the norm to a few percent.

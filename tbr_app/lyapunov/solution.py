@@ -13,7 +13,8 @@ from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.records import Relation, StepRecord
 from tbr_app.lyapunov.residual import Residual
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
-from tbr_app.systems import Coordinates, System
+from tbr_app.systems.coordinates import Coordinates
+from tbr_app.systems.system import System
 
 # A true residual this far above both the tolerance and its rounding floor is not rounding.
 DRIFT_OVER_TOL, DRIFT_OVER_FLOOR = 10.0, 100.0

@@ -1,6 +1,6 @@
 """The factorizations of one run, shared by both equations."""
 
-from tbr_app.pencils import Factorization, Pencil
+from tbr_app.pencils.interface import Factorization, Pencil
 
 # Factorizations are kept for shifts that will come again only while they are this small in all.
 KEPT_BYTES = 2**28

@@ -11,8 +11,8 @@ from pymor.parameters.functionals import ExpressionParameterFunctional
 
 from tbr_app.errors import NeedsABand, SingularMass
 from tbr_app.linalg.matrices import dense
-from tbr_app.pencils import SingularShift
 from tbr_app.pencils.combinations import Combinations
+from tbr_app.pencils.interface import SingularShift
 
 NEEDS_A_BAND = (
     "model.modal_damping needs reduction.band, such as [0, 2 kHz]: it is defined by the modes, and "

@@ -16,8 +16,8 @@ import scipy.linalg as la
 
 from tbr_app.linalg.matrices import EPS, multiply
 from tbr_app.linalg.vectors import concatenate
-from tbr_app.lyapunov import LyapunovSolution
 from tbr_app.lyapunov.records import Relation
+from tbr_app.lyapunov.solution import LyapunovSolution
 from tbr_app.lyapunov.step import ROUNDING
 from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import NoProof

@@ -23,8 +23,8 @@ from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.enclosure import ROUGHLY, ROUNDING, Enclosure, norms
 from tbr_app.proof.grid import Band, peaks
 from tbr_app.runtime.threads import parallel_blas
-from tbr_app.systems import System
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.system import System
 
 CONTRACTION = 0.5  # of N at most, so that the series for `(I + N)^-1` converges with room to spare
 COLUMNS_PER_SOLVE = 1024  # so that most of a substitution is a matrix product

@@ -15,7 +15,7 @@ from pymor.vectorarrays.numpy import NumpyVectorArray
 
 from tbr_app.linalg.matrices import gains, multiply
 from tbr_app.linalg.rows import ROWS
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.pencils.interface import NoProof
 from tbr_app.proof.cascade import Cascade

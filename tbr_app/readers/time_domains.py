@@ -12,8 +12,8 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from tbr_app.linalg.matrices import EPS
-from tbr_app.pencils import SingularShift
 from tbr_app.pencils.combinations import Combinations
+from tbr_app.pencils.interface import SingularShift
 
 # States up to which all poles take a few seconds: without a matrix E, and by the QZ algorithm
 _ALL_POLES, _ALL_POLES_WITH_E = 1500, 600

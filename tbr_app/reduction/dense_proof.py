@@ -11,11 +11,12 @@ from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.dense import Entries, enclosed
 from tbr_app.proof.enclosure import Enclosure
 from tbr_app.reduction.enclosing import band_of, obstacle_to_any, proof_against
-from tbr_app.systems import System, discrete, realize
+from tbr_app.systems import discrete
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import first_order_states
+from tbr_app.systems.realization import realize
 from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER
-from tbr_app.systems.system import Kind
+from tbr_app.systems.system import Kind, System
 from tbr_app.validation.result import Validation
 
 # Up to this order, the proof adds a quarter to a run at most. So it does up to DENSE_ORDER, if that

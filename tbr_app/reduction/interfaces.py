@@ -13,7 +13,7 @@ from tbr_app.checks import Evidence, Verdict
 from tbr_app.checks.error import MEASURING_ERROR
 from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.reduction.order import above_the_need, passing_orders
 from tbr_app.structures.small import SmallStructure

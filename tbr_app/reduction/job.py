@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from tbr_app.errors import InputError, UnstableModelError
-from tbr_app.lyapunov import Gramians, Iteration
+from tbr_app.lyapunov.iteration import Iteration
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.models.metadata import metadata_of
 from tbr_app.options.reduction import Request
 from tbr_app.pencils.dissipation import Dissipation
@@ -27,12 +28,12 @@ from tbr_app.reduction.surrogates.modal import ModalSurrogate
 from tbr_app.reduction.surrogates.problem import NeedsPrecision, Problem
 from tbr_app.reduction.surrogates.sampled import SampledSurrogate
 from tbr_app.reduction.transforms import bilinear, unstable
-from tbr_app.systems import Spectrum, System
 from tbr_app.systems.explicit import as_lti, first_order_states
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.preparation import Prepared, may_keep, prepared
-from tbr_app.systems.stability import DENSE_ORDER
+from tbr_app.systems.stability import DENSE_ORDER, Spectrum
 from tbr_app.systems.subspaces import cannot_be_kept
+from tbr_app.systems.system import System
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.validator import Validator

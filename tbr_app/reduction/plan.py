@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError, SingularMass, UnstableModelError
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.models.affine import Affine, affine_of
 from tbr_app.models.metadata import attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
@@ -17,9 +17,9 @@ from tbr_app.options.reduction import Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import Simulation
 from tbr_app.reduction.refusals import MODAL_DAMPING, SECOND_ORDER, Asked, require_compatible
 from tbr_app.structures.matrices import Unsuitable
-from tbr_app.systems import System
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.preparation import is_for_solves
+from tbr_app.systems.system import System
 from tbr_app.validation.discrete import for_the_twin
 from tbr_app.validation.reference import has_slow_modes
 

@@ -9,7 +9,7 @@ from pymor.models.iosys import LTIModel, SecondOrderModel
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.checks import Evidence, Verdict, judge
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.reduction.figures import Figures
 from tbr_app.reduction.other_orders import OtherOrders

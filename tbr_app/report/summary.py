@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from tbr_app import __version__
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.report.findings import Findings
 from tbr_app.report.response import Response
 from tbr_app.simulation.comparison import Comparison

@@ -22,8 +22,8 @@ from tbr_app.simulation.scenario import Scenario
 from tbr_app.simulation.spaces import KrylovSpace, ModalSpace, Projected
 from tbr_app.simulation.start import Start
 from tbr_app.structures.matrices import Unsuitable
-from tbr_app.systems import realize
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.realization import realize
 from tbr_app.systems.system import Kind
 from tbr_app.validation.result import Validation
 

@@ -17,8 +17,8 @@ from tbr_app.linalg.vectors import concatenate, orthogonalize
 from tbr_app.options.reduction import Request
 from tbr_app.runtime.memory import require_memory
 from tbr_app.structures.modes import FAR_ABOVE
-from tbr_app.systems import System
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.system import System
 from tbr_app.validation.reference import Reference
 
 # Of a vector's length: what is left of it beside the basis, if that is only rounding.

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.linalg.matrices import EPS, row_sums
-from tbr_app.pencils import SingularShift
 from tbr_app.pencils.combinations import Combinations
+from tbr_app.pencils.interface import SingularShift
 
 # Of its terms, row by row: what `alpha M + beta K` may leave of a damping that was assembled so.
 PROPORTIONAL = 1e-12

@@ -14,9 +14,13 @@ from tbr_app.linalg.matrices import EPS, dense, multiply, row_sums
 from tbr_app.linalg.refinement import converged
 from tbr_app.linalg.scaling import power_of_two, scaled
 from tbr_app.models.metadata import metadata_of
-from tbr_app.pencils import SingularShift
 from tbr_app.pencils.combinations import Combinations
-from tbr_app.pencils.interface import diagonal_rates, sorted_rates, start_of_penalties
+from tbr_app.pencils.interface import (
+    SingularShift,
+    diagonal_rates,
+    sorted_rates,
+    start_of_penalties,
+)
 from tbr_app.structures.damping import Rayleigh, as_rayleigh, dissipates, is_definite
 from tbr_app.systems.operators import entries, is_matrix
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.blocks import complex_schur
-from tbr_app.pencils import SingularShift
+from tbr_app.pencils.interface import SingularShift
 from tbr_app.sylvester.equation import SylvesterEquation
 from tbr_app.sylvester.side import Side
 from tbr_app.systems.poles import SINGULAR, backward_error

@@ -18,7 +18,7 @@ from tbr_app.linalg.matrices import EPS
 from tbr_app.linalg.vectors import balancing_maps, concatenate, gram_root, lengths, rough_root
 from tbr_app.lyapunov.progress import Progress
 from tbr_app.lyapunov.records import StepRecord
-from tbr_app.pencils import SingularShift
+from tbr_app.pencils.interface import SingularShift
 from tbr_app.sylvester.side import Side, terms_of
 
 # Where one residual factor grows by more than this, the other shrinks by cancellation.

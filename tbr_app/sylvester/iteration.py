@@ -12,7 +12,7 @@ from tbr_app.lyapunov.shifts.plan import Plan, geometric_for
 from tbr_app.lyapunov.shifts.ritz import mirrored, usable
 from tbr_app.lyapunov.stopping import STAGNATION_STEPS, Watchdog
 from tbr_app.options.reduction import Settings
-from tbr_app.pencils import Cost, SingularShift
+from tbr_app.pencils.interface import Cost, SingularShift
 from tbr_app.sylvester.equation import SylvesterEquation
 from tbr_app.sylvester.spectra import Spectra
 from tbr_app.systems.stability import LARGEST_DENSE_ORDER, near_the_axis

@@ -10,7 +10,7 @@ from tbr_app.lyapunov.residual import Residual
 from tbr_app.lyapunov.shifts.forecast import modes_of
 from tbr_app.lyapunov.shifts.ritz import Modes
 from tbr_app.lyapunov.solves import ShiftedSolves
-from tbr_app.systems import System
+from tbr_app.systems.system import System
 
 
 class Side:

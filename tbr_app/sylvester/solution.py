@@ -23,7 +23,7 @@ from tbr_app.lyapunov.residual import FROM_THE_RESIDUAL, RANDOM_STARTS, Residual
 from tbr_app.lyapunov.solution import DRIFT_OVER_FLOOR, DRIFT_OVER_TOL, not_converged
 from tbr_app.sylvester.equation import SylvesterEquation
 from tbr_app.sylvester.side import Side, terms_of
-from tbr_app.systems import System
+from tbr_app.systems.system import System
 
 POWER_STEPS = 3  # the residual has a low rank, so these give its norm to a few percent
 NO_DIGIT = 1e-2  # such a true residual vouches for nothing, even if rounding explains it

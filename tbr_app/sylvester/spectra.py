@@ -12,8 +12,7 @@ from tbr_app.lyapunov.iteration import SUSPICIOUS_SHIFT
 from tbr_app.lyapunov.shifts.forecast import is_sharp
 from tbr_app.lyapunov.shifts.ritz import LEAST_DAMPING, Modes, modes
 from tbr_app.lyapunov.solves import ShiftedSolves
-from tbr_app.pencils import SingularShift
-from tbr_app.pencils.interface import sorted_rates
+from tbr_app.pencils.interface import SingularShift, sorted_rates
 from tbr_app.sylvester.separation import Separation, separating
 from tbr_app.systems.poles import ritz_values
 from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER, near_the_axis, search

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from pymor.vectorarrays.interface import VectorArray, VectorSpace
 
-from tbr_app.pencils import Index1Pencil
+from tbr_app.pencils.index1 import Index1Pencil
 
 Sides = tuple[sp.csr_matrix, sp.csr_matrix]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.pencils import Factorization, Pencil, SingularShift
+from tbr_app.pencils.interface import Factorization, Pencil, SingularShift
 from tbr_app.systems.poles import ARNOLDI_STEPS, NEAR_THE_AXIS, RitzValues, ritz_values
 
 # A mode's share in a normal random vector is under MISSED with a probability under MISSED.

@@ -9,10 +9,9 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.errors import ShortOfMemory
 from tbr_app.linalg.matrices import TINY
 from tbr_app.linalg.time_scales import Apply
-from tbr_app.pencils import Factorization, Pencil, SingularShift
 from tbr_app.pencils.definiteness import MARGIN
 from tbr_app.pencils.dissipation import Dissipation
-from tbr_app.pencils.interface import RATE_STEPS, NoProof
+from tbr_app.pencils.interface import RATE_STEPS, Factorization, NoProof, Pencil, SingularShift
 from tbr_app.systems.poles import ritz_values
 from tbr_app.systems.stability import DENSE_ORDER, Feedback, Spectrum, Stability, search
 from tbr_app.systems.system import System

@@ -10,8 +10,8 @@ from pymor.models.iosys import SecondOrderModel
 from tbr_app.linalg.matrices import EPS, row_sums
 from tbr_app.linalg.scaling import scaled
 from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
-from tbr_app.pencils import SingularShift
 from tbr_app.pencils.definiteness import MARGIN
+from tbr_app.pencils.interface import SingularShift
 from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.realization import port_vectors

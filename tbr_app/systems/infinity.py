@@ -10,7 +10,7 @@ from math import comb
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.pencils import Factorization, Pencil, SingularShift
+from tbr_app.pencils.interface import Factorization, Pencil, SingularShift
 from tbr_app.systems.poles import SINGULAR, backward_error
 
 # Shifts this far apart leave no pole unseen: from the nearest, `T (1 - T)` is above NEAR. Rounding

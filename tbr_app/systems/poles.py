@@ -7,7 +7,7 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.linalg.vectors import orthogonalize
-from tbr_app.pencils import Factorization, Pencil, SingularShift
+from tbr_app.pencils.interface import Factorization, Pencil, SingularShift
 
 ARNOLDI_STEPS = 20  # enough for the few poles nearest to a shift
 NEAR_THE_AXIS = 1e-6  # a computed damping ratio under this may have the wrong sign

@@ -12,9 +12,10 @@ import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import SingularMass, UnstableModelError
-from tbr_app.pencils import Factorization, Index1Pencil, OffsetPencil, Pencil, SingularShift
 from tbr_app.pencils.dissipation import Dissipation
-from tbr_app.pencils.interface import RATE_STEPS, NoProof
+from tbr_app.pencils.index1 import Index1Pencil
+from tbr_app.pencils.interface import RATE_STEPS, Factorization, NoProof, Pencil, SingularShift
+from tbr_app.pencils.offset import OffsetPencil
 from tbr_app.systems.decay import Decay, decay
 from tbr_app.systems.poles import (
     ARNOLDI_STEPS,

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import (
 from tbr_app.errors import InputError, SingularMass
 from tbr_app.linalg.scaling import scaled, unit_maxima
 from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING, is_symmetric
-from tbr_app.pencils import MatrixPencil
+from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.systems.poles import SINGULAR, backward_error
 
 _ONLY_WHOLE = (

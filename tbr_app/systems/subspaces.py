@@ -17,7 +17,7 @@ from tbr_app.errors import UnstableModelError
 from tbr_app.linalg.blocks import sorted_schur
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.linalg.vectors import concatenate, orthogonalize
-from tbr_app.pencils import Pencil, SingularShift
+from tbr_app.pencils.interface import Pencil, SingularShift
 from tbr_app.pencils.mirrored import Subspace
 from tbr_app.systems.poles import SINGULAR, UNDAMPED, backward_error
 from tbr_app.wording import pole_text

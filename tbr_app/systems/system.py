@@ -9,7 +9,8 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.layout import layout_of
-from tbr_app.pencils import OffsetPencil, Pencil
+from tbr_app.pencils.interface import Pencil
+from tbr_app.pencils.offset import OffsetPencil
 from tbr_app.runtime.cache import fingerprint
 from tbr_app.systems.coordinates import Coordinates
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from tbr_app.errors import RequirementNotMet
 from tbr_app.linalg.matrices import gains
-from tbr_app.pencils import OffsetPencil, SingularShift
-from tbr_app.systems import System
+from tbr_app.pencils.interface import SingularShift
+from tbr_app.pencils.offset import OffsetPencil
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import Stability, search
+from tbr_app.systems.system import System
 from tbr_app.validation.goal import Goal
 from tbr_app.wording import percent, pole_text
 

@@ -8,7 +8,7 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.blocks import mirrored_left
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Sweep
-from tbr_app.systems import Spectrum
+from tbr_app.systems.stability import Spectrum
 from tbr_app.validation.goal import VANISHING, Goal
 
 POINTS_PER_DECADE = 16  # 15% apart, which is the width of a resonance of SHARP_DAMPING

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from tbr_app.linalg.matrices import TINY, gains
-from tbr_app.systems import Spectrum
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.stability import Spectrum
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import log_distance, resonances
 from tbr_app.validation.loewner import Rational, hermite_fit, value_fit

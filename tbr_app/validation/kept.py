@@ -10,9 +10,9 @@ from tbr_app.errors import UnstableModelError
 from tbr_app.linalg.blocks import share_of
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Sweep
-from tbr_app.systems import Spectrum
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.kept import Kept
+from tbr_app.systems.stability import Spectrum
 from tbr_app.validation.goal import ZERO_CHANNEL, Goal
 from tbr_app.validation.grid import reported_frequencies, resolving
 from tbr_app.validation.response import ExactResponse

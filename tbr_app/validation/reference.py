@@ -9,7 +9,7 @@ import numpy as np
 from tbr_app.errors import NeedsABand, UnstableModelError
 from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Request
-from tbr_app.pencils import SingularShift
+from tbr_app.pencils.interface import SingularShift
 from tbr_app.structures.krylov import GROWTH, MOST_MODES, Krylov
 from tbr_app.structures.matrices import Matrices, Unsuitable
 from tbr_app.structures.missing import largest_errors

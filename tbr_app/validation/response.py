@@ -7,8 +7,8 @@ import numpy as np
 
 from tbr_app.errors import UnstableModelError
 from tbr_app.linalg.layout import layout_of
-from tbr_app.pencils import SingularShift
-from tbr_app.systems import System
+from tbr_app.pencils.interface import SingularShift
+from tbr_app.systems.system import System
 
 # Far closer than any resonance is wide, and far enough for rounding to come out differently.
 NOISE_SPACING = 2e-7

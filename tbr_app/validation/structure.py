@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tbr_app.options.reduction import Sweep
-from tbr_app.systems import Spectrum
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.stability import Stability
+from tbr_app.systems.stability import Spectrum, Stability
 from tbr_app.systems.system import Kind
 from tbr_app.validation.figures import curves, peak_figures
 from tbr_app.validation.grid import reported_frequencies, resolving, with_dips

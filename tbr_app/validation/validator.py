@@ -11,9 +11,9 @@ from tbr_app.linalg.diagonal import diagonalised
 from tbr_app.linalg.matrices import EPS, TINY, gains
 from tbr_app.options.reduction import Sweep
 from tbr_app.runtime.memory import require_memory
-from tbr_app.systems import Spectrum, System
 from tbr_app.systems.dense import FRACTIONS_FROM, DenseModel
-from tbr_app.systems.stability import LARGEST_DENSE_ORDER
+from tbr_app.systems.stability import LARGEST_DENSE_ORDER, Spectrum
+from tbr_app.systems.system import System
 from tbr_app.validation.axis import axis_warnings
 from tbr_app.validation.figures import curves, peak_figures
 from tbr_app.validation.goal import Goal

@@ -16,7 +16,7 @@ from pymor.algorithms.to_matrix import to_matrix
 
 import tbr_app as tbr
 from bands.frames import Frame, relative_error
-from tbr_app.config import load_config
+from tbr_app.config.loading import load_config
 
 ROOT = Path(__file__).parents[2]
 

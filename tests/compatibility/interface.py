@@ -7,7 +7,7 @@ from importlib import import_module
 
 import tbr_app as tbr
 from tbr_app.cli.commands import app
-from tbr_app.config import json_schema
+from tbr_app.config.loading import json_schema
 
 PACKAGES = (
     "cli config distributed lyapunov models pencils pipeline reduction report systems validation"

@@ -19,7 +19,7 @@ from in_time.stepping import command
 from ruamel.yaml import YAML
 
 import tbr_app as tbr
-from tbr_app.config import load_config
+from tbr_app.config.loading import load_config
 
 RELEASE = Path(__file__).with_name("d28bcc0")
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())

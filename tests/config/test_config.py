@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 
 import tbr_app as tbr
 from tbr_app.builtin import GENERATORS
-from tbr_app.config import json_schema, load_config, template
 from tbr_app.config.declared import BUILTINS
+from tbr_app.config.loading import json_schema, load_config
+from tbr_app.config.templating import template
 from tbr_app.errors import InputError
 from tbr_app.exports.saving import FORMATS
 from tbr_app.jobs.arguments import keywords

@@ -130,7 +130,7 @@ def test_tangential_starts_at_the_smallest_eigenvalue_and_takes_one_direction():
 
 @pytest.mark.parametrize("irka_steps", [1, 2, 5])
 def test_tangential_repeats_no_solve(monkeypatch, irka_steps):
-    from tbr_app.lyapunov import Equation
+    from tbr_app.lyapunov.equation import Equation
 
     seen, solve = [], Equation.solve
 
@@ -147,10 +147,10 @@ def test_tangential_repeats_no_solve(monkeypatch, irka_steps):
 
 
 def test_two_real_ritz_values_are_both_used_and_unstable_ones_mirrored():
-    from tbr_app.lyapunov import Iteration
+    from tbr_app.lyapunov.iteration import Iteration
     from tbr_app.lyapunov.shifts.tangential import _ritz_moves
     from tbr_app.options.reduction import Settings
-    from tbr_app.systems import realize_equation
+    from tbr_app.systems.realization import realize_equation
 
     A = np.array([[1.0, 0, 3], [0, -2, 0], [-3, 0, -4]])
     (equation,) = Iteration(realize_equation(A, None, np.eye(3)), Settings(), [False]).equations

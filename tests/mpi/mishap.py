@@ -9,7 +9,8 @@ from pathlib import Path
 from tbr_app import InputError
 from tbr_app.cli import main
 from tbr_app.cli.terminal import Terminal
-from tbr_app.distributed import lockstep, world
+from tbr_app.distributed import lockstep
+from tbr_app.distributed.ranks import world
 from tbr_app.runtime.launcher import launched_rank
 
 

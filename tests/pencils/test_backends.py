@@ -6,9 +6,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import tbr_app as tbr
 from tbr_app.linalg.vectors import _root_by_inner_products, gram_root
-from tbr_app.pencils import MatrixPencil, SingularShift
 from tbr_app.pencils.backends import rslab as rslab_backend
 from tbr_app.pencils.backends.interface import Factors
+from tbr_app.pencils.interface import SingularShift
+from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.runtime import memory
 from tbr_app.runtime.threads import limited_threads, parallel_blas
 

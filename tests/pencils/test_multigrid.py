@@ -14,7 +14,7 @@ from tbr_app.pencils.definiteness import ByDominance
 from tbr_app.pencils.interface import NoProof
 from tbr_app.pencils.multigrid import choice, hierarchy, krylov
 from tbr_app.runtime.threads import limited_threads
-from tbr_app.systems import realize
+from tbr_app.systems.realization import realize
 
 pytestmark = pytest.mark.filterwarnings("ignore:With the offset")
 

@@ -8,9 +8,9 @@ import truth
 from pymor.models.iosys import LTIModel
 
 import tbr_app as tbr
-from tbr_app.pencils import MatrixPencil
-from tbr_app.systems import realize
+from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.systems.dissipative import searched
+from tbr_app.systems.realization import realize
 
 
 def network(seed, n=700, algebraic=0.0):

@@ -9,7 +9,8 @@ import truth
 from pymor.models.iosys import LTIModel
 
 import tbr_app as tbr
-from tbr_app.pencils import Factorization, MatrixPencil
+from tbr_app.pencils.interface import Factorization
+from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.proof.grid import WHOLE_AXIS, peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore:Order", "ignore:With the offset")

@@ -18,8 +18,8 @@ from tbr_app.proof import dense
 from tbr_app.proof.dense import Entries, enclosed
 from tbr_app.proof.enclosure import distance
 from tbr_app.proof.grid import WHOLE_AXIS, peaks
-from tbr_app.systems import realize
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.realization import realize
 
 pytestmark = pytest.mark.filterwarnings("ignore:Order", "ignore:With the offset")
 

@@ -1,6 +1,6 @@
 """Small stand-ins for a run's files, each of which tells which run wrote it."""
 
-from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.folder.result_folder import ResultFolder
 
 MANIFEST = ".tbr-manifest.json"
 

@@ -7,7 +7,7 @@ import numpy as np
 import tbr_app as tbr
 from tbr_app.checks import Check, Evidence, Verdict, judge
 from tbr_app.options.reduction import Request
-from tbr_app.report import Findings
+from tbr_app.report.findings import Findings
 from tbr_app.validation.result import Validation
 
 SETTINGS = "reduction:\n  order: 6  # <kept> & 'as typed'\n"

@@ -21,9 +21,9 @@ from report.samples import (
 
 from tbr_app import StepRecord
 from tbr_app.exports.file_names import REPORT_FILES
-from tbr_app.report import write_report
 from tbr_app.report.response import Response
 from tbr_app.report.tables import MOST_CSV_CHANNELS, write_response
+from tbr_app.report.writer import write_report
 
 pytestmark = pytest.mark.filterwarnings("error")
 

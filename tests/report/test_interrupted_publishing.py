@@ -10,7 +10,7 @@ from subprocess import PIPE, Popen
 import pytest
 from report.folders import MANIFEST, contents, publish, run_files
 
-from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.folder.result_folder import ResultFolder
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
 

@@ -13,8 +13,8 @@ from report.samples import SETTINGS, compared, heat_reduction, reduced, resonant
 
 import tbr_app as tbr
 from tbr_app.cli import main
-from tbr_app.report import write_report
 from tbr_app.report.curves import phases
+from tbr_app.report.writer import write_report
 
 QUIET = [
     "--disable-gpu",

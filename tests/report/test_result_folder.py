@@ -12,7 +12,7 @@ import pytest
 from report.folders import MANIFEST, contents, publish, run_files
 
 from tbr_app import InputError
-from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.folder.result_folder import ResultFolder
 
 NOBODY = 65534
 
@@ -184,7 +184,7 @@ def test_runs_at_the_same_time_do_not_mix(tmp_path):
 
 def test_the_folder_is_checked_without_loading_the_plotting_libraries():
     code = (
-        "import sys; from tbr_app.exports.folder import ResultFolder;"
+        "import sys; from tbr_app.exports.folder.result_folder import ResultFolder;"
         "print([name for name in ('matplotlib', 'jinja2', 'pymor') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -9,8 +9,9 @@ import time
 import pytest
 from report.samples import compared, resonant
 
-from tbr_app.report import second_core, write_report
+from tbr_app.report import second_core
 from tbr_app.report.second_core import meanwhile
+from tbr_app.report.writer import write_report
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
 

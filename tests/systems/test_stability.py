@@ -5,7 +5,8 @@ import scipy.sparse as sp
 from pymor.models.iosys import LTIModel
 
 import tbr_app as tbr
-from tbr_app.systems import examine, realize
+from tbr_app.systems.realization import realize
+from tbr_app.systems.stability import examine
 
 
 def with_hidden_block(name, points, block):

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tbr_app.config import load_config
+from tbr_app.config.loading import load_config
 from tbr_app.errors import InputError
 from tbr_app.exports.file_names import CONFIG, PARAMETRIC, SUMMARY
 from tbr_app.exports.folder.manifest import checksum, read_manifest
@@ -16,7 +16,7 @@ from tbr_app.models.affine import model_at
 from tbr_app.models.metadata import NAME_VARIABLES, Metadata, attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.readers.loading import read_model
-from tbr_app.validation.api import LARGEST_REDUCED_ORDER
+from tbr_app.systems.explicit import LARGEST_REDUCED_ORDER
 
 # By the file that shows it is there, what to read in a result folder.
 IN_A_FOLDER = {f"{PARAMETRIC}.{kind}": f"{PARAMETRIC}.{kind}" for kind in ("mat", "npz")}

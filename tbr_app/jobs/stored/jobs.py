@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from tbr_app.errors import InputError, gathered_warnings
 from tbr_app.exports.file_names import SIMULATION, SUMMARY
-from tbr_app.exports.folder import ResultFolder
+from tbr_app.exports.folder.result_folder import ResultFolder
 from tbr_app.exports.saving import checked_formats, files_of, save_model
 from tbr_app.exports.time_series import write_outputs
 from tbr_app.jobs.stored.finding import Found, at_parameters, find_model, step_of_the_run

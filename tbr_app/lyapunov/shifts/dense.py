@@ -20,7 +20,7 @@ from tbr_app.lyapunov.shifts.forecast import is_sharp
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
 from tbr_app.lyapunov.shifts.ritz import mirrored, tangential_move, usable
 from tbr_app.lyapunov.step import Move
-from tbr_app.pencils import Pencil
+from tbr_app.pencils.interface import Pencil
 from tbr_app.systems.stability import DENSE_ORDER, LARGEST_DENSE_ORDER
 
 TINY_ORDER = 40  # a sweep takes no more steps than choosing shifts would

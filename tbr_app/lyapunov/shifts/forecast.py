@@ -10,7 +10,7 @@ from tbr_app.linalg.blocks import mirrored_left
 from tbr_app.linalg.vectors import concatenate
 from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.shifts.ritz import Modes, mirrored, modes, rate_of, usable
-from tbr_app.pencils import Pencil
+from tbr_app.pencils.interface import Pencil
 
 # Below this damping ratio, a pair of shifts helps little unless it is close to the pole.
 RESONANT_BELOW = 0.3

@@ -8,7 +8,7 @@ from tbr_app.lyapunov.progress import Progress
 from tbr_app.lyapunov.shifts.forecast import Forecast, is_sharp
 from tbr_app.lyapunov.shifts.geometric import GeometricShifts
 from tbr_app.lyapunov.step import Move
-from tbr_app.pencils import Cost
+from tbr_app.pencils.interface import Cost
 
 # The projection takes the columns of the last two block steps, `2 m` for m ports. On a real
 # spectrum it only has to point to a part of it, and one block step serves.

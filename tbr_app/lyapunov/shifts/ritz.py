@@ -7,7 +7,7 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.step import Move, as_real_as_possible
-from tbr_app.pencils import Factorization, Pencil, Projection
+from tbr_app.pencils.interface import Factorization, Pencil, Projection
 from tbr_app.systems.poles import RitzValues, ritz_values
 from tbr_app.systems.stability import ARNOLDI_STEPS
 

@@ -11,8 +11,8 @@ from tbr_app.reduction.job import Job
 from tbr_app.reduction.parametric.local import Sample
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
-from tbr_app.systems import require_damping
 from tbr_app.systems.explicit import as_dense
+from tbr_app.systems.realization import require_damping
 from tbr_app.systems.stability import Stability
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.parameters import at_values

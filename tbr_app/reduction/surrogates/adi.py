@@ -8,7 +8,8 @@ from pymor.vectorarrays.interface import VectorArray
 
 from tbr_app.checks.verdict import Proof
 from tbr_app.linalg.matrices import TINY
-from tbr_app.lyapunov import Gramians, Iteration
+from tbr_app.lyapunov.iteration import Iteration
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.dense import Entries

@@ -6,7 +6,7 @@ It holds at all frequencies, and has the unstable poles of the full model.
 from collections.abc import Callable
 
 from tbr_app.errors import InputError, NeedsABand, RequirementNotMet
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.reduction.interfaces import Surrogate
 from tbr_app.reduction.result import Reduction

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tbr_app.errors import RequirementNotMet
-from tbr_app.lyapunov import Gramians, Iteration
+from tbr_app.lyapunov.iteration import Iteration
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.reduction.interfaces import Surrogate
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.surrogates.accuracy import (

@@ -7,7 +7,7 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.linalg.compensated import REMAINING_ROUNDING
 from tbr_app.linalg.matrices import CANCELLED, EPS, TINY
 from tbr_app.linalg.vectors import lengths, thin_svd
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.runtime.threads import parallel_blas
 

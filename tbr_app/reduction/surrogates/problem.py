@@ -9,8 +9,9 @@ from tbr_app.linalg.matrices import CANCELLED, TINY, gains
 from tbr_app.options.reduction import Request
 from tbr_app.reduction.surrogates.hankel import HankelSVD
 from tbr_app.reduction.surrogates.projection import BalancedModels
-from tbr_app.systems import Spectrum, System
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.stability import Spectrum
+from tbr_app.systems.system import System
 from tbr_app.validation.grid import resonances
 from tbr_app.validation.validator import Validator
 

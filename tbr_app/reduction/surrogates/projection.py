@@ -9,8 +9,8 @@ from tbr_app.linalg.compensated import REMAINING_ROUNDING
 from tbr_app.linalg.matrices import EPS, gains
 from tbr_app.linalg.time_scales import Apply, by_time_scale, graded_inverse_factors, is_wide
 from tbr_app.linalg.vectors import concatenate
-from tbr_app.systems import System
 from tbr_app.systems.dense import DenseModel, Projected
+from tbr_app.systems.system import System
 from tbr_app.validation.grid import resonances
 
 SENSITIVE_POINTS = 2  # each takes a pass over the entries; the ranking is right to within one place

@@ -14,8 +14,9 @@ from tbr_app.reduction.methods.shift_invert import ShiftInverted
 from tbr_app.reduction.surrogates.stored_part import StoredPart
 from tbr_app.runtime.memory import require_memory
 from tbr_app.runtime.threads import parallel_blas
-from tbr_app.systems import Spectrum, System
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.stability import Spectrum
+from tbr_app.systems.system import System
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import MARGIN_DECADES, resolving
 from tbr_app.validation.interpolation import start_frequencies

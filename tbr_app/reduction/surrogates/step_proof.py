@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tbr_app.checks.verdict import Proof
-from tbr_app.lyapunov import Iteration
+from tbr_app.lyapunov.iteration import Iteration
 from tbr_app.pencils.dissipation import Dissipation, NoProof
 from tbr_app.proof.implied import ImpliedModel
 from tbr_app.reduction.surrogates.problem import Problem

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from tbr_app.linalg.scaling import scaled
 from tbr_app.pencils.combinations import Combinations
-from tbr_app.systems import System
+from tbr_app.systems.system import System
 
 # An eigenvalue of E with a unit diagonal. A picofarad beside a microfarad gives 1e-6, and is kept
 # to the square of that ratio. Each pass takes four digits off the null vectors.

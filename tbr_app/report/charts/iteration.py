@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.report.charts.parts import Part, axis, chart, curve, panel
 
 SIDES = ("Controllability", "Observability")

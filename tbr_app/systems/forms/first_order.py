@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.linalg.scaling import scaled
-from tbr_app.pencils import MatrixPencil, Pencil
+from tbr_app.pencils.interface import Pencil
+from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.pencils.multigrid.pencil import pencil_for
 from tbr_app.systems.coordinates import MatrixCoordinates, Sides
 from tbr_app.systems.equilibration import equilibrate, is_harmless

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbr_app.pencils import Index1Pencil
+from tbr_app.pencils.index1 import Index1Pencil
 from tbr_app.systems.coordinates import MatrixCoordinates
 from tbr_app.systems.forms.first_order import arranged, entered
 from tbr_app.systems.forms.given import GivenModel

@@ -1,8 +1,7 @@
 """A model whose entries cannot be read, or that brings its own linear solver."""
 
 from tbr_app.errors import InputError
-from tbr_app.pencils import OperatorPencil
-from tbr_app.pencils.operator import require_real
+from tbr_app.pencils.operator import OperatorPencil, require_real
 from tbr_app.systems.coordinates import Coordinates
 from tbr_app.systems.forms.given import GivenModel
 from tbr_app.systems.system import Kind, System

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from tbr_app.linalg.matrices import checked_matrix
 from tbr_app.linalg.scaling import scaled
 from tbr_app.linalg.symmetry import is_symmetric
-from tbr_app.pencils import SecondOrderPencil
+from tbr_app.pencils.second_order import SecondOrderPencil
 from tbr_app.systems.coordinates import MatrixCoordinates
 from tbr_app.systems.equilibration import equilibrate
 from tbr_app.systems.forms.first_order import entered

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import tbr_app as tbr
-from tbr_app.distributed import world
+from tbr_app.distributed.ranks import world
 from tbr_app.runtime import cache
 from tbr_app.runtime.eviction import LIMIT_VARIABLE
 

@@ -6,7 +6,8 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from mpi.on_ranks.samples import as_mat, bending, dissipative, pencil_of
 
-from tbr_app.distributed import inertia, world
+from tbr_app.distributed import inertia
+from tbr_app.distributed.ranks import world
 from tbr_app.pencils.definiteness import ByDominance
 from tbr_app.pencils.interface import NoProof
 

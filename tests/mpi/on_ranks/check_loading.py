@@ -6,7 +6,8 @@ from petsc4py import PETSc
 from readers.petsc_files import write_petsc_model
 
 import tbr_app as tbr
-from tbr_app.distributed import read_distributed, world
+from tbr_app.distributed.loading import read_distributed
+from tbr_app.distributed.ranks import world
 from tbr_app.readers.formats.petsc_binary import PetscFile
 
 A, E, B, C = convection()

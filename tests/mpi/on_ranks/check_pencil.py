@@ -6,10 +6,11 @@ from mpi4py import MPI
 from scipy.sparse.csgraph import connected_components
 
 import tbr_app as tbr
-from tbr_app.distributed import RowSpace, as_rows, space_for, world
-from tbr_app.distributed.ranks import ranks_of
-from tbr_app.pencils import SingularShift
-from tbr_app.systems import realize
+from tbr_app.distributed.model import as_rows, space_for
+from tbr_app.distributed.ranks import ranks_of, world
+from tbr_app.distributed.vectors import RowSpace
+from tbr_app.pencils.interface import SingularShift
+from tbr_app.systems.realization import realize
 
 
 def assert_solves(pencil, solve, matrix, X):

@@ -10,7 +10,9 @@ import truth
 from mpi.on_ranks.samples import convection, dissipative, pencil_of
 
 import tbr_app as tbr
-from tbr_app.distributed import PetscPencil, inertia, world
+from tbr_app.distributed import inertia
+from tbr_app.distributed.pencil import PetscPencil
+from tbr_app.distributed.ranks import world
 from tbr_app.distributed.solver import ShiftedSolver
 from tbr_app.distributed.vectors import RowArrayImpl
 from tbr_app.pencils.definiteness import ByDominance

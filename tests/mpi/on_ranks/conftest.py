@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tbr_app.distributed import world
+from tbr_app.distributed.ranks import world
 
 
 @pytest.fixture

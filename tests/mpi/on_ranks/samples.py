@@ -4,7 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 from petsc4py import PETSc
 
-from tbr_app.distributed import PetscPencil, as_rows, space_for, world
+from tbr_app.distributed.model import as_rows, space_for
+from tbr_app.distributed.pencil import PetscPencil
+from tbr_app.distributed.ranks import world
 
 
 def convection(n=60, drift=3.0):

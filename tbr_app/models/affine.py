@@ -39,6 +39,7 @@ class Affine:
     parameters: tuple[Parameter, ...]
     matrices: dict[str, Terms]
     name: str = "rom"
+    period: float = 0.0  # the sampling time, if it is in discrete time
 
     @property
     def is_second_order(self) -> bool:
@@ -57,7 +58,8 @@ class Affine:
         return sum((value * terms[p.name] for p, value in pairs if p.name in terms), terms[None])
 
     def at(self, values: Values) -> Model:
-        return pymor_model({role: self.matrix(role, values) for role in self.matrices}, self.name)
+        matrices = {role: self.matrix(role, values) for role in self.matrices}
+        return pymor_model(matrices, self.name, period=self.period)
 
     def projected(self, V: Any, W: Any) -> "Affine":
         """With equal bases, a small symmetric matrix stays so exactly."""
@@ -77,7 +79,8 @@ class Affine:
 
     def model(self) -> Model:
         """It carries its ranges."""
-        plain = pymor_model({role: terms[None] for role, terms in self.matrices.items()}, self.name)
+        constant = {role: terms[None] for role, terms in self.matrices.items()}
+        plain = pymor_model(constant, self.name, period=self.period)
         factors: dict[str | None, Any] = {p.name: self._functional(p) for p in self.parameters}
         changed = {
             name: LincombOperator(
@@ -99,7 +102,7 @@ class Affine:
 def affine_of(model: Any, ranges: Any = None) -> Affine:
     """`ranges` is a ParameterSpace, or has `(low, high)` or `{"range": , "nominal": }` by name."""
     parameters = _parameters(model, getattr(ranges, "ranges", ranges))
-    return Affine(parameters, _by_role(model, parameters), model.name)
+    return Affine(parameters, _by_role(model, parameters), model.name, model.sampling_time)
 
 
 def _by_role(model: Model, parameters: tuple[Parameter, ...]) -> dict[str, Terms]:

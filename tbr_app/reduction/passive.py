@@ -8,7 +8,7 @@ import numpy as np
 from tbr_app.checks import Evidence
 from tbr_app.checks.verdict import OfPassivity
 from tbr_app.linalg.matrices import gains
-from tbr_app.systems.discrete import twin_of, unwarped, warped
+from tbr_app.systems.discrete import bilinear_transform, unwarped, warped
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.explicit import as_dense, dense_model
 from tbr_app.validation.goal import Goal
@@ -23,10 +23,15 @@ UNASKED_ORDER = 300  # up to here the eigenvalues take under half a second
 class Ports:
     """The inputs and outputs whose product is power. A simulation may add others after them."""
 
-    def __init__(self, model: Any) -> None:
-        """With None there are none, and nothing is examined."""
-        self.count = int(model.dim_input) if model and model.dim_input == model.dim_output else 0
-        self.energy = Energy(model)
+    def __init__(self, model: Any, count: int | None = None) -> None:
+        """By default these are all ports of a square model. Without a model there are none."""
+        if count is None:
+            count = int(model.dim_input) if model and model.dim_input == model.dim_output else 0
+        self.count, self.energy = count, Energy(model)
+
+    def on(self, model: Any) -> "Ports":
+        """The same ports on a transform of the model, which may have further ones after them."""
+        return Ports(model, self.count)
 
     def examined(self, rom: Any, evidence: Evidence) -> Evidence:
         """With the passivity of this reduced model."""
@@ -58,7 +63,7 @@ class Ports:
 def _by_eigenvalues(rom: Any, ports: int, evidence: Evidence) -> Passivity:
     period, rates = evidence.sample_time, as_rates(evidence.poles, evidence.sample_time)
     model = as_dense(rom) if evidence.is_ours else None
-    stable = on_ports(model or dense_model(twin_of(rom) if period else rom, 0.0), ports)
+    stable = on_ports(model or dense_model(bilinear_transform(rom) if period else rom, 0.0), ports)
     found = Passivity()
     if evidence.kept_poles or (rates.real >= 0).any():
         listed = evidence.validation.kept_poles if evidence.validation else rates[:0]
@@ -71,8 +76,8 @@ def _by_eigenvalues(rom: Any, ports: int, evidence: Evidence) -> Passivity:
     return _unwarped(found, period) if period else found
 
 
-def passivity_on_the_circle(twin: OfPassivity | None, period: float) -> OfPassivity | None:
-    return twin and OfPassivity(_unwarped(twin.reduced, period), _unwarped(twin.full, period))
+def passivity_on_the_circle(found: OfPassivity | None, period: float) -> OfPassivity | None:
+    return found and OfPassivity(_unwarped(found.reduced, period), _unwarped(found.full, period))
 
 
 def _unwarped(found: Passivity, period: float) -> Passivity:

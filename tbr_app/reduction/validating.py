@@ -10,7 +10,7 @@ from tbr_app.models.sampling import is_same_period
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.transforms import bilinear
 from tbr_app.structures.rigid import Support
-from tbr_app.systems.discrete import poles_in_z, twin_of
+from tbr_app.systems.discrete import bilinear_transform, poles_in_z
 from tbr_app.systems.explicit import dense_model
 from tbr_app.systems.preparation import prepared
 from tbr_app.validation.discrete import on_the_circle
@@ -32,7 +32,7 @@ def measured(plan: Plan, rom: Any, on_solve: Callable[[int], None] | None = None
             "where 0 is continuous time."
         )
     if period:
-        continuous = bilinear.forward(plan), twin_of(rom.with_(sampling_time=period))
+        continuous = bilinear.forward(plan), bilinear_transform(rom.with_(sampling_time=period))
         with poles_in_z(period):
             return on_the_circle(measured(*continuous, on_solve), request, period)
     small = dense_model(rom, request.offset)

@@ -1,4 +1,4 @@
-"""A model in discrete time, and its twin in continuous time with the same response.
+"""A model in discrete time, and its bilinear transform to continuous time.
 
 `s = (2 / Ts) (z - 1) / (z + 1)` takes the unit circle to the imaginary axis, and its inside to the
 left half plane. Errors, Hankel values, stability and passivity carry over unchanged.
@@ -28,7 +28,7 @@ INFINITE = 1e4  # a pole beyond this size is an infinite one, of index 3 at most
 
 
 def warped(frequencies: Any, period: float) -> Any:
-    """The twin's frequency for each one up to the Nyquist frequency."""
+    """The transform's frequency for each one up to the Nyquist frequency."""
     return 2 / period * np.tan(np.minimum(np.asarray(frequencies) * period, np.pi) / 2)
 
 
@@ -41,7 +41,7 @@ def in_z(poles: np.ndarray, period: float) -> np.ndarray:
         return (1 + poles * (period / 2)) / (1 - poles * (period / 2))
 
 
-def twin_of(model: Any, backend: str = "auto") -> LTIModel:
+def bilinear_transform(model: Any, backend: str = "auto") -> LTIModel:
     """Its states are `x + X u`, with `X = (A + E)^-1 B`. Algebraic equations stay as they are."""
     if model.parametric or not (is_matrix(model.A) and is_matrix(model.E)) or backend == "petsc":
         raise InputError(
@@ -75,18 +75,18 @@ def _at_nyquist(A: sp.csr_matrix, E: sp.csr_matrix, B: np.ndarray, backend: str)
     return columns[:, None] * pencil.factor(-1.0).solve(loads, False).to_numpy().real
 
 
-def sampled(twin: DenseModel, period: float) -> DenseModel:
-    """The model in discrete time whose twin this is, with the same C."""
-    one, half = np.eye(twin.order), period / 2
-    lag = one - half * twin.A
-    X = np.linalg.solve(lag, half * twin.B)
-    A = one + np.linalg.solve(lag, period * twin.A)  # so that a slow pole keeps its digits
-    return DenseModel(A, 2 * np.linalg.solve(lag, X), twin.C, twin.D + twin.C @ X)
+def inverse_transform(model: DenseModel, period: float) -> DenseModel:
+    """The model in discrete time whose bilinear transform this is. Both have the same C."""
+    one, half = np.eye(model.order), period / 2
+    lag = one - half * model.A
+    X = np.linalg.solve(lag, half * model.B)
+    A = one + np.linalg.solve(lag, period * model.A)  # so that a slow pole keeps its digits
+    return DenseModel(A, 2 * np.linalg.solve(lag, X), model.C, model.D + model.C @ X)
 
 
 @contextmanager
 def poles_in_z(period: float, can_keep: bool = True) -> Iterator[None]:
-    """Words the refusal of an unstable twin for the model itself."""
+    """Restates the refusal of an unstable transform for the model in discrete time."""
     try:
         yield
     except UnstableModelError as error:

@@ -1,4 +1,4 @@
-"""From what is asked of a model in discrete time to what is asked of its twin, and back."""
+"""Carries frequencies and poles between a model in discrete time and its bilinear transform."""
 
 from dataclasses import replace
 
@@ -9,11 +9,12 @@ from tbr_app.options.reduction import Request, Sweep
 from tbr_app.systems.discrete import in_z, unwarped, warped
 from tbr_app.validation.result import Validation
 
-# Of the Nyquist frequency, which is the twin's infinity: a band or plot that reaches it ends here.
+# The transform takes the Nyquist frequency to infinity. A band or a plot ends at this share of it.
 NEARLY = 1 - 1e-5
 
 
-def for_the_twin(request: Request, sweep: Sweep, period: float) -> tuple[Request, Sweep]:
+def warped_options(request: Request, sweep: Sweep, period: float) -> tuple[Request, Sweep]:
+    """The same options for the transform. Frequencies beyond Nyquist's are refused."""
     nyquist = np.pi / period
 
     def ends(key: str, given: tuple[float, float]) -> tuple[float, float]:
@@ -38,15 +39,19 @@ def for_the_twin(request: Request, sweep: Sweep, period: float) -> tuple[Request
     return request, sweep
 
 
-def on_the_circle(twin: Validation, request: Request, period: float) -> Validation:
+for_the_twin = warped_options
+
+
+def on_the_circle(found: Validation, request: Request, period: float) -> Validation:
+    """Restates what was measured on the transform for the model in discrete time."""
     band = request.band and (float(request.band[0]), min(float(request.band[1]), np.pi / period))
     return replace(
-        twin,
-        frequencies=unwarped(twin.frequencies, period),
-        at_frequency=float(unwarped(twin.at_frequency, period)),
-        poles=in_z(twin.poles, period),
-        kept_poles=in_z(twin.kept_poles, period),
-        dropped_poles=in_z(twin.dropped_poles, period),
+        found,
+        frequencies=unwarped(found.frequencies, period),
+        at_frequency=float(unwarped(found.at_frequency, period)),
+        poles=in_z(found.poles, period),
+        kept_poles=in_z(found.kept_poles, period),
+        dropped_poles=in_z(found.dropped_poles, period),
         band=band,
         sample_time=period,
     )

@@ -12,9 +12,16 @@ from tbr_app.reduction.passive import passivity_on_the_circle
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.discrete import INFINITE, NO_PROOF, in_z, poles_in_z, sampled, twin_of
+from tbr_app.systems.discrete import (
+    INFINITE,
+    NO_PROOF,
+    bilinear_transform,
+    in_z,
+    inverse_transform,
+    poles_in_z,
+)
 from tbr_app.systems.explicit import as_dense, as_lti
-from tbr_app.validation.discrete import for_the_twin, on_the_circle
+from tbr_app.validation.discrete import on_the_circle, warped_options
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import resolving
 
@@ -22,8 +29,10 @@ from tbr_app.validation.grid import resolving
 def forward(plan: Plan) -> Plan:
     """The same job in continuous time."""
     request = replace(plan.request, proof="off")
-    request, sweep = for_the_twin(request, plan.sweep, plan.fom.sampling_time)
-    return replace(plan, fom=twin_of(plan.fom, plan.solver.backend), request=request, sweep=sweep)
+    request, sweep = warped_options(request, plan.sweep, plan.fom.sampling_time)
+    return replace(
+        plan, fom=bilinear_transform(plan.fom, plan.solver.backend), request=request, sweep=sweep
+    )
 
 
 def reduced(plan: Plan, reduce: Callable[[Plan], Reduction]) -> Reduction:
@@ -42,7 +51,7 @@ def reduced(plan: Plan, reduce: Callable[[Plan], Reduction]) -> Reduction:
         measured = on_the_circle(measured.with_max_error(measured.max_error + miss), asked, period)
     return replace(
         found,
-        rom=as_lti(sampled(model, period), period),
+        rom=as_lti(inverse_transform(model, period), period),
         W=found.W.lincomb(period * np.linalg.inv(np.eye(model.order) - period / 2 * model.A).T),
         gramians=None,
         compared={r: on_the_circle(other, asked, period) for r, other in found.compared.items()},
@@ -64,6 +73,6 @@ def _rounding(continuous: DenseModel, kept: int, period: float, goal: Goal) -> f
         return 0.0
     A, B, C = continuous.A[kept:, kept:], continuous.B[kept:], continuous.C[:, kept:]
     stable = DenseModel(A, B, C, continuous.D)
-    again = as_dense(twin_of(as_lti(sampled(stable, period), period)))
+    again = as_dense(bilinear_transform(as_lti(inverse_transform(stable, period), period)))
     w = resolving(stable.poles, goal)
     return float(gains(stable.response(w) - again.response(w)).max())

@@ -29,8 +29,6 @@ def _remedy(evidence: Evidence) -> str:
         is_capped = evidence.is_capped or len(evidence.poles) == request.max_order
         return "Raise max_order." if is_capped else "Loosen the tolerance to above that bound."
     otherwise = "With validation.proof: auto, a sampled error counts."
-    if request.relative_to != "peak":
-        return f"Leave reduction.relative_to at peak. {otherwise}"
     if validation and validation.full_kind is Kind.SECOND_ORDER and request.band is None:
         return f"Set reduction.band: in a band, most structures have one. {otherwise}"
     return otherwise

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError, SingularMass, UnstableModelError
-from tbr_app.lyapunov import Gramians
+from tbr_app.lyapunov.solution import Gramians
 from tbr_app.models.affine import Affine, affine_of
 from tbr_app.models.metadata import attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
@@ -17,10 +17,9 @@ from tbr_app.options.reduction import Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import Simulation
 from tbr_app.reduction.refusals import MODAL_DAMPING, SECOND_ORDER, Asked, require_compatible
 from tbr_app.structures.matrices import Unsuitable
-from tbr_app.systems import System
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.nodal import has_branch_currents
-from tbr_app.validation.discrete import for_the_twin
+from tbr_app.validation.discrete import warped_options
 from tbr_app.validation.reference import has_slow_modes
 
 Result = TypeVar("Result")
@@ -155,7 +154,7 @@ def plan(
     has = bool(settings.method or gramians), gramians is not None
     require_compatible(Asked(fom, affine, request, solver, simulation, check, *has))
     if fom.sampling_time:
-        for_the_twin(request, sweep, fom.sampling_time)  # it refuses frequencies beyond Nyquist's
+        warped_options(request, sweep, fom.sampling_time)  # it refuses frequencies beyond Nyquist's
     if affine is not None:
         fom, names = affine.at(affine.nominal), [each.name for each in affine.parameters]
         attach(fom, own._replace(parameters=None, fixed_parameters=names))

@@ -65,6 +65,7 @@ def _conflicts(asked: Asked) -> Iterator[Conflict]:
         (balancing, request.balancing != "standard", _with_another_balancing),
         (PARAMETERS, asked.affine is not None, _with_parameters),
         ("reduction.offset", request.offset, _with_an_offset),
+        ("validation.proof: required", request.proof == "required", _with_a_required_proof),
         (PETSC, asked.solver.backend == "petsc", _on_several_machines),
         (SIMULATION, asked.simulation.inputs is not None, _with_a_simulation),
         (MODAL_DAMPING, getattr(model, "modal_damping", None), _from_the_modes),
@@ -130,6 +131,13 @@ def _with_an_offset(asked: Asked) -> Others:
     yield DISCRETE, asked.model.sampling_time, reason
     reason = "the modes cannot be shifted. For a free body, set reduction.unstable: keep instead"
     yield "modal_damping", getattr(asked.model, "modal_damping", None), reason
+
+
+def _with_a_required_proof(asked: Asked) -> Others:
+    reason = "no proof is known for that. With validation.proof: auto, a sampled error counts"
+    relative_to = asked.request.relative_to
+    yield f"reduction.relative_to: {relative_to}", relative_to != "peak", reason
+    yield DISCRETE, asked.model.sampling_time, reason
 
 
 def _on_several_machines(asked: Asked) -> Others:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tbr_app.errors import InputError
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.surrogates.problem import Problem
-from tbr_app.reduction.transforms import bilinear
+from tbr_app.reduction.transforms import bilinear, unstable
 from tbr_app.systems.discrete import poles_in_z
 from tbr_app.systems.preparation import prepared
 from tbr_app.systems.realization import require_damping
@@ -46,13 +46,17 @@ def screened(plan: Plan) -> Screening:
     backend = "auto" if plan.solver.backend == "petsc" else plan.solver.backend  # on one process
 
     def by_modes() -> Screening:
-        states = 2 * Reference(plan.fom, request, backend, None).matrices.order
-        return Screening(Kind.SECOND_ORDER, states, _route(plan, MODES))
+        reference = Reference(plan.fom, request, backend, None)
+        if reference.modes.rigid_count:
+            unstable.require_no_proof(request)
+        return Screening(Kind.SECOND_ORDER, 2 * reference.matrices.order, _route(plan, MODES))
 
     def by_pencil(is_last_resort: bool) -> Screening:
         system, spectrum, kept = prepared(
             plan.fom, request, backend, is_last_resort, needs_gramians=plan.wants_gramians
         )
+        if kept:
+            unstable.require_no_proof(request)
         Validator(system, spectrum, plan.sweep, Goal.of(request))  # it refuses too many ports
         if not (kept and kept.order):
             Problem(system, spectrum, request, None).require_a_response()

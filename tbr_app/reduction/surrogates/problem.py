@@ -7,7 +7,8 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import CANCELLED
 from tbr_app.options.reduction import Request
-from tbr_app.systems import Spectrum, System
+from tbr_app.systems.stability import Spectrum
+from tbr_app.systems.system import System
 from tbr_app.validation.validator import Validator
 
 # A rational function that vanishes at this many real points across its poles is taken for zero.

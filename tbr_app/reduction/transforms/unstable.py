@@ -34,6 +34,7 @@ def reduced(
     """`reduce` gives the reduction of the stable part."""
     kept = parts.kept
     assert kept is not None
+    require_no_proof(plan.request)
     request = _for_the_stable_part(plan.request, kept)
     stable = None if kept.is_all and kept.order else reduce(plan.asking(request))
     with watch.timing("validation"):
@@ -41,6 +42,15 @@ def reduced(
             _alone(plan, parts, kept) if stable is None else _joined(stable, kept, plan.request)
         )
     return replace(result, dropped_poles=kept.dropped).after_kept(kept.order)
+
+
+def require_no_proof(request: Request) -> None:
+    """For a model that has turned out to have poles on or beyond the stability limit."""
+    if request.proof == "required":
+        raise InputError(
+            f"validation.proof is required, but there is none, since {NO_PROOF}. With "
+            "validation.proof: auto, a sampled error counts."
+        )
 
 
 def _for_the_stable_part(request: Request, kept: Kept) -> Request:

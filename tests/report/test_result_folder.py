@@ -1,10 +1,12 @@
 """Which files a run replaces, which it leaves, and when it refuses to start."""
 
+import errno
 import json
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -180,6 +182,34 @@ def test_runs_at_the_same_time_do_not_mix(tmp_path):
             list(pool.map(lambda files: publish(out, files), runs))
         assert contents(out) in runs
         assert [name for name in os.listdir(out) if name.startswith(".")] == [MANIFEST]
+
+
+@pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
+def test_a_file_system_without_locks_takes_results(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(getattr(errno, code), "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    publish(tmp_path, {"hsv.csv": "values"})
+    assert sorted(os.listdir(tmp_path)) == [MANIFEST, "hsv.csv"]
+
+
+def test_a_run_that_waits_outlives_one_that_fails_and_removes_the_folder(tmp_path):
+    out = tmp_path / "out"
+    failing, waiting = ResultFolder(out), ResultFolder(out)
+
+    def wait_and_publish():
+        with waiting.publishing(met=True) as staging:
+            (staging / "hsv.csv").write_text("values")
+
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(KeyboardInterrupt), failing.publishing(met=True):
+            turn = pool.submit(wait_and_publish)
+            time.sleep(0.1)
+            assert not turn.done()
+            raise KeyboardInterrupt
+        turn.result()
+    assert contents(out) == {"hsv.csv": "values"}
 
 
 def test_the_folder_is_checked_without_loading_the_plotting_libraries():

@@ -11,7 +11,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from tbr_app import __version__
 from tbr_app.cli.processes import keep_mpi_out, prepare
-from tbr_app.cli.startup import loading_numerics
+from tbr_app.cli.startup import imports_done
 from tbr_app.errors import InputError, enforce
 from tbr_app.options.band import is_unit
 from tbr_app.options.simulation import Simulation
@@ -226,9 +226,9 @@ def inspect(model: str, /, *, set: Overrides = ()) -> None:
     """
     keep_mpi_out()
     if launched_rank() == 0:
-        with loading_numerics():
-            from tbr_app.jobs.inspection import inspection
+        from tbr_app.jobs.inspection import inspection
 
+        imports_done()
         found = inspection(model, set)
         print(found.text.rstrip(), flush=True)
         if found.obstacles:
@@ -277,9 +277,9 @@ def _on_a_stored_model(quiet: bool) -> Iterator[tuple[Any, "Terminal"]]:
 
     prepare("auto", None)
     with Terminal(quiet, False) as terminal:
-        with loading_numerics():
-            from tbr_app.jobs.stored import jobs
+        from tbr_app.jobs.stored import jobs
 
+        imports_done()
         yield jobs, terminal
 
 
@@ -290,11 +290,9 @@ def _execute(
     from tbr_app.cli.terminal import Terminal
 
     prepare(config.solver.backend, config.solver.threads)
-    # Not every MPI survives a fork, and whoever asks for one thread has no second core to spare.
-    may_fork = config.solver.backend != "petsc" and config.solver.threads != 1
     with Terminal(options.quiet, options.json) as terminal:
-        with loading_numerics(may_fork):
-            from tbr_app.jobs import running
+        from tbr_app.jobs import running
 
+        imports_done()
         job = getattr(running, name)
         terminal.conclude(lambda: job(*sources, options.overrides, observer=terminal, **more))

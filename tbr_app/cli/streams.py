@@ -24,7 +24,7 @@ class _Guarded:
         if self._is_closed and self._essential and text:
             raise InputError("Standard output cannot be written: it is closed.")
         try:
-            self._write_escaped(text)
+            self._stream.write(text)
             self._stream.flush()
         except OSError as error:
             self._discard_the_rest()
@@ -32,13 +32,6 @@ class _Guarded:
                 cause = error.strerror or error
                 raise InputError(f"Standard output cannot be written: {cause}.") from None
         return len(text)
-
-    def _write_escaped(self, text: str) -> None:
-        try:
-            self._stream.write(text)
-        except UnicodeEncodeError:
-            encoding = self._stream.encoding
-            self._stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
     def _discard_the_rest(self) -> None:
         """Or Python would try again at exit, complain, and change the exit status."""
@@ -49,6 +42,8 @@ class _Guarded:
 @contextmanager
 def guarded_streams() -> Iterator[None]:
     """Output that is lost is an error. Lost progress and messages must not cost the results."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # as standard error does already
     output: Any = _Guarded(sys.stdout, essential=True)
     messages: Any = _Guarded(sys.stderr, essential=False)
     with redirect_stdout(output), redirect_stderr(messages):

@@ -13,7 +13,6 @@ from tbr_app.report.figures.export import as_png, house_style
 from tbr_app.report.findings import Findings
 from tbr_app.report.page.render import page_content, render_page
 from tbr_app.report.response import Response
-from tbr_app.report.second_core import meanwhile
 from tbr_app.report.summary import stage_seconds, summarize
 from tbr_app.report.tables import write_hankel_values, write_response
 from tbr_app.runtime.threads import limited_threads
@@ -30,12 +29,10 @@ def write_report(findings: Findings, folder: Path | str) -> dict[str, Any]:
 
     # A failed run may hold zeros and infinities, and has to be reported all the same.
     with house_style(), limited_threads(1), np.errstate(all="ignore"):
-        with meanwhile(lambda: _bode_png(findings, response)) as bode_png:
-            write_response(response, reduction, folder / file_names.RESPONSE)
-            if reduction:
-                write_hankel_values(reduction, folder / file_names.HANKEL_VALUES)
-            content = page_content(findings, response)
-            bode = bode_png()
+        write_response(response, reduction, folder / file_names.RESPONSE)
+        if reduction:
+            write_hankel_values(reduction, folder / file_names.HANKEL_VALUES)
+        content, bode = page_content(findings, response), _bode_png(findings, response)
         (folder / file_names.BODE).write_bytes(bode)
         page = render_page(content, bode, stage_seconds(findings, time.perf_counter() - start))
         _write_text(folder / file_names.PAGE, page)

@@ -110,6 +110,7 @@ def _environment() -> Environment:
         autoescape=True,
         undefined=StrictUndefined,
         lstrip_blocks=True,
+        optimized=False,  # a template runs once, so optimizing it would not pay
     )
     environment.filters.update(
         number=wording.number,

@@ -31,7 +31,7 @@ from tbr_app.reduction.transforms import bilinear, unstable
 from tbr_app.systems.explicit import as_lti, first_order_states
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.preparation import Prepared, prepared
-from tbr_app.systems.stability import DENSE_ORDER
+from tbr_app.systems.stability import DENSE_ORDER, Spectrum
 from tbr_app.systems.subspaces import cannot_be_kept
 from tbr_app.systems.system import System
 from tbr_app.validation.goal import Goal

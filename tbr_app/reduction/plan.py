@@ -19,6 +19,7 @@ from tbr_app.reduction.refusals import MODAL_DAMPING, SECOND_ORDER, Asked, requi
 from tbr_app.structures.matrices import Unsuitable
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.nodal import has_branch_currents
+from tbr_app.systems.system import System
 from tbr_app.validation.discrete import warped_options
 from tbr_app.validation.reference import has_slow_modes
 

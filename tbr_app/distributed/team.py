@@ -1,4 +1,4 @@
-"""All ranks of an MPI run, as the team of a job: see `pipeline.team`."""
+"""All ranks of an MPI run, as the team of a job: see `jobs.team`."""
 
 from collections.abc import Callable
 from typing import Any

@@ -54,8 +54,6 @@ def _refuse_what_is_serial(config: Config) -> None:
         "model.modal_damping": config.model.modal_damping is not None,
         "reduction.form: second_order": config.reduction.form == "second_order",
         "reduction.unstable: keep": config.reduction.unstable == "keep",
-        f"reduction.balancing: {config.reduction.balancing}": config.reduction.balancing
-        != "standard",
     }
     if names := [name for name, is_given in given.items() if is_given]:
         raise InputError(

@@ -4,10 +4,19 @@ from importlib import import_module
 from typing import Any
 
 from tbr_app.runtime.launcher import keep_ranks_from_pymor
+from tbr_app.runtime.petsc_backend import DistributedForm, provide_distributed_form
 
 __version__ = "0.1.0"
 
+
+def _distributed_form() -> DistributedForm:
+    from tbr_app.distributed import form
+
+    return form
+
+
 keep_ranks_from_pymor()
+provide_distributed_form(_distributed_form)
 
 # Names load on first use, so that `tbr --help` does not wait for pyMOR and matplotlib.
 _EXPORTS = {

@@ -16,7 +16,8 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense, is_petsc_object
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.models.structure import Structure
-from tbr_app.systems.forms import GivenModel, mpi_form, working_form
+from tbr_app.runtime.petsc_backend import distributed_form
+from tbr_app.systems.forms import GivenModel, working_form
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.system import System
@@ -101,7 +102,7 @@ def checked_equation(
     """Operators and vectors that fit each other. `by_rows` is for a B that lies as C does."""
     of_A, of_E, of_B = names
     if is_petsc_object(A):
-        A, E, B = mpi_form().as_operators(A, E, B, names, by_rows)
+        A, E, B = distributed_form().as_operators(A, E, B, names, by_rows)
     A = _as_operator(of_A, A)
     E = IdentityOperator(A.source) if E is None else _as_operator(of_E, E)
     n, (along, across) = A.source.dim, ("columns", "rows") if by_rows else ("rows", "columns")

@@ -1,8 +1,6 @@
 """One file for each kind of model: how it becomes a pencil with ports, and how results go back."""
 
-from importlib import import_module
-from typing import Any
-
+from tbr_app.runtime.petsc_backend import distributed_form
 from tbr_app.systems.forms import (
     constrained,
     enforced,
@@ -16,18 +14,13 @@ from tbr_app.systems.forms.given import GivenModel
 from tbr_app.systems.system import System
 
 
-def mpi_form() -> Any:
-    """It lies above this package, and is loaded only for a model that asks for it."""
-    return import_module("tbr_app.distributed.form")
-
-
 def _is_distributed(model: GivenModel) -> bool:
     is_split = any(hasattr(operator.source, "ranks") for operator in (model.A, *model.structure))
     return is_split or (model.backend == "petsc" and model.has_entries)
 
 
 def _distributed(model: GivenModel) -> System | None:
-    return mpi_form().realize(model) if _is_distributed(model) else None
+    return distributed_form().realize(model) if _is_distributed(model) else None
 
 
 # The first that gives a System is taken.

@@ -85,7 +85,7 @@ def balanced_truncation(
     method = method or (gramians.named_strategy if gramians else None)
     options |= {"order": order, "tol": tol, "method": method, "callback": callback}
     job = plan(fom, options, gramians, check, parameters)
-    scenario, own = _scenario(job, Simulation.pick(options)), metadata_of(job.fom)
+    scenario, own = scenario_of(job.fom, Simulation.pick(options)), metadata_of(job.fom)
     with limited_threads(job.solver.threads):
         result = executed(job, scenario, on_solve, on_simulate).knowing(port_names=own[:2])
     if scenario is None and own.x0 is not None and own.x0.any():
@@ -98,12 +98,13 @@ def balanced_truncation(
     return result
 
 
-def _scenario(job: Plan, simulation: Simulation) -> Scenario | None:
+def scenario_of(fom: Any, simulation: Simulation, *reading: Any) -> Scenario | None:
+    """`reading` goes to `scenario_for`, whose readers load only if there is a simulation."""
     if simulation.inputs is None:
         return None
-    from tbr_app.readers.scenario import scenario_for  # the readers load only when needed
+    from tbr_app.readers.scenario import scenario_for
 
-    return scenario_for(job.fom, simulation)
+    return scenario_for(fom, simulation, *reading)
 
 
 def _metadata(job: Plan, result: reduction.Reduction, scenario: Scenario | None) -> Metadata:

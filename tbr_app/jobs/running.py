@@ -21,7 +21,7 @@ from tbr_app.exports.saving import checked_formats, save_model
 from tbr_app.exports.time_series import write_comparison
 from tbr_app.jobs.arguments import input_files, keywords, output_files
 from tbr_app.jobs.observer import Observer
-from tbr_app.jobs.reducing import balanced_truncation
+from tbr_app.jobs.reducing import balanced_truncation, scenario_of
 from tbr_app.jobs.result import RunResult
 from tbr_app.jobs.team import team_for
 from tbr_app.lyapunov.records import Callback
@@ -31,7 +31,6 @@ from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.reduction import Request
 from tbr_app.options.simulation import Simulation
 from tbr_app.readers.loading import read_model, warn_of_notes
-from tbr_app.readers.scenario import scenario_for
 from tbr_app.reduction.comparison import compared, warnings_on_parameters
 from tbr_app.reduction.plan import plan
 from tbr_app.report.findings import Findings
@@ -77,7 +76,7 @@ def run(
             require_expressible(metadata_of(loaded.model).surroundings)
         options, names = keywords(settings), _port_names(loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
-        options["inputs"] = scenario_for(loaded.model, simulation, decimal, loaded.draft.numbering)
+        options["inputs"] = scenario_of(loaded.model, simulation, decimal, loaded.draft.numbering)
         seconds = time.perf_counter() - start
 
         observer.stage("Checking its poles")

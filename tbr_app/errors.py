@@ -5,7 +5,6 @@ import pickle
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any
 
 
@@ -90,8 +89,3 @@ def gathered_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", UserWarning)
         yield texts
     texts += [str(warning.message) for warning in caught if warning.category is UserWarning]
-
-
-def require_count(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")

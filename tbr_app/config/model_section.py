@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from tbr_app.config.declared import Builtin
+from tbr_app.config.declared import Builtin, declared_section
 from tbr_app.config.values import (
     AS_LIST_OF_NUMBERS,
     AbsolutePath,
     Counts,
     Names,
-    NotNegative,
     Number,
-    Positive,
     Section,
     Text,
     key_problem,
@@ -28,6 +26,7 @@ from tbr_app.config.values import (
 from tbr_app.errors import InputError
 from tbr_app.options import MAX_PORTS
 from tbr_app.options.declaration import OptionError
+from tbr_app.options.model import Rayleigh, Reading
 from tbr_app.options.parameters import SIGNS, Parameter, together
 from tbr_app.options.roles import QUANTITIES, TRANSPOSES, Role, is_transpose, spelled_as_roles
 from tbr_app.readers.netlist import netlist_name
@@ -37,9 +36,6 @@ if TYPE_CHECKING:
 
 SOURCES = ("file", "matrices", "builtin")
 NegatedStiffness = Literal["-K"]
-DecimalMark = Literal["point", "comma"]
-Triangular = Literal["mirror", "keep"]
-Dialect = Literal["ngspice", "hspice", "ltspice"]
 
 
 def _by_role(given: Any) -> Any:
@@ -61,9 +57,7 @@ def _node_and_dof(given: Any) -> Any:
 Dof = Annotated[tuple[int | str, ...], BeforeValidator(_node_and_dof)]
 
 
-class Rayleigh(Section):
-    alpha: NotNegative = 0.0
-    beta: NotNegative = 0.0
+RayleighSection: Any = declared_section("Rayleigh", Rayleigh)
 
 
 class UnitPorts(Section):
@@ -117,7 +111,7 @@ class ParameterSection(Section):
         return [name for name in names if os.path.isabs(name)]
 
 
-class ModelSection(Section):
+class _Description(Section):
     file: AbsolutePath | None = Field(
         None, description="A file, a netlist, a folder, or the stem of stem.A, stem.B, ..."
     )
@@ -127,12 +121,6 @@ class ModelSection(Section):
     builtin: Builtin | None = Field(None, description="A generated model.")
     keys: Annotated[dict[Role, Text | None], BeforeValidator(_by_role)] | None = Field(
         None, description="The names inside the file; null leaves a matrix out."
-    )
-    decimal: Annotated[DecimalMark, one_of(DecimalMark)] | None = Field(
-        None, description="For text files in which a number has two readings."
-    )
-    triangular: Annotated[Triangular, one_of(Triangular)] | None = Field(
-        None, description="mirror completes half of a symmetric matrix; keep takes it as it is."
     )
     A: Annotated[NegatedStiffness, one_of(NegatedStiffness)] | None = Field(
         None, description="-K reads the model as E x' + K x = B u."
@@ -149,17 +137,11 @@ class ModelSection(Section):
         None, description="Of the inputs that are kept. A profile's columns are converted to them."
     )
     output_units: Names | None = Field(None, description="Of the outputs that are kept.")
-    rayleigh: Rayleigh | None = Field(
+    rayleigh: RayleighSection | None = Field(
         None, description="Damping alpha M + beta K for a second-order model."
-    )
-    modal_damping: Positive | None = Field(
-        None, description="The damping ratio of every mode, in place of rayleigh."
     )
     structural_damping_at: Text | None = Field(
         None, description="A frequency w, to turn K4 into the damping K4 / w; or ignore."
-    )
-    dialect: Annotated[Dialect, one_of(Dialect)] | None = Field(
-        None, description="For a netlist that simulators read in different ways."
     )
     ports: Names | None = Field(
         None, description="Nodes of a netlist: currents into them in, their voltages out."
@@ -167,14 +149,15 @@ class ModelSection(Section):
     probes: Names | None = Field(
         None, description="The outputs of a netlist: nodes, V(a,b) or I(source)."
     )
-    sample_time: NotNegative | None = Field(
-        None, description="Discrete time, in seconds; 0 is continuous. Default: the file's Ts."
-    )
-
     parameters: dict[Text, ParameterSection] | None = Field(
         None, description="For one reduced model over their ranges."
     )
 
+
+_Model: Any = declared_section("Model", Reading, prefix="model.", base=_Description)
+
+
+class ModelSection(_Model):
     @field_validator("parameters")
     @classmethod
     def _sound(cls, given: dict[str, ParameterSection] | None) -> Any:

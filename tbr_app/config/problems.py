@@ -11,9 +11,7 @@ from tbr_app.config.yaml_text import Location
 from tbr_app.wording import closest
 
 _BOUNDS = {
-    "greater_than": "must be above {gt:g}",
     "greater_than_equal": "must be at least {ge:g}",
-    "less_than": "must be below {lt:g}",
     "less_than_equal": "must be at most {le:,}",
 }
 

@@ -5,27 +5,24 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from tbr_app.config.declared import declared_section
 from tbr_app.config.model_section import ModelSection
 from tbr_app.config.values import (
     AS_LIST,
-    AS_WHOLE_NUMBER,
     AbsolutePath,
     Count,
-    Flag,
-    Positive,
     Section,
     Text,
-    as_list,
     key_problem,
     one_of,
 )
 from tbr_app.config.yaml_text import to_text
-from tbr_app.options import HIGHEST_FREQUENCY, LOWEST_FREQUENCY, RADIANS_PER_UNIT
-from tbr_app.options.declaration import OptionError
-from tbr_app.options.reduction import Request
+from tbr_app.options import RADIANS_PER_UNIT
+from tbr_app.options.output import Export, Plots
+from tbr_app.options.reduction import Request, Settings, Solver, Sweep
+from tbr_app.options.shifts import Shifts
 from tbr_app.options.simulation import Simulation
 
 FORMAT_VERSION = 1
@@ -38,82 +35,30 @@ IN_A_COMPARISON = {
     "output": "directory",
 }
 
-Method = Literal["auto", "blended", "tangential", "block"]
-Start = Literal["eigenvalues", "ritz"]
-Unit = Literal["rad/s", "Hz"]
 Format = Literal["mat", "npz", "mtx", "fmu", "spice", "c"]
 
-# The sections below add the keys that are no keywords in Python.
-_Gramians: Any = declared_section("gramians")
-_Solver: Any = declared_section("solver")
-_Reduction: Any = declared_section("reduction")
-_Validation: Any = declared_section("validation")
-_Simulation: Any = declared_section("simulation")
-
-
-class GramiansSection(_Gramians):
-    method: Annotated[Method, one_of(Method)] = Field("auto", description="The shift strategy.")
-    irka_steps: Annotated[int, Field(ge=1, le=1000), AS_WHOLE_NUMBER] = Field(
-        1, description="For tangential: the IRKA steps that refine each shift."
-    )
-    start: Annotated[Start, one_of(Start)] = Field(
-        "eigenvalues", description="For block: the first shifts."
-    )
-
-
-class SolverSection(_Solver):
-    pass
+GramiansSection: Any = declared_section("GramiansSection", Settings, Shifts, prefix="gramians.")
+SolverSection: Any = declared_section("SolverSection", Solver, prefix="solver.")
+SimulationSection: Any = declared_section("SimulationSection", Simulation, prefix="simulation.")
+_Reduction: Any = declared_section("Reduction", Request, prefix="reduction.")
+_Validation: Any = declared_section("Validation", Request, Sweep, Plots, prefix="validation.")
 
 
 class ReductionSection(_Reduction):
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        try:
-            object.__setattr__(self, "rtol", Request(**self.model_dump()).rtol)
-        except OptionError as error:
-            raise key_problem(error.key, error.problem) from None
+    def _fill_in_the_tolerance(self) -> Self:
+        object.__setattr__(self, "rtol", Request(**self.model_dump()).rtol)
         return self
 
 
 class ValidationSection(_Validation):
-    unit: Annotated[Unit, one_of(Unit)] = Field("rad/s", description="Of the range and the plots.")
-
-    @field_validator("range", mode="before")
-    @classmethod
-    def _two_ends(cls, given: Any) -> Any:
-        if given is not None and len(as_list(given)) != 2:
-            raise ValueError("must be two frequencies, such as [1e-2, 1e4].")
-        return given
-
-    @field_validator("range")
-    @classmethod
-    def _rising(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
-        if ends and ends[0] >= ends[1]:
-            raise ValueError(
-                f"runs from {ends[0]:g} to {ends[1]:g}. Put the lower frequency first."
-            )
-        if ends and not (ends[0] >= LOWEST_FREQUENCY and ends[1] <= HIGHEST_FREQUENCY):
-            raise ValueError("must lie between 1e-100 and 1e100.")
-        return ends
-
     @property
     def range_rad(self) -> tuple[float, float] | None:
         factor = RADIANS_PER_UNIT[self.unit]
         return self.range and (factor * self.range[0], factor * self.range[1])
 
 
-class SimulationSection(_Simulation):
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        given = self.model_dump()
-        try:
-            Simulation(simulation_atol=given.pop("atol"), **given)
-        except OptionError as error:
-            raise key_problem(error.key, error.problem) from None
-        return self
-
-
-class OutputSection(Section):
+class _Files(Section):
     # Config fills in the default, because it depends on the name.
     directory: AbsolutePath = Field(
         default_factory=Path,
@@ -123,9 +68,12 @@ class OutputSection(Section):
     formats: Annotated[list[Annotated[Format, one_of(Format)]], Field(min_length=1), AS_LIST] = (
         Field(["mat"], description="Of the reduced model.")
     )
-    bases: Flag = Field(False, description="Also write the projection bases V and W.")
-    step: Positive | None = Field(None, description="Of the C code, in seconds.", examples=[0.01])
 
+
+_Output: Any = declared_section("Output", Export, prefix="output.", base=_Files)
+
+
+class OutputSection(_Output):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.bases and not {"mat", "npz", "mtx"} & set(self.formats):

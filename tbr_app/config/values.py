@@ -20,10 +20,9 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from tbr_app.options import MAX_PORTS
+from tbr_app.options.declaration import LARGEST_COUNT
 from tbr_app.options.simulation import is_word
 from tbr_app.wording import nearest, short
-
-LARGEST_COUNT = 10**9  # beyond any order or number of steps, so a slip in typing
 
 
 def key_problem(key: str, problem: str, unknown: bool = False) -> PydanticCustomError:
@@ -41,7 +40,7 @@ def shown(value: Any) -> str:
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -190,8 +189,7 @@ AS_LIST = BeforeValidator(as_list)
 AS_LIST_OF_NUMBERS = BeforeValidator(_as_list_of_numbers)
 
 Number = Annotated[float, AS_NUMBER]
-Positive = Annotated[float, Field(gt=0), AS_NUMBER]
-NotNegative = Annotated[float, Field(ge=0), AS_NUMBER]
+WholeNumber = Annotated[int, AS_WHOLE_NUMBER]
 Count = Annotated[int, Field(ge=1, le=LARGEST_COUNT), AS_WHOLE_NUMBER]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 FlagOrAuto = Annotated[

@@ -19,7 +19,7 @@ from tbr_app.models.affine import Affine, model_at
 from tbr_app.models.metadata import metadata_of
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.models.sampling import is_same_period
-from tbr_app.options.declaration import is_number
+from tbr_app.options.output import Export
 from tbr_app.wording import nearest
 
 # Each module has FILES, the names that it may write. These have write(stem, matrices, names),
@@ -117,8 +117,7 @@ def checked_formats(formats: Iterable[str], step: float | None, period: float = 
             "output.step is missing, and the format c needs a step in seconds. Elsewhere, that is "
             "--step, or step= in Python."
         )
-    if step is not None and not (is_number(step) and step > 0):
-        raise InputError(f"step must be a positive number of seconds, not {step!r}.")
+    Export(step=step)
     if period and "spice" in formats:
         raise InputError(
             "output.formats has spice, but the model is in discrete time: its Ts, or "

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from functools import wraps
@@ -10,8 +11,17 @@ from types import UnionType
 from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
 from tbr_app.errors import InputError
+from tbr_app.wording import short
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+LARGEST_COUNT = 10**9  # beyond any order or number of steps, so in a config a slip in typing
+_LIMITS = {
+    "above": (operator.gt, "above"),
+    "least": (operator.ge, "at least"),
+    "most": (operator.le, "within the limit of"),
+    "below": (operator.lt, "below"),
+}
 
 
 class OptionError(InputError):
@@ -26,8 +36,9 @@ class OptionError(InputError):
 def option(default: Any, meaning: str, key: str = "", **details: Any) -> Any:
     """A field of `Options`. `key` is its place in a config, such as "reduction.order".
 
-    Numbers are positive unless `least` allows more; `most` is an upper limit. `in_config` holds
-    narrower limits, in pydantic's words, against slips in typing. `example` is for the template.
+    Numbers are positive unless `least` allows more. They may reach `most`, but not `below`.
+    `in_config` holds narrower limits of these three kinds, against slips in typing. `advice`
+    follows the message for a wrong value, and `example` is for the template.
     """
     return field(default=default, metadata={"meaning": meaning, "key": key, **details})
 
@@ -52,12 +63,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for entry in declared(self):
-            value = getattr(self, entry.name)
-            is_given = value is not None or entry.default is not None
-            is_given &= not (may_be_auto(entry) and isinstance(value, str) and value == "auto")
-            if is_given and (rule := _broken_rule(kind_of(entry), value, entry.metadata)):
-                otherwise = ", or auto" * may_be_auto(entry)
-                raise OptionError(entry.name, f"must {rule}{otherwise}, not {value!r}.")
+            check(entry, getattr(self, entry.name))
 
     @classmethod
     def pick(cls, keywords: Mapping[str, Any], **more: Any) -> Self:
@@ -70,7 +76,34 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _broken_rule(kind: Any, value: Any, details: Mapping[str, Any]) -> str | None:
+def limits_of(entry: Field[Any], in_config: bool = False) -> dict[str, float]:
+    """Those of a number: `least` or else `above`, and perhaps `most` or `below`."""
+    is_whole = kind_of(entry) in (int, tuple[int, ...])
+    details = dict(entry.metadata)
+    if "least" not in details:
+        details |= {"least": 1} if is_whole else {"above": 0}
+        if in_config and is_whole:
+            details.setdefault("most", LARGEST_COUNT)
+    if in_config:
+        details |= details.get("in_config", {})
+    return {name: details[name] for name in _LIMITS if name in details}
+
+
+def check(entry: Field[Any], value: Any, in_config: bool = False) -> None:
+    """The one check of a value, whether it comes from Python or from a config."""
+    is_auto = may_be_auto(entry) and isinstance(value, str) and value == "auto"
+    if is_auto or (value is None and entry.default is None):
+        return
+    kind, items = kind_of(entry), [value]
+    if kind == tuple[int, ...]:
+        kind, items = int, value
+    for item in items:
+        if rule := _broken_rule(kind, item, limits_of(entry, in_config)):
+            problem = f"must {rule}{', or auto' * may_be_auto(entry)}, not {short(repr(item))}."
+            raise OptionError(entry.name, f"{problem} {entry.metadata.get('advice', '')}".rstrip())
+
+
+def _broken_rule(kind: Any, value: Any, limits: Mapping[str, float]) -> str | None:
     if get_origin(kind) is Literal:
         return None if value in get_args(kind) else f"be one of {', '.join(get_args(kind))}"
     if kind not in (int, float):
@@ -78,10 +111,11 @@ def _broken_rule(kind: Any, value: Any, details: Mapping[str, Any]) -> str | Non
     number, noun = (Integral, "whole number") if kind is int else (Real, "number")
     if not (is_number(value) and isinstance(value, number)):
         return f"be a {noun}"
-    least, most = details.get("least"), details.get("most", math.inf)
-    if float(value) <= 0 if least is None else float(value) < least:
-        return "be positive" if least is None else f"be at least {least}"
-    return f"be within the limit of {most:,}" if float(value) > most else None
+    for name, limit in limits.items():
+        holds, words = _LIMITS[name]
+        if not holds(value, limit):
+            return f"be {words} {limit:,}"
+    return None
 
 
 def takes_options(*groups: type[Options], only: str = "") -> Callable[[Function], Function]:

@@ -1,12 +1,11 @@
 """The options of a reduction, in the order in which a config shows them."""
 
-import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from tbr_app.errors import require_count
+from tbr_app.options import HIGHEST_FREQUENCY, LOWEST_FREQUENCY
 from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.declaration import OptionError, Options, option
 from tbr_app.options.simulation import Simulation
@@ -24,7 +23,7 @@ class Settings(Options):
         "auto",
         "On the residual's 2-norm, relative to that of B B^T.",
         "gramians.tol",
-        in_config={"lt": 1},
+        below=1,
     )
     method: Any = None
     max_steps: int = option(20_000, "When the iteration gives up.", "gramians.max_steps")
@@ -32,11 +31,6 @@ class Settings(Options):
     cache: os.PathLike[str] | str | None = option(
         None, "A folder for factors and responses, to reuse.", "gramians.cache", example="cache/"
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.fixed_tol >= 1:
-            raise OptionError("tol", f"is relative and must be below 1, not {self.tol!r}.")
 
     @property
     def fixed_tol(self) -> float:
@@ -50,7 +44,7 @@ class Solver(Options):
         "auto", "The sparse solver.", "solver.backend"
     )
     threads: int | None = option(
-        None, "Default: all cores.", "solver.threads", example=2, in_config={"le": 4096}
+        None, "Default: all cores.", "solver.threads", example=2, in_config={"most": 4096}
     )
 
 
@@ -60,7 +54,10 @@ class Request(Options):
 
     order: int | None = option(None, "A fixed order.", "reduction.order", example=40)
     rtol: float | None = option(
-        None, "Largest error / largest gain. Default: 1e-4.", "reduction.rtol", in_config={"lt": 1}
+        None,
+        "Largest error / largest gain. Default: 1e-4.",
+        "reduction.rtol",
+        in_config={"below": 1},
     )
     atol: float | None = option(None, "The largest error itself.", "reduction.atol", example=1e-6)
     order_by: Literal["bound", "measured"] = option(
@@ -101,6 +98,7 @@ class Request(Options):
     is_network: bool = False  # whether the matrices are those of a circuit, or passive like those
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "compare_orders", tuple(self.compare_orders))
         super().__post_init__()
         given = [name for name in TARGETS if getattr(self, name) is not None]
         if len(given) > 1:
@@ -109,9 +107,6 @@ class Request(Options):
             )
         if not given:
             object.__setattr__(self, "rtol", DEFAULT_RTOL)
-        object.__setattr__(self, "compare_orders", tuple(self.compare_orders))
-        for order in self.compare_orders:
-            require_count("each of compare_orders", order)
         if self.order and self.max_order and self.order > self.max_order:
             raise OptionError("order", f"is above max_order {self.max_order}. Change one of them.")
         if self.band is not None:
@@ -182,7 +177,10 @@ class Sweep(Options):
         None, "Of the plots. Default: from the model.", "validation.range", example=[1e-2, 1e4]
     )
     points: int = option(
-        200, "The number of frequencies.", "validation.points", in_config={"ge": 2, "le": 100_000}
+        200,
+        "The number of frequencies.",
+        "validation.points",
+        in_config={"least": 2, "most": 100_000},
     )
     sweep: Literal["auto", "exact"] = option(
         "auto", "Whether to interpolate between exact solves.", "validation.sweep"
@@ -191,9 +189,21 @@ class Sweep(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        ends = self.frequency_range
-        if ends is not None and (len(ends) != 2 or not 0 < ends[0] < ends[1] < math.inf):
-            raise OptionError("frequency_range", f"must be (low, high), 0 < low < high: {ends}.")
+        if self.frequency_range is not None and (problem := _wrong_range(self.frequency_range)):
+            raise OptionError("frequency_range", problem)
+
+
+def _wrong_range(ends: tuple[float, ...]) -> str | None:
+    if len(ends) != 2:
+        return "must be two frequencies, such as [1e-2, 1e4]."
+    low, high = ends
+    if low <= 0:
+        return f"must be above 0, not {low:g}."
+    if low >= high:
+        return f"runs from {low:g} to {high:g}. Put the lower frequency first."
+    if not (low >= LOWEST_FREQUENCY and high <= HIGHEST_FREQUENCY):
+        return "must lie between 1e-100 and 1e100."
+    return None
 
 
 GROUPS = (Settings, Solver, Request, Sweep, Simulation)

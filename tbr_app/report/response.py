@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import gains
 from tbr_app.models.metadata import port_names
 from tbr_app.options import RADIANS_PER_UNIT
+from tbr_app.options.output import Plots
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.result import Validation
 
@@ -26,10 +26,8 @@ class Response:
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
     ) -> None:
-        if unit not in RADIANS_PER_UNIT:
-            raise InputError(f"unit must be 'rad/s' or 'Hz', not {unit!r}.")
         self.validation = validation
-        self.unit = unit
+        self.unit = Plots(unit).unit  # type: ignore[arg-type]
         self.frequencies = validation.frequencies / RADIANS_PER_UNIT[unit]
         self.band = validation.band and [self.in_unit(end) for end in validation.band]
         self.in_band = Goal(validation.band).covers(validation.frequencies)

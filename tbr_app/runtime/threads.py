@@ -20,7 +20,7 @@ from pymor.vectorarrays.interface import VectorArray
 from pymor.vectorarrays.numpy import NumpyVectorArray
 from threadpoolctl import ThreadpoolController
 
-from tbr_app.errors import require_count
+from tbr_app.options.reduction import Solver
 from tbr_app.runtime import pickling, solver_pool  # noqa: F401 (results have to pickle)
 from tbr_app.runtime.eviction import evicting_afterwards
 
@@ -100,8 +100,7 @@ def limited_threads(threads: int | None) -> Iterator[None]:
 
     Every job runs within this, so its end is also when the cache is held to its limit.
     """
-    if threads is not None:
-        require_count("threads", threads)
+    Solver(threads=threads)
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     call = min(threads or cores, cores), threading.get_ident()
     _threads.enter(call)

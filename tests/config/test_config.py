@@ -188,7 +188,7 @@ def test_any_name_and_number_survive_writing(tmp_path_factory, names, atol):
         (MODEL + "validation: {range: [10, 1]}", "lower frequency first"),
         (MODEL + "validation: {range: [0, 1]}", "must be above 0"),
         (MODEL + "validation: {range: 5}", "two frequencies"),
-        (MODEL + "validation: {points: 1e9}", "at most 100,000"),
+        (MODEL + "validation: {points: 1e9}", "limit of 100,000"),
         (MODEL + "output: {formats: []}", "is empty"),
         (MODEL + "format_version: 2\nnew: 1", "format_version is 2.*Upgrade"),
         (MODEL + "---\n" + MODEL, "second document"),
@@ -321,8 +321,8 @@ def test_the_manual_names_every_key_and_the_docstrings_every_argument():
 
 def test_a_config_error_does_not_load_the_numerics():
     program = (
-        "import sys, tbr_app.config\n"
-        "try: tbr_app.config.load_config({'model': {'fil': 'x'}})\n"
+        "import sys, tbr_app.config.loading as loading\n"
+        "try: loading.load_config({'model': {'fil': 'x'}})\n"
         "except ValueError: print({'numpy', 'scipy', 'pymor', 'matplotlib'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
@@ -334,6 +334,36 @@ def test_setting_dofs_replaces_states(role):
     given = {"model": {"file": "x.mat", role: {"states": [1]}}}
     ports = getattr(load_config(given, [f"model.{role}.dofs=[[1, 1]]"]).model, role)
     assert ports.states is None and len(ports.dofs) == 1
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "call"),
+    [
+        ("reduction.order", 0, lambda x: tbr.balanced_truncation(None, x)),
+        ("gramians.tol", 1.5, lambda x: tbr.gramians(None, x)),
+        ("gramians.irka_steps", 0, tbr.Tangential),
+        ("solver.threads", -1, lambda x: tbr.gramians(None, threads=x)),
+        ("validation.range", [9, 1], lambda x: tbr.balanced_truncation(None, frequency_range=x)),
+        (
+            "validation.compare_orders",
+            [0],
+            lambda x: tbr.balanced_truncation(None, compare_orders=x),
+        ),
+    ],
+)
+def test_a_config_and_python_state_the_same_problem(load, key, value, call):
+    section, name = key.split(".")
+    with pytest.raises(InputError) as in_python:
+        call(value)
+    with pytest.raises(InputError) as in_config:
+        load(f"{MODEL}{section}:\n  {name}: {value}")
+    assert str(in_config.value).endswith(f"line 3: {key} {in_python.value.problem}")
+
+
+def test_a_seed_is_not_held_to_the_limit_on_counts(load):
+    assert (
+        load("model: {builtin: {name: heat2d, seed: 4294967295}}").model.builtin.seed == 2**32 - 1
+    )
 
 
 def test_a_flag_that_may_be_auto_says_so():

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.errors import InputError
 from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
 from tbr_app.lyapunov.shifts.rescue import with_rescue
 from tbr_app.lyapunov.shifts.ritz import mirrored, modes, smallest_poles, usable
 from tbr_app.lyapunov.step import Move
+from tbr_app.options.shifts import Shifts, Start
 
 # Real parts below this share of the typical rate are rounding, where a projection should give zero.
 ZERO = 1e-14
@@ -26,11 +26,10 @@ ZERO = 1e-14
 class Block(ShiftStrategy):
     """`start="eigenvalues"` is the paper's B-LR-ADI(b), and `start="ritz"` is (a)."""
 
-    start: str = "eigenvalues"
+    start: Start = Shifts.start
 
     def __post_init__(self) -> None:
-        if self.start not in ("eigenvalues", "ritz"):
-            raise InputError(f"start must be 'eigenvalues' or 'ritz', not {self.start!r}.")
+        Shifts(start=self.start)
 
     def moves(self, equation: Equation) -> Iterator[Move]:
         return with_rescue(equation, self._batches(equation))

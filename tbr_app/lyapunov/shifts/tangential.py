@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.errors import require_count
 from tbr_app.linalg.vectors import concatenate
 from tbr_app.lyapunov.equation import Equation
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
@@ -20,6 +19,7 @@ from tbr_app.lyapunov.shifts.ritz import (
     usable,
 )
 from tbr_app.lyapunov.step import Move
+from tbr_app.options.shifts import Shifts
 from tbr_app.systems.stability import NEARLY_INFINITE
 
 IRKA_TOL = 1e-10  # shifts that change by less have reached their fixed point
@@ -29,10 +29,10 @@ IRKA_TOL = 1e-10  # shifts that change by less have reached their fixed point
 class Tangential(ShiftStrategy):
     """Algorithms 1 and 2. `irka_steps` is the paper's n_max."""
 
-    irka_steps: int = 1
+    irka_steps: int = Shifts.irka_steps
 
     def __post_init__(self) -> None:
-        require_count("irka_steps", self.irka_steps)
+        Shifts(irka_steps=self.irka_steps)
 
     def moves(self, equation: Equation) -> Iterator[Move]:
         return with_rescue(equation, self._updates(equation))

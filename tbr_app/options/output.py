@@ -1,0 +1,17 @@
+"""The options of the plots and of the files that a run writes."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tbr_app.options.declaration import Options, option
+
+
+@dataclass(frozen=True)
+class Plots(Options):
+    unit: Literal["rad/s", "Hz"] = option("rad/s", "Of the range and the plots.", "validation.unit")
+
+
+@dataclass(frozen=True)
+class Export(Options):
+    bases: bool = option(False, "Also write the projection bases V and W.", "output.bases")
+    step: float | None = option(None, "Of the C code, in seconds.", "output.step", example=0.01)

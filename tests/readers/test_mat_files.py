@@ -1,4 +1,5 @@
 import struct
+import tracemalloc
 import warnings
 import zlib
 from pathlib import Path
@@ -87,6 +88,30 @@ def test_compressed_variable_that_claims_gigabytes(tmp_path):
     (tmp_path / "m.mat").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
     with pytest.raises(InputError, match="impossible header"):
         read_model(tmp_path / "m.mat")
+
+
+@pytest.mark.parametrize("version", ["4", "6", "7"])
+@pytest.mark.parametrize("lost", [1, 8, 30])
+def test_cut_inside_an_unused_variable(tmp_path, version, lost):
+    """Whatever came after it, such as E, is lost too."""
+    path = tmp_path / "m.mat"
+    WRITERS[version](path, {**small_model(), "unused": np.arange(9.0)})
+    path.write_bytes(path.read_bytes()[:-lost])
+    with pytest.raises(InputError, match="truncated or damaged"):
+        read_model(path)
+
+
+@pytest.mark.parametrize("version", ["4", "6", "7"])
+def test_large_unused_variable_is_not_loaded(tmp_path, version):
+    unused = np.zeros((1000, 1000))
+    WRITERS[version](tmp_path / "m.mat", {"unused": unused, "A": np.eye(2)})
+    tracemalloc.start()
+    try:
+        values = read_variables(tmp_path / "m.mat")["A"].read().values
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert values.tolist() == [[1, 0], [0, 1]] and peak < unused.nbytes / 4
 
 
 def test_hdf5_dataset_larger_than_memory(tmp_path):

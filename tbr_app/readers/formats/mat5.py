@@ -1,7 +1,8 @@
 """MAT files of versions 5 to 7, after MathWorks' "MAT-File Format".
 
-scipy.io.loadmat trusts the sizes and type codes in a file, and a damaged one can crash the
-interpreter. Here every length is checked, and only the variables in use are unpacked.
+SciPy cannot stand in for this. One wrong type code in a file crashes the interpreter in loadmat,
+and whosmat fails on any file that holds an object. Here every length and type is checked, and
+only the variables in use are unpacked.
 """
 
 import math

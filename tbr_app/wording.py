@@ -1,6 +1,5 @@
-"""Text: numbers and phrases as messages and the report print them, and its encodings."""
+"""Text: numbers and phrases as messages and the report print them."""
 
-import codecs
 import math
 import re
 from collections import Counter
@@ -99,17 +98,6 @@ def spreadsheet_text(text: str) -> str:
     That is also after a character at which it may split in place of commas.
     """
     return re.sub(r"(^|(?<=[;\t]))(?=[\s\"]*[=+\-@])", "'", " ".join(text.splitlines()))
-
-
-def wide_encoding(data: bytes) -> str | None:
-    """The name of UTF-16 or UTF-32, if the text begins as those do."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if re.match(rb"(?:[^\0]\0){2}|(?:\0[^\0]){2}", data):
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return None
 
 
 # What an error is relative to, by the setting `relative_to`.

@@ -14,7 +14,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
 from tbr_app.errors import InputError
-from tbr_app.wording import wide_encoding
+from tbr_app.readers.encoding import as_text
 
 # Far above any real config. They keep a wrong file, or aliases within aliases, from filling memory.
 MAX_BYTES = 1_000_000
@@ -39,10 +39,9 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is not a YAML config. If it is a model, use `tbr reduce`.")
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is above the limit of 1 MB for a config. Is it the right file?")
-    try:
-        return data.decode(wide_encoding(data) or "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")  # what older Windows editors write
+    if (text := as_text(data)) is None:
+        raise InputError(f"{path} is not YAML text. Is it the right file?")
+    return text
 
 
 def parse(text: str, source: str) -> tuple[Any, dict[Location, int]]:

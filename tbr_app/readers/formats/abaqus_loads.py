@@ -58,7 +58,7 @@ def read(text: bytes, _path: Path) -> Variables:
 
 def _lines(text: bytes) -> Iterator[tuple[int, str]]:
     """Without comments, and with keywords in one spelling."""
-    for number, line in enumerate(text.decode(errors="replace").split("\n"), 1):
+    for number, line in enumerate(text.decode().split("\n"), 1):
         line = line.replace('"', "").strip(" \t,;")
         if line.startswith("*") and not line.startswith("**"):
             yield number, re.sub(r"[;\t]", ",", line).replace(" ", "").upper()

@@ -39,7 +39,7 @@ def read(text: bytes, _path: Path) -> Variables:
     before, *parts = _KEYWORD.split(text)
     for keyword, data in zip(parts[::2], parts[1::2], strict=True):
         line, before = line + before.count(b"\n"), data
-        name, *options = "".join(keyword.decode(errors="replace").upper().split()).split(",")
+        name, *options = "".join(keyword.decode().upper().split()).split(",")
         settings = dict(option.partition("=")[::2] for option in options)
         if name == "USERELEMENT":
             labels = _labels(data, settings.get("NODES", ""))
@@ -95,7 +95,7 @@ def _numbers(data: bytes, first_line: int) -> np.ndarray:
     data = _COMMENT.sub(b"", data).replace(b",", b" ")
     if (numbers := try_rows(b"\n".join(data.split()))) is not None:
         return numbers.ravel()
-    for number, line in enumerate(data.decode(errors="replace").split("\n"), first_line):
+    for number, line in enumerate(data.decode().split("\n"), first_line):
         for word in line.split():
             if not NUMBER.fullmatch(word):
                 raise not_a_number(word, number)

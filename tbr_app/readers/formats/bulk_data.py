@@ -25,7 +25,7 @@ class Card(NamedTuple):
 def cards(text: bytes) -> Iterator[Card]:
     """A free field that ends a line with its comma may go on in the next, without a mark."""
     card, ends_in_a_comma = None, False
-    for number, line in enumerate(text.upper().decode("latin-1").split("\n"), 1):
+    for number, line in enumerate(text.upper().decode().split("\n"), 1):
         line = _COMMENT.sub("", line).rstrip()
         if not line:
             continue

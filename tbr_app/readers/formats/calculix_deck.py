@@ -62,9 +62,7 @@ def read_deck(path: Path | None) -> Deck:
         if file in seen or file in missing:
             return b""
         seen.add(file)
-        return _INCLUDE.sub(
-            lambda line: expanded(folder / line[1].decode(errors="replace")), read_text(file)
-        )
+        return _INCLUDE.sub(lambda line: expanded(folder / line[1].decode()), read_text(file))
 
     text = expanded(path).upper().translate(None, b" \t") + b"\n"
     return Deck(text, is_complete=not missing)

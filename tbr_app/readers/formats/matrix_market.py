@@ -31,7 +31,7 @@ def recognises(text: bytes) -> bool:
 
 def read(text: bytes, _path: Path) -> Variables:
     banner = next(_BANNER.finditer(text))
-    is_sparse, width, sign = _qualifiers(banner[1].decode(errors="replace").lower().split())
+    is_sparse, width, sign = _qualifiers(banner[1].decode().lower().split())
     size_line = _FIRST_DATA_LINE.search(text, banner.end())
     sizes = size_line[0].partition(b"%")[0].split() if size_line else []
     if not size_line or len(sizes) != 2 + is_sparse or not all(map(bytes.isdigit, sizes)):

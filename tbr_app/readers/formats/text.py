@@ -1,8 +1,8 @@
 """Text files, however they were compressed and encoded, as UTF-8 with plain line ends."""
 
 import bz2
-import codecs
 import gzip
+import io
 import lzma
 import re
 from collections.abc import Callable
@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from tbr_app.errors import InputError
-from tbr_app.readers.formats.stored import HEAD
+from tbr_app.readers.encoding import as_text
+from tbr_app.readers.formats.stored import HEAD, damaged
 from tbr_app.runtime.memory import require_memory
-from tbr_app.wording import wide_encoding
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -30,21 +30,20 @@ def read_text(path: Path) -> bytes:
     opener = next((opener for magic, opener in _OPENERS.items() if head.startswith(magic)), open)
     if opener is open:
         require_memory("Reading it", _MEMORY_PER_BYTE * path.stat().st_size)
-    chunks: list[bytes] = []
+    data = io.BytesIO()
     with opener(path, "rb") as file:
         while chunk := file.read(_CHUNK):
-            if not chunks:
-                _require_text(_as_utf8(chunk[:HEAD]), compressed=opener is not open)
-            require_memory("Unpacking it", (_MEMORY_PER_BYTE - 1) * _CHUNK * len(chunks))
-            chunks.append(chunk)
-    data = _as_utf8(b"".join(chunks)).rstrip(b"\x1a")  # DOS ends a file with that byte
-    if b"\r" in data:
-        data = re.sub(rb"\r+\n?", b"\n", data.replace(b"\r\n", b"\n"))
-    if not data.isascii():
-        data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
-        data = data.replace("\N{MINUS SIGN}".encode(), b"-")
-        data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")
-    return data
+            if not data.tell():  # so that a large file of another kind is refused at once
+                _require_text(chunk[:HEAD], compressed=opener is not open)
+            require_memory("Unpacking it", (_MEMORY_PER_BYTE - 1) * data.tell())
+            data.write(chunk)
+    text = as_text(data.getvalue())
+    if text is None:
+        raise damaged("it starts as text, and goes on as something else")
+    text = text.rstrip("\x1a")  # DOS ends a file with that character
+    if "\r" in text:
+        text = re.sub(r"\r+\n?", "\n", text.replace("\r\n", "\n"))
+    return text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").encode()
 
 
 def read_text_or_refuse(path: Path) -> bytes:
@@ -57,13 +56,9 @@ def read_text_or_refuse(path: Path) -> bytes:
         raise InputError(f"It cannot be read: {getattr(error, 'strerror', 0) or error}.") from None
 
 
-def _as_utf8(data: bytes) -> bytes:
-    encoding = wide_encoding(data)
-    return data.decode(encoding, errors="replace").encode() if encoding else data
-
-
 def _require_text(start: bytes, compressed: bool) -> None:
-    if not re.search(rb"[\x00-\x08\x0e-\x19]", start):
+    text = as_text(start)
+    if text is not None and not re.search(r"[\x00-\x08\x0e-\x19]", text):
         return
     if compressed:
         raise InputError("It is compressed, and what it holds is not text. Unpack it first.")

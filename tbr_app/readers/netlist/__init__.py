@@ -8,14 +8,14 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from tbr_app.wording import wide_encoding
+from tbr_app.readers.encoding import as_text
 
 _NAME = re.compile(
     r"(.+)\.(?:sp|spi|spc|[hp]?spice|hsp|cir|ckt|net|netlist|subckt|sub|lib|inc|mod|dspf)"
     r"(?:\.(?:gz|bz2|xz))?",
     re.IGNORECASE,
 )
-_COMMAND = re.compile(rb"(?im)^[ \t]*\.(?:subckt|ends?|print|probe|include|param|tran|ac)\b")
+_COMMAND = re.compile(r"(?im)^[ \t]*\.(?:subckt|ends?|print|probe|include|param|tran|ac)\b")
 _ENDS = 4096  # bytes at each end of a file, where a netlist has its commands
 
 
@@ -31,8 +31,7 @@ def is_netlist(path: Path) -> bool:
         head = file.read(_ENDS)
         if head and netlist_name(path.name):
             return True
-        file.seek(max(0, file.seek(0, os.SEEK_END) - _ENDS))
-        ends = head + b"\n" + file.read(_ENDS)
-        ends = ends.replace(b"\0", b"") if wide_encoding(head) else ends
-        return b"\0" not in ends and bool(_COMMAND.search(ends.replace(b"\r", b"\n")))
+        file.seek(max(len(head), file.seek(0, os.SEEK_END) - _ENDS))
+        ends = as_text(head + file.read(_ENDS)) or ""
+        return "\0" not in ends and bool(_COMMAND.search(ends.replace("\r", "\n")))
     return False

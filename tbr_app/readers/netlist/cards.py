@@ -64,7 +64,7 @@ class Deck:
 
     def __iter__(self) -> Iterator[Card]:
         end = None
-        for card in self._cards(self._path, _text(self._path)):
+        for card in self._cards(self._path, read_text_or_refuse(self._path).decode()):
             if card.line == 1 and card.text[0] != ".":
                 self.title = card
             elif card.text[0] == "." and _is_end(card):
@@ -95,7 +95,7 @@ class Deck:
         if len(within) > MAX_INCLUDE_DEPTH:
             raise card.fault(f"Includes are nested deeper than the limit of {MAX_INCLUDE_DEPTH}.")
         try:
-            text = _text(path)
+            text = read_text_or_refuse(path).decode()
         except InputError as error:
             raise card.fault(f"{path}: {error}") from None
         self._includes += 1
@@ -128,14 +128,6 @@ def _included_file(card: Card, name: str) -> Path:
     raise card.fault(
         f"There is no file {short(name)!r} to include. Its path counts from {card.file.parent}."
     )
-
-
-def _text(path: Path) -> str:
-    data = read_text_or_refuse(path)
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("latin-1")  # as LTspice writes its micro sign
 
 
 def _cards(file: Path, text: str, dialect: Dialect) -> Iterator[Card]:

@@ -1,23 +1,18 @@
-"""Describes the public interface as JSON. To record a release: `python interface.py > FILE`."""
+"""Describes the public interface, and the part of it that a release's user docs show.
+
+To record a release, run this in its checkout with its code: `python interface.py > shown.json`.
+"""
 
 import dataclasses
 import inspect
 import json
-from importlib import import_module
+import re
+import subprocess
+import sys
+from pathlib import Path
 
 import tbr_app as tbr
 from tbr_app.cli.commands import app
-from tbr_app.config.loading import json_schema
-
-PACKAGES = (
-    "cli config distributed lyapunov models pencils pipeline reduction report systems validation"
-)
-# What the release's examples, benchmarks and docs import beyond the packages' own lists.
-SINGLE_NAMES = (
-    "cli.processes:prepare errors:InputError errors:RequirementNotMet errors:RequirementWarning "
-    "errors:UnstableModelError inspection:inspect_model launcher:launched_rank "
-    "plugin:TangentialADISolver plugin:with_tangential_adi"
-)
 
 
 def parameters(function):
@@ -29,26 +24,32 @@ def parameters(function):
     ]
 
 
-def described(thing):
+def attributes(thing):
     if not inspect.isclass(thing):
-        return {"parameters": parameters(thing), "attributes": []}
+        return set()
     own = [base for base in thing.__mro__ if base.__module__.startswith("tbr_app")]
-    names = {name for base in own for name in vars(base)}
-    if dataclasses.is_dataclass(thing):
-        names |= {field.name for field in dataclasses.fields(thing)}
-    # Users build strategies and solvers, and only read results.
-    is_result = dataclasses.is_dataclass(thing) and not issubclass(thing, tbr.ShiftStrategy)
-    is_built = not is_result and any({"__init__", "__new__"} & vars(base).keys() for base in own)
-    return {
-        "parameters": parameters(thing) if is_built else [],
-        "attributes": sorted(name for name in names if not name.startswith("_")),
-    }
+    fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+    names = {name for base in own for name in vars(base)} | {field.name for field in fields}
+    return {name for name in names if not name.startswith("_")}
 
 
-def config_keys():
-    schema = json_schema()
-    sections = {"Config": schema, **schema["$defs"]}
-    return sorted(f"{name}.{key}" for name in sections for key in sections[name]["properties"])
+def config_keys(schema):
+    """Such as reduction.order, and model.builtin.heat2d.points for those of a built-in model."""
+
+    def below(node, path):
+        if "$ref" in node:
+            node = schema["$defs"][node["$ref"].rpartition("/")[2]]
+        for other in [*node.get("anyOf", []), node.get("additionalProperties")]:
+            if isinstance(other, dict):
+                yield from below(other, path)
+        keys = node.get("properties", {})
+        if "const" in keys.get("name", {}):
+            path = [*path, keys["name"]["const"]]
+        for key, value in keys.items():
+            yield ".".join([*path, key])
+            yield from below(value, [*path, key])
+
+    return sorted(set(below(schema, [])))
 
 
 def flags():
@@ -58,20 +59,44 @@ def flags():
         if not command.startswith("-")
         for argument in app[command].assemble_argument_collection()
         for name in argument.names
+        if name.startswith("--")
     )
 
 
-def paths():
-    listed = [
-        f"{package}:{name}"
-        for package in PACKAGES.split()
-        for name, value in vars(import_module(f"tbr_app.{package}")).items()
-        if not name.startswith("_") and not inspect.ismodule(value)
-    ]
-    return listed + SINGLE_NAMES.split()
+def code_shown(root):
+    """The code in the user docs, with the configs and the examples."""
+    pages = [root / "README.md", *sorted(root.glob("docs/*.md"))]
+    text = "\n".join(page.read_text() for page in pages if page.name != "development.md")
+    scripts = [*root.glob("configs/*.yaml"), *root.glob("examples/**/*.py")]
+    snippets = re.findall(r"(?s)```.*?```|`[^`]+`", text)
+    return "\n".join([*snippets, *(script.read_text() for script in scripts)])
+
+
+def shown(code, schema):
+    words = set(re.findall(r"--[\w-]+|\w+", code))
+    members = set(re.findall(r"[.`](\w+)", code))
+
+    def described(name):
+        thing = getattr(tbr, name)
+        is_called = inspect.isfunction(thing) or re.search(rf"\b{name}\(", code)
+        every = parameters(thing) if is_called else []
+        # One that is shown, or required, fixes the places of those before it.
+        last = max((k for k, p in enumerate(every) if p[0] in words or not p[2]), default=-1)
+        kept = [
+            p
+            for k, p in enumerate(every)
+            if (p[1] == "POSITIONAL_OR_KEYWORD" and k <= last)
+            or (p[1] == "KEYWORD_ONLY" and p[0] in words)
+        ]
+        return {"parameters": kept, "attributes": sorted(attributes(thing) & members)}
+
+    return {
+        "names": {name: described(name) for name in tbr.__all__ if name in words},
+        "config_keys": [key for key in config_keys(schema) if key.rpartition(".")[2] in words],
+        "flags": [flag for flag in flags() if flag.split()[1] in words],
+    }
 
 
 if __name__ == "__main__":
-    names = {name: described(getattr(tbr, name)) for name in tbr.__all__}
-    record = {"names": names, "paths": paths(), "config_keys": config_keys(), "flags": flags()}
-    print(json.dumps(record))
+    printed = subprocess.check_output([sys.executable, "-m", "tbr_app", "init", "--schema"])
+    print(json.dumps(shown(code_shown(Path.cwd()), json.loads(printed))))

@@ -1,4 +1,4 @@
-"""Programs and files from release d28bcc0 keep working. Nothing in d28bcc0/ may be regenerated.
+"""Configs, examples and stored files of release d28bcc0 keep working.
 
 `files.tar.xz` holds that release's configs and examples, two small models, and the result folder
 and cache that it wrote for them.
@@ -6,59 +6,28 @@ and cache that it wrote for them.
 
 import json
 import runpy
-import tarfile
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 import truth
-from compatibility import interface
+from compatibility.releases import HERE, leaves, unpack
 from in_time.stepping import command
 from ruamel.yaml import YAML
 
 import tbr_app as tbr
 from tbr_app.config.loading import load_config
 
-RELEASE = Path(__file__).with_name("d28bcc0")
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
-CONFIG_RESULTS = json.loads((RELEASE / "config_results.json").read_text())
+CONFIG_RESULTS = json.loads((HERE / "d28bcc0" / "config_results.json").read_text())
 # The stored config has absolute paths, as every written config does.
 MOVED = ["model.file=flow.mat", "gramians.cache=cache", "output.directory=results/flow"]
 
 
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
-    with tarfile.open(RELEASE / "files.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack("d28bcc0", tmp_path)
     monkeypatch.chdir(tmp_path)
-
-
-def leaves(tree, prefix=""):
-    if not isinstance(tree, dict):
-        return {prefix: tree}
-    return {k: v for key in tree for k, v in leaves(tree[key], f"{prefix}/{key}").items()}
-
-
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_public_names_keep_their_arguments_and_attributes(name):
-    assert name in tbr.__all__
-    then, now = INTERFACE["names"][name], interface.described(getattr(tbr, name))
-    assert set(then["attributes"]) <= set(now["attributes"])
-    positional = [p for p in then["parameters"] if p[1] == "POSITIONAL_OR_KEYWORD"]
-    assert now["parameters"][: len(positional)] == positional
-    assert all(parameter in now["parameters"] for parameter in then["parameters"])
-    added = [p for p in now["parameters"] if p not in then["parameters"]]
-    assert all(default is not None or kind.startswith("VAR") for _, kind, default in added)
-
-
-def test_import_paths_config_keys_and_flags_remain():
-    for path in INTERFACE["paths"]:
-        module, name = path.split(":")
-        assert hasattr(import_module(f"tbr_app.{module}"), name), path
-    assert set(INTERFACE["config_keys"]) <= set(interface.config_keys())
-    assert set(INTERFACE["flags"]) <= set(interface.flags())
 
 
 @pytest.mark.parametrize("name", CONFIG_RESULTS)

@@ -56,7 +56,8 @@ def next_round(last: Attempt, has_stalled: bool, input_size: float) -> Round | N
         request = absolute(request, inner)
     is_finest = measured.relative_error < ROUNDING or not inner.verdict.met
     is_outside = found.excess > 1 and found.max_error > OVERSHOOT * measured.max_error * input_size
-    if request.band and (is_finest or (not has_widened if has_stalled else is_outside)):
+    needs_a_wider_band = is_finest or (not has_widened if has_stalled else is_outside)
+    if request.band and needs_a_wider_band and not _covers_all(request.band, measured.sample_time):
         wider = 1 if request.band[0] else np.clip(excess**0.5, *WIDER)
         band = 0.0, float(wider * float(request.band[1]))
         return Round(replace(request, band=band), sensors, has_widened=True)
@@ -70,6 +71,11 @@ def next_round(last: Attempt, has_stalled: bool, input_size: float) -> Round | N
     by_bound = inner.error_bound if request.order_by == "bound" else None
     reached = min(inner.tolerance, by_bound or measured.max_error)
     return Round(replace(request, rtol=None, atol=share * reached), sensors)
+
+
+def _covers_all(band: Any, period: float) -> bool:
+    """Only in discrete time can a band do so, since frequencies end at Nyquist's."""
+    return not band[0] and band[1] * period >= np.pi
 
 
 def absolute(request: Request, result: Reduction) -> Request:

@@ -18,13 +18,16 @@ from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.validating import measured
 from tbr_app.simulation.comparison import compared
-from tbr_app.simulation.full import FullResponse, Progress
 from tbr_app.simulation.ports import with_ports
+from tbr_app.simulation.projected import ProjectedResponse
+from tbr_app.simulation.response import FullResponse, Progress
 from tbr_app.simulation.scenario import Scenario
 from tbr_app.simulation.start import start_of
+from tbr_app.simulation.stepped import FullRecursion, SteppedResponse
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import explicit_matrices
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.result import Validation
 
 MOST_ROUNDS, PATIENCE = 12, 3  # in all; and without progress
 PROGRESS = 0.8  # of the excess before
@@ -42,7 +45,13 @@ class InTime:
         self._plan, self._job, self._reduce = plan, job, reduce
         self._scenario, self._progress = scenario, progress
         self._fom, self._request = plan.fom, plan.request
-        start_of(plan.fom, scenario, plan.request.offset)  # its refusals come before the work
+        # The refusals of these two come before the work.
+        start_of(plan.fom, scenario, plan.request.offset)
+        self._recursion = (
+            FullRecursion(plan.fom, scenario, plan.solver.backend)
+            if plan.fom.sampling_time
+            else None
+        )
 
     def run(self) -> Reduction:
         self._prepare(self._reduce(self._plan))
@@ -81,29 +90,34 @@ class InTime:
     def _prepare(self, first: Reduction) -> None:
         assert first.validation is not None
         self._first, found, request = first, first.validation, self._request
-        growth, poles = request.offset, found.poles
-        slow = found.reference.slow_modes if found.reference else 0
-        is_nearly_free = slow > 0 and not self._scenario.is_steady
-        if len(found.kept_poles) or len(found.dropped_poles) or is_nearly_free:
-            # At its first mode, a free body's rigid and elastic forces are alike in size.
-            modes = np.sort(np.abs(poles[(poles.imag > 0) & (poles.real <= 0)]))[slow:]
-            growth = modes.min() if len(modes) else 1 / self._scenario.profile.duration
-            growth = max(growth, 2 * found.rightmost)
-        self._start = start_of(self._fom, self._scenario, float(growth))
+        self._start = start_of(self._fom, self._scenario, self._growth(found))
         with self._job.watch.timing("simulation"):
-            self._full = FullResponse(
-                self._fom,
-                self._scenario,
-                self._start,
-                request,
-                self._plan.solver.backend,
-                found,
-                self._progress,
-            )
+            self._full = self._full_response(found)
             # Each load gets the model's own gain, and so the accuracy that was asked for.
-            sizes = np.abs(np.r_[0, poles, poles.imag, request.band or 0])
+            sizes = np.abs(np.r_[0, found.rates, found.rates.imag, request.band or 0])
             peaks = self._full.gains_of_the_start(sizes[Goal.of(request).covers(sizes)])
         self._weights = found.peak_gain / np.where(peaks > 0, peaks, found.peak_gain)
+
+    def _growth(self, found: Validation) -> float:
+        """A rate in 1/s at which no mode of the full model grows. It is 0 for a stable model."""
+        slow, rates = found.reference.slow_modes if found.reference else 0, found.rates
+        is_nearly_free = slow > 0 and not self._scenario.is_steady
+        if not (len(found.kept_poles) or len(found.dropped_poles) or is_nearly_free):
+            return float(self._request.offset)
+        # At its first mode, a free body's rigid and elastic forces are alike in size.
+        modes = np.sort(np.abs(rates[(rates.imag > 0) & (rates.real <= 0)]))[slow:]
+        growth = modes.min() if len(modes) else 1 / self._scenario.profile.duration
+        if found.sample_time:  # there a mode near z = 0 has a rate without bound
+            growth = min(growth, 1 / found.sample_time)
+        return float(max(growth, 2 * found.rightmost))
+
+    def _full_response(self, found: Validation) -> FullResponse:
+        if self._recursion:
+            return SteppedResponse(self._recursion, self._start, self._progress)
+        backend = self._plan.solver.backend
+        return ProjectedResponse(
+            self._fom, self._scenario, self._start, self._request, backend, found, self._progress
+        )
 
     def _first_round(self) -> Round:
         request = self._request
@@ -135,7 +149,7 @@ class InTime:
         assert inner.validation is not None
         has_constraints = inner.validation.full_kind.has_constraints
         is_truncated = inner.error_bound is not None and not self._request.match_dc
-        return None if is_truncated and not has_constraints else self._start.growth
+        return None if is_truncated and not has_constraints else self._start.point
 
     def _judged(self, attempt: Attempt, is_capped: bool = False, obstacle: str = "") -> Reduction:
         """Against the user's own request, on the user's own ports."""

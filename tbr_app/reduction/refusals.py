@@ -93,7 +93,6 @@ def _without_a_check(asked: Asked) -> Others:
 def _with_another_balancing(asked: Asked) -> Others:
     reason = "it balances one model. Fix their values with tbr.model_at, or remove them"
     yield PARAMETERS, asked.affine is not None, reason
-    yield DISCRETE, asked.model.sampling_time, "it is for continuous time"
     reason = f"{asked.request.balancing} needs the model at all frequencies. Use model.rayleigh"
     yield MODAL_DAMPING, getattr(asked.model, "modal_damping", None), reason
     start, reason = asked.simulation.initial_state, "that adds a port, and so changes the loop"
@@ -147,7 +146,6 @@ def _on_several_machines(asked: Asked) -> Others:
 def _with_a_simulation(asked: Asked) -> Others:
     remedy = "Remove it, and run the reduced model with tbr simulate"
     yield PETSC, asked.solver.backend == "petsc", f"it needs one machine. {remedy}"
-    yield DISCRETE, asked.model.sampling_time, f"it is for continuous time. {remedy}"
 
 
 def _in_second_order_form(asked: Asked) -> Others:

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tbr_app.simulation.exact import Stepper
-from tbr_app.simulation.full import FullResponse
+from tbr_app.simulation.response import FullResponse
 from tbr_app.simulation.scenario import Scenario
 from tbr_app.systems.dense import DenseModel
 
@@ -17,13 +16,15 @@ DOUBTFUL = 0.1  # of the difference: a larger error in the full model's own resp
 class Comparison:
     """Outputs have a row for each time, and fields a column. A structure's are its displacements.
 
-    The `fine_` arrays have the profile's times and many between them. Errors are taken there.
+    Errors are taken on the `fine_` arrays. They have the profile's times and many between them,
+    or in discrete time every sample.
     """
 
+    times: np.ndarray  # of the profile
     fine_times: np.ndarray
     fine_reduced: np.ndarray
     fine_full: np.ndarray
-    rows: np.ndarray  # of the profile's times among them
+    rows: np.ndarray  # where each of `times` has its outputs among them
     field_times: np.ndarray
     reduced_fields: np.ndarray
     full_fields: np.ndarray
@@ -32,10 +33,6 @@ class Comparison:
     field_uncertainty: float
     atol: float | None
     field_atol: float | None
-
-    @property
-    def times(self) -> np.ndarray:
-        return self.fine_times[self.rows]
 
     @property
     def reduced(self) -> np.ndarray:
@@ -74,7 +71,7 @@ class Comparison:
     @property
     def checked_duration(self) -> float:
         """For how long the outputs were shown to stay within `atol`; 0 if they were not."""
-        return float(np.ptp(self.fine_times)) if self.atol and self.excess <= 1 else 0.0
+        return float(np.ptp(self.times)) if self.atol and self.excess <= 1 else 0.0
 
     @property
     def field_excess(self) -> float:
@@ -101,9 +98,9 @@ def compared(
     V: np.ndarray,
     static_at: float | None,
 ) -> Comparison:
-    """The fields are `V x`. With `static_at`, a term `F u` makes them exact at that real s."""
+    """The fields are `V x`. With `static_at`, a term `F u` makes them exact at that s or z."""
     profile, rows, count = full.profile, full.state_rows, len(scenario.field_times)
-    outputs, states = Stepper(model).run(profile.times, profile.values, x0, rows)
+    outputs, states = full.of_a_small_model(model, x0)
     inputs = profile.values[rows].T
     if static_at is None:
         fields = V @ states
@@ -112,14 +109,15 @@ def compared(
         fields = V @ (states - held) + full.held_states(inputs)
     full.sharpen(outputs, fields[:, :count])
     return Comparison(
+        scenario.profile.times,
         profile.times,
         outputs,
-        full.look.outputs,
+        full.outputs,
         full.given_rows,
         scenario.field_times,
         fields[:, :count],
-        full.fields,
-        (full.look.states - fields)[:, count:],
+        full.states[:, :count],
+        (full.states - fields)[:, count:],
         full.error,
         full.field_error,
         scenario.atol,

@@ -13,7 +13,6 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
-from tbr_app.errors import InputError
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.linalg.diagonal import ENTRIES_PER_CHUNK
 from tbr_app.simulation.profile import Profile
@@ -25,8 +24,6 @@ LEAST_STEPS = 64  # in a chunk
 TAYLOR_NORM, TAYLOR_TERMS = 1 / 16, 9  # for sixteen digits
 # A step by parts takes so many products with a vector, and an exponential one for each state.
 PRODUCTS_PER_STEP = 25
-# Of a period. Times that were saved with six digits stay this close for hundreds of samples.
-ON_A_SAMPLE = 1e-3
 MOST_SAMPLES = 10**8  # they take minutes; more are likely a mistake in a unit
 
 
@@ -95,7 +92,7 @@ class Recursion:
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `Stepper.run`."""
         model, rows = self._model, np.zeros(0, int) if rows is None else rows
-        profile = Profile(self._in_periods(times), inputs)
+        profile = Profile(times, inputs).in_periods(self._period, MOST_SAMPLES)
         samples, n = profile.times.astype(np.int64), model.order
         total, length = samples[-1] + 1, max(LEAST_STEPS, ENTRIES_PER_CHUNK // sum(model.B.shape))
         outputs, states = np.empty((len(times), len(model.D))), np.empty((n, len(rows)))
@@ -114,20 +111,6 @@ class Recursion:
             if progress:
                 progress(end / total)
         return outputs, states
-
-    def _in_periods(self, times: np.ndarray) -> np.ndarray:
-        """Of the times that miss a sample by rounding, the closest is moved onto it."""
-        if (duration := float(times[-1] - times[0])) > MOST_SAMPLES * self._period:
-            raise InputError(
-                f"The inputs last {duration:g} s, which at Ts = {self._period:g} s is more than "
-                f"the limit of {MOST_SAMPLES:,} samples. Check their unit, or shorten them."
-            )
-        places = (times - times[0]) / self._period
-        nearest = np.round(places)
-        _, firsts, which = np.unique(nearest, return_index=True, return_inverse=True)
-        misses = np.abs(places - nearest)
-        is_closest = misses == np.minimum.reduceat(misses, firsts)[which]
-        return np.where(is_closest & (misses <= ON_A_SAMPLE), nearest, places)
 
 
 def stepper_for(model: DenseModel, period: float) -> Stepper | Recursion:

@@ -47,8 +47,8 @@ def with_ports(
         attach(structure := model.with_(**parts), Metadata(stiffness_digits=digits))
         return structure
     # `with_` would keep Gramians and poles that were preset for the other ports.
-    solver = model.shifted_system_solver
-    other = LTIModel(model.A, **parts, E=model.E, shifted_system_solver=solver, name=model.name)
+    same = ("A", "E", "sampling_time", "shifted_system_solver", "name")
+    other = LTIModel(**parts, **{name: getattr(model, name) for name in same})
     if metadata_of(model).is_circuit:
         attach(other, Metadata(circuit=REDUCED))
     return other

@@ -13,6 +13,8 @@ STEP_ROWS = 501  # enough to plot a step response
 FURTHER_POINTS = 6000
 # Of those in one interval, this share is spaced logarithmically, for what follows a jump or a kink.
 EARLY_SHARE = 1 / 4
+# Of a period. Times that were saved with six digits stay this close for hundreds of samples.
+ON_A_SAMPLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,23 @@ class Profile:
             np.insert(self.times, places, times), np.insert(self.values, places, self.at(times), 0)
         )
         return finer, np.arange(len(self.times)) + np.searchsorted(times, self.times)
+
+    def in_periods(self, period: float, most_samples: int) -> "Profile":
+        """The same inputs, with times that count the periods from the first row on.
+
+        Of the times that miss a sample by rounding, the closest is moved onto it.
+        """
+        if self.duration > most_samples * period:
+            raise InputError(
+                f"The inputs last {self.duration:g} s, which at Ts = {period:g} s is more than "
+                f"the limit of {most_samples:,} samples. Check their unit, or shorten them."
+            )
+        places = (self.times - self.times[0]) / period
+        nearest = np.round(places)
+        _, firsts, which = np.unique(nearest, return_index=True, return_inverse=True)
+        misses = np.abs(places - nearest)
+        is_closest = misses == np.minimum.reduceat(misses, firsts)[which]
+        return Profile(np.where(is_closest & (misses <= ON_A_SAMPLE), nearest, places), self.values)
 
     def between_rows(self, shortest: float) -> np.ndarray:
         """Times at which a response is looked at, from `shortest` after each corner on."""

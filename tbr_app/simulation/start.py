@@ -7,6 +7,8 @@ takes an impulse response, whose error at early times no tolerance over frequenc
 
 A structure takes forces only. Its displacements are held so, and its velocities come from the
 impulse `M (v0 - s x0)`.
+
+In discrete time the load `(z E - A) x0` acts with the factor `z^k`, and a stable model has z = 1.
 """
 
 from typing import Any, NamedTuple
@@ -22,32 +24,33 @@ from tbr_app.systems.dense import DenseModel
 class Start(NamedTuple):
     loads: np.ndarray  # the further inputs, as columns
     is_held: np.ndarray  # of each: whether it is let go at the start, or strikes then
-    growth: float  # the s above
+    point: float  # the s or z above
     is_steady: bool
 
     def state(self, model: DenseModel, further: np.ndarray, first_inputs: np.ndarray) -> np.ndarray:
         """Of a small model, in which the loads have become the columns `further`."""
         held = model.B @ first_inputs if self.is_steady else further[:, self.is_held].sum(axis=1)
         struck = further[:, ~self.is_held].sum(axis=1)
-        return struck + (model.held_states(self.growth, held) if held.any() else 0)
+        return struck + (model.held_states(self.point, held) if held.any() else 0)
 
 
 def start_of(fom: Any, scenario: Scenario, growth: float) -> Start:
-    """`growth` lies to the right of all poles, and is 0 if it can be."""
+    """`growth` is a rate in 1/s above that of any mode, and is 0 if it can be."""
     if scenario.is_steady and growth:
         raise InputError(
             "simulation.initial_state: steady cannot be combined with reduction.offset or poles "
-            "on or beyond the axis: such a model settles in no steady state. Give a number or a "
+            "that are not stable: such a model settles in no steady state. Give a number or a "
             "file."
         )
+    s = float(np.exp(growth * fom.sampling_time)) if fom.sampling_time else growth
     if scenario.state is None:
-        return Start(np.zeros((fom.order, 0)), np.zeros(0, bool), growth, scenario.is_steady)
+        return Start(np.zeros((fom.order, 0)), np.zeros(0, bool), s, scenario.is_steady)
 
     def times(name: str, x: np.ndarray) -> np.ndarray:
         operator = getattr(fom, name)
         return operator.apply(operator.source.from_numpy(x[:, None])).to_numpy()[:, 0]
 
-    x0, s = scenario.state[:, 0], growth
+    x0 = scenario.state[:, 0]
     if not isinstance(fom, SecondOrderModel):
         loads = [s * times("E", x0) - times("A", x0)]
     elif s and x0.any() and getattr(fom, "modal_damping", None):
@@ -59,4 +62,4 @@ def start_of(fom: Any, scenario: Scenario, growth: float) -> Start:
         held = s * s * times("M", x0) + s * times("E", x0) + times("K", x0)
         loads = [held, times("M", scenario.state[:, 1] - s * x0)]
     present = np.flatnonzero([load.any() for load in loads])
-    return Start(np.column_stack(loads)[:, present], present == 0, growth, False)
+    return Start(np.column_stack(loads)[:, present], present == 0, s, False)

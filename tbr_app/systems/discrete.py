@@ -4,13 +4,14 @@
 left half plane. Errors, Hankel values, stability and passivity carry over unchanged.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from pymor.models.iosys import LTIModel
+from pymor.operators.numpy import NumpyMatrixOperator
 
 from tbr_app.errors import InputError, UnstableModelError
 from tbr_app.linalg.matrices import checked_matrix, row_sums
@@ -21,7 +22,7 @@ from tbr_app.systems.forms.constrained import SINGULAR_PENCIL
 from tbr_app.systems.infinity import is_singular_at
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.realization import port_vectors
-from tbr_app.wording import pole_text
+from tbr_app.wording import pole_text, poles_text
 
 NO_PROOF = "the change to continuous time and back is exact only to rounding"
 INFINITE = 1e4  # a pole beyond this size is an infinite one, of index 3 at most, after rounding
@@ -41,8 +42,63 @@ def in_z(poles: np.ndarray, period: float) -> np.ndarray:
         return (1 + poles * (period / 2)) / (1 - poles * (period / 2))
 
 
-def bilinear_transform(model: Any, backend: str = "auto") -> LTIModel:
-    """Its states are `x + X u`, with `X = (A + E)^-1 B`. Algebraic equations stay as they are."""
+def without_infinite(poles: np.ndarray, period: float) -> np.ndarray:
+    """The poles of a transform, less those at z = infinity that a singular E brings about."""
+    return poles[np.abs(in_z(poles, period)) < INFINITE] if period else poles
+
+
+def require_causal(poles: np.ndarray, period: float) -> None:
+    """`poles` are those of a transform that its ports see."""
+    if len(without_infinite(poles, period)) < len(poles):
+        raise InputError(
+            "The model is not causal: its outputs depend on future inputs, so no model "
+            "x[k+1] = A x[k] + B u[k] can follow it. Check E."
+        )
+
+
+def named_poles(poles: np.ndarray, period: float) -> str:
+    """The poles of a transform as the user knows them. A period of 0 means that there is none."""
+    return f"z = {poles_text(in_z(poles, period))}" if period else poles_text(poles)
+
+
+def stability_limit(period: float) -> str:
+    return "the unit circle" if period else "the imaginary axis"
+
+
+class Transformed(LTIModel):
+    """The bilinear transform of a model with the sampling time `period`."""
+
+    def __init__(self, A: Any, B: Any, C: Any, D: Any, E: Any, period: float, name: str) -> None:
+        super().__init__(A, B, C, D, E, name=name)
+        self.period = period
+
+
+def period_behind(model: Any) -> float:
+    """The sampling time of the model whose transform this is, or 0 if it is no transform."""
+    return model.period if isinstance(model, Transformed) else 0.0
+
+
+class Resolvent:
+    """Solves with `A - z E`, whatever the units of its rows and columns."""
+
+    def __init__(
+        self, A: sp.csr_matrix, E: sp.csr_matrix, backend: str, refine: bool = True
+    ) -> None:
+        rows, columns = unit_maxima(abs(A) + abs(E))
+        self._rows, self._columns = rows[:, None], columns[:, None]
+        A, E = (scaled(M, rows, columns) for M in (A, E))
+        self._pencil = MatrixPencil(A, E, backend, refine)
+
+    def is_singular_at(self, z: float) -> bool:
+        return is_singular_at(self._pencil, z)
+
+    def solver_at(self, z: complex) -> Callable[[np.ndarray], np.ndarray]:
+        solve, vectors = self._pencil.factor(z).solve, self._pencil.space.make_array
+        return lambda loads: self._columns * solve(vectors(self._rows * loads), False).to_numpy()
+
+
+def sparse_matrices(model: Any, backend: str) -> tuple[Any, ...]:
+    """A, B, C, D and E of a model in discrete time. A and E are sparse, and the others dense."""
     if model.parametric or not (is_matrix(model.A) and is_matrix(model.E)) or backend == "petsc":
         raise InputError(
             "A model in discrete time needs A and E as matrices without parameters, and a "
@@ -52,27 +108,38 @@ def bilinear_transform(model: Any, backend: str = "auto") -> LTIModel:
     B, C, D = (
         checked_matrix(x, port_vectors(getattr(model, x), x == "C").to_numpy()) for x in "BCD"
     )
+    return A, B, C.T, D, E
+
+
+def bilinear_transform(model: Any, backend: str = "auto") -> Transformed:
+    """Its states are `x + X u`, with `X = (A + E)^-1 B`. Algebraic equations stay as they are."""
+    A, B, C, D, E = sparse_matrices(model, backend)
     is_dynamic = row_sums(E)[:, None] > 0
-    X = _at_nyquist(A, E, B * is_dynamic, backend)
+    X = _at_nyquist(Resolvent(A, E, backend), B * is_dynamic)
     mass = sp.csr_matrix((A + E).multiply(is_dynamic * (model.sampling_time / 2)))
     mass.eliminate_zeros()
-    B = 2 * (E @ X) + B * ~is_dynamic
-    return LTIModel.from_matrices(A - E, B, C.T, D - C.T @ X, mass, name=model.name)
+    matrices = A - E, 2 * (E @ X) + B * ~is_dynamic, C, D - C @ X, mass
+    A, B, C, D, E = map(NumpyMatrixOperator, matrices)
+    return Transformed(A, B, C, D, E, model.sampling_time, model.name)
 
 
-def _at_nyquist(A: sp.csr_matrix, E: sp.csr_matrix, B: np.ndarray, backend: str) -> np.ndarray:
-    rows, columns = unit_maxima(abs(A) + abs(E))
-    A, E = (scaled(M, rows, columns) for M in (A, E))
-    pencil = MatrixPencil(A, E, backend, refine=True)
-    if is_singular_at(pencil, -1.0):
-        if is_singular_at(pencil, np.e):
+def _at_nyquist(resolvent: Resolvent, B: np.ndarray) -> np.ndarray:
+    if resolvent.is_singular_at(-1.0):
+        if resolvent.is_singular_at(np.e):
             raise InputError(SINGULAR_PENCIL.format(""))
         raise InputError(
             "The model has a pole at z = -1, on the unit circle at the Nyquist frequency. That is "
             "the one pole that cannot be kept. Split it off, and reduce the rest."
         )
-    loads = pencil.space.from_numpy(rows[:, None] * B)
-    return columns[:, None] * pencil.factor(-1.0).solve(loads, False).to_numpy().real
+    return resolvent.solver_at(-1.0)(B).real
+
+
+def small_transform(model: DenseModel, period: float) -> DenseModel:
+    """The bilinear transform of a small model, with E the identity. Both have the same C."""
+    one, half = np.eye(model.order), period / 2
+    X = np.linalg.solve(lead := model.A + one, model.B)
+    A, B = (np.linalg.solve(half * lead, M) for M in (model.A - one, 2 * X))
+    return DenseModel(A, B, model.C, model.D - model.C @ X)
 
 
 def inverse_transform(model: DenseModel, period: float) -> DenseModel:

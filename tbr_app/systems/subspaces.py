@@ -47,6 +47,12 @@ class Found(NamedTuple):
 
 
 def subspace_at(pencil: Pencil, pole: complex) -> Found:
+    if pencil.backend == "petsc":
+        raise UnstableModelError(
+            f"The full model is not stable: it has a pole at {pole_text(pole)}, which "
+            "solver.backend: petsc cannot split off. Use another backend, on one machine.",
+            pole,
+        )
     pole, width = complex(pole.real, abs(pole.imag)), FIRST_WIDTH
     while width < 2 * MOST_KEPT:
         first = NEARER * (abs(pole) or pencil.typical_rate)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.options.reduction import Request, Sweep
-from tbr_app.systems.discrete import in_z, unwarped, warped
+from tbr_app.systems.discrete import in_z, unwarped, warped, without_infinite
 from tbr_app.validation.result import Validation
 
 # The transform takes the Nyquist frequency to infinity. A band or a plot ends at this share of it.
@@ -42,13 +42,16 @@ def warped_options(request: Request, sweep: Sweep, period: float) -> tuple[Reque
 def on_the_circle(found: Validation, request: Request, period: float) -> Validation:
     """Restates what was measured on the transform for the model in discrete time."""
     band = request.band and (float(request.band[0]), min(float(request.band[1]), np.pi / period))
+    if found.band and found.band != warped_options(request, Sweep(), period)[0].band:
+        low, high = unwarped(found.band, period).tolist()  # the figures cover less than was asked
+        band = low, high
     return replace(
         found,
         frequencies=unwarped(found.frequencies, period),
         at_frequency=float(unwarped(found.at_frequency, period)),
         poles=in_z(found.poles, period),
         kept_poles=in_z(found.kept_poles, period),
-        dropped_poles=in_z(found.dropped_poles, period),
+        dropped_poles=in_z(without_infinite(found.dropped_poles, period), period),
         band=band,
         sample_time=period,
     )

@@ -8,13 +8,13 @@ import numpy as np
 from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Sweep
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.discrete import named_poles, stability_limit
 from tbr_app.validation.figures import peak_figures
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import grid_for
 from tbr_app.validation.kept import SAME_POLE
 from tbr_app.validation.peaks import Samples
 from tbr_app.validation.result import Validation
-from tbr_app.wording import poles_text
 
 
 class Intermediate:
@@ -23,8 +23,11 @@ class Intermediate:
     The gain and the error are those of the whole response, with those poles in it.
     """
 
-    def __init__(self, model: DenseModel, measured: Validation, goal: Goal, sweep: Sweep) -> None:
-        self.model, self._measured, self._sweep = model, measured, sweep
+    def __init__(
+        self, model: DenseModel, measured: Validation, goal: Goal, sweep: Sweep, period: float
+    ) -> None:
+        """`period` is the sampling time if the models are bilinear transforms, and else 0."""
+        self.model, self._measured, self._sweep, self._period = model, measured, sweep, period
         self.miss = measured.max_error + measured.remainder + measured.doubt
         self.kept_poles = measured.kept_poles
         self._on_the_axis = self.kept_poles[self.kept_poles.real == 0]
@@ -110,8 +113,10 @@ class Intermediate:
         }
 
     def _warnings(self) -> tuple[str, ...]:
+        poles = named_poles(self.poles_in_the_band, self._period)
         text = (
-            f"The gain and the error are infinite at the poles {poles_text(self.poles_in_the_band)}"
-            " on the axis, so their figures cover only the frequencies of the plots."
+            f"The gain and the error are infinite at the poles {poles} on "
+            f"{stability_limit(self._period)}, so their figures cover only the frequencies of the "
+            "plots."
         )
         return (text,) * bool(len(self.poles_in_the_band))

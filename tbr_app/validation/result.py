@@ -106,8 +106,9 @@ class Validation:
 
     @property
     def rightmost(self) -> float:
-        """No pole of the full model lies right of this, which is 0 at least."""
-        return float(np.r_[self.kept_poles, self.dropped_poles].real.max(initial=self.offset))
+        """No mode of the full model grows at a higher rate than this, which is 0 at least."""
+        rates = as_rates(np.r_[self.kept_poles, self.dropped_poles], self.sample_time)
+        return float(rates.real.max(initial=self.offset))
 
     @property
     def relative_error(self) -> float:

@@ -192,10 +192,14 @@ class Hearing:
             return
         A, B, C, D = self.truth.parts[0].explicit().matrices()
         Ak, Bk, Ck, _ = self.answer.controller.explicit().matrices()
-        if not spectrum.is_stable(np.block([[A, B @ Ck], [Bk @ C, Ak + Bk @ D @ Ck]])):
+        loop = np.block([[A, B @ Ck], [Bk @ C, Ak + Bk @ D @ Ck]])
+        is_discrete = self.reduced.sample_time > 0
+        if not (abs(la.eigvals(loop)).max() < 1 if is_discrete else spectrum.is_stable(loop)):
             yield "the controller does not stabilise the full model"
         w = self.truth.usable(np.r_[self.truth.frequencies, self.own_frequencies])
-        gap = chordal_distances(self.truth(w) - D, self.response(w) - D).max()
+        full = self.truth(w) - D
+        rounding = np.finfo(float).eps * gains(full)  # of the distances, next to an integrator
+        gap = (chordal_distances(full, self.response(w) - D) - rounding).max()
         if gap > self.answer.gap_bound + DENSE_ACCURACY:
             yield f"the gap {gap:.4g} is above its bound {self.answer.gap_bound:.4g}"
 

@@ -1,4 +1,4 @@
-"""Responses in time, by dense matrix exponentials."""
+"""Responses in time, by dense matrix exponentials or a dense recursion."""
 
 from typing import NamedTuple
 
@@ -43,8 +43,20 @@ def increments(G):
     return found[::-1]
 
 
+def recursion(explicit, profile, state):
+    """Each stretch of the profile lasts a whole number of periods."""
+    count, samples = round(profile.length / explicit.sample_time), []
+    stretches = np.linspace(profile.starts, profile.ends, count, endpoint=False, axis=1)
+    for u in [*np.vstack(stretches), profile.ends[-1]]:
+        samples.append(np.r_[state, u])
+        state = explicit.rates @ samples[-1]
+    return np.array(samples) @ explicit.outputs.T, explicit.fields @ samples[-1]
+
+
 def run(explicit, profile, state):
     """The outputs at all sampled times, and the field at the end."""
+    if explicit.sample_time:
+        return recursion(explicit, profile, state)
     order, inputs = len(explicit.rates), profile.starts.shape[1]
     # The inputs and their changes over a stretch join the states.
     G = np.eye(order + 2 * inputs, k=inputs)

@@ -49,10 +49,15 @@ class System:
         return np.block([[zero, one], [-P[0], -P[1]]]), np.block([[one, zero], [zero, P[2]]])
 
     def explicit(self):
-        """It needs a regular E, or one of index 1 whose zero rows are its zero columns."""
+        """It needs a regular E, or one of index 1 with zero rows for its algebraic states."""
         A, E = self.pencil()
         B = np.vstack([0 * self.B, self.B]) if self.second_order else self.B
         dynamic, inputs = E.any(axis=1), B.shape[1]
+        # An implicit step leaves algebraic unknowns in E. The states then take in their share.
+        shares = np.linalg.solve(E[dynamic][:, dynamic], E[dynamic][:, ~dynamic])
+        A[:, ~dynamic] -= A[:, dynamic] @ shares
+        states = np.eye(len(A))[dynamic]
+        states[:, ~dynamic] = shares
         order, right_side = dynamic.sum(), np.c_[A[:, dynamic], B]
         # The columns of these maps belong to the dynamic states, and then to the inputs.
         unknowns = np.zeros((len(A), order + inputs))
@@ -60,6 +65,7 @@ class System:
         unknowns[~dynamic] = -np.linalg.solve(A[~dynamic][:, ~dynamic], right_side[~dynamic])
         forces = right_side[dynamic] + A[dynamic][:, ~dynamic] @ unknowns[~dynamic]
         rates = np.linalg.solve(E[dynamic][:, dynamic], forces)
+        unknowns[dynamic] -= shares @ unknowns[~dynamic]
         motions = (
             unknowns[: self.size],
             unknowns[self.size :],
@@ -67,7 +73,7 @@ class System:
         )
         outputs = sum(C @ motion for C, motion in zip(self.C, motions, strict=False))
         outputs[:, order:] += self.D
-        return Explicit(rates, outputs, motions[0], dynamic)
+        return Explicit(rates, outputs, motions[0], states, self.sample_time)
 
 
 class Explicit(NamedTuple):
@@ -76,7 +82,8 @@ class Explicit(NamedTuple):
     rates: np.ndarray
     outputs: np.ndarray
     fields: np.ndarray
-    dynamic: np.ndarray  # marks these states among the first-order unknowns
+    states: np.ndarray  # gives these states from the first-order unknowns
+    sample_time: float  # if positive, `rates` gives the next states
 
     def matrices(self):
         """A, B, C and D."""

@@ -141,7 +141,6 @@ def test_rounding_near_one_is_measured():
     [
         ({}, {"offset": 1.0}, "offset cannot be combined with model.sample_time"),
         ({}, {"band": (400, 500)}, "beyond the Nyquist frequency"),
-        ({}, {"inputs": "step", "duration": 1}, "cannot be combined with model.sample_time"),
         ({"A": np.diag([-1.0] + [0.5] * 59)}, {"unstable": "keep"}, "z = -1"),
         (
             {"A": np.eye(60), "E": la.block_diag(np.eye(2, k=1), 2 * np.eye(58))},

@@ -262,8 +262,6 @@ def test_what_has_no_meaning_is_refused(options, other):
 
 
 def test_models_that_it_cannot_take():
-    with pytest.raises(tbr.InputError, match=r"lqg cannot be combined with model.sample_time"):
-        lqg(tbr.builtin_model("stepped_heat"))
     modal = tbr.load_model(builtin={"name": "plate", "nx": 4, "ny": 2}, modal_damping=0.02)
     with pytest.raises(tbr.InputError, match="lqg needs the model at all frequencies"):
         lqg(modal, band=(0, 1e5))

@@ -8,6 +8,14 @@ as in E. A. Jonckheere and L. M. Silverman, "A new set of invariants for linear 
 Trans. Automat. Control 28 (1983). That truncates the normalised coprime factors of `G - D`, whose
 Hankel values are `mu / sqrt(1 + mu^2)`. Twice the sum of the discarded ones bounds their error, and
 so the gap: D. G. Meyer, "Fractional balanced reduction", IEEE Trans. Automat. Control 35 (1990).
+
+In discrete time the two equations are
+
+    X = A' X A - A' X B (I + B' X B)^-1 B' X A + C' C
+
+and its dual. They are solved on the bilinear transform, where slow poles keep their digits. The
+transform of `G - D` has a feedthrough, its response at the Nyquist frequency. With that in the
+cost, the continuous equations have the solutions of the discrete ones, in other coordinates.
 """
 
 from collections.abc import Mapping
@@ -27,11 +35,18 @@ from tbr_app.reduction.methods.rebalancing import Assessment, Rebalancing
 from tbr_app.reduction.surrogates.hankel import discarded_sums
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.discrete import (
+    in_z,
+    inverse_transform,
+    named_poles,
+    small_transform,
+    without_infinite,
+)
 from tbr_app.systems.explicit import as_lti
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import resolving
 from tbr_app.validation.result import Validation
-from tbr_app.wording import number, poles_text, told_apart
+from tbr_app.wording import number, told_apart
 
 # Newton's method mends what the Schur form loses to a wide or lightly damped spectrum. It squares
 # a change this small to rounding, and mostly takes one or two steps to get there.
@@ -63,7 +78,8 @@ class LqgFigures(Figures):
 
 class Lqg(Rebalancing):
     def factors(self) -> tuple[np.ndarray, np.ndarray]:
-        Y, X = (_riccati(side) for side in (self.intermediate.transposed(), self.intermediate))
+        model = _standard_form(self.intermediate, self.period)
+        Y, X = _riccati(model.transposed()), _riccati(model)
         return _root(Y), _root(X)
 
     def assess(self, model: DenseModel, measured: Validation) -> Assessment:
@@ -71,18 +87,20 @@ class Lqg(Rebalancing):
         sums = discarded_sums(self.values / np.hypot(1, self.values))
         bounds = sums + miss + self.noise + ROUNDING * min(measured.peak_gain, 1)
         guess = None if match_dc else np.diag(self.values[: model.order])  # it stays balanced
-        bound, controller = float(bounds[model.order]), _controller(model, guess)
-        D = self.intermediate.D
-        measure = "the gap between the two models" + ", both less D," * bool(D.any())
+        bound, controller = float(bounds[model.order]), _controller(model, guess, self.period)
+        plant = _as_given(self.intermediate, self.period)
+        D, lost = plant.D, without_infinite(measured.dropped_poles, self.period)
+        has_feedthrough = bool(np.abs(D).max() > miss)  # a smaller one may be the surrogate's own
+        measure = "the gap between the two models" + ", both less D," * has_feedthrough
         gap = _chordal_distance(measured.full - D, measured.reduced - D)
-        stabilises, margin, check = self._closed_loop(controller, measured, miss)
+        stabilises, margin, check = self._closed_loop(plant, controller, lost)
         figures = LqgFigures(
             "lqg",
             "LQG characteristic values",
             measure,
             bound,
             bounds,
-            as_lti(controller),
+            as_lti(controller, self.period),
             stabilises,
             gap,
         )
@@ -93,24 +111,29 @@ class Lqg(Rebalancing):
         hints = (HIDDEN_BY_THE_LOOP,) * (is_large and measured.peak_gain > HIGH_GAIN)
         checks = Check("Bound", gap <= bound, text, failure, hints), check
         tolerable = min(OF_THE_BOUND * (sums[model.order] or np.inf), margin / SAMPLED_PEAK)
-        return Assessment(figures, checks, tolerable, is_hopeless=len(measured.dropped_poles) > 0)
+        return Assessment(figures, checks, tolerable, is_hopeless=len(lost) > 0)
 
     def _closed_loop(
-        self, K: DenseModel, measured: Validation, miss: float
+        self, G: DenseModel, K: DenseModel, lost: np.ndarray
     ) -> tuple[bool | None, float, Check]:
         """By the small-gain theorem, no stable change of G under `1 / |K (I - G K)^-1|` can move a
-        pole of the loop across the axis. So the full model has the intermediate one's verdict."""
-        G, ours = self.intermediate, "The LQG controller of the reduced model"
-        if len(lost := measured.dropped_poles):
+        pole of the loop across the stability limit. So the full model has the verdict of G.
+
+        G and K are in the user's kind of time. `lost` are the unstable poles that G lacks.
+        """
+        miss, period = self.surrogate.miss, self.period
+        ours = "The LQG controller of the reduced model"
+        if len(lost):
             text = (
                 f"No controller stabilises the full model: no input reaches, or no output sees, "
-                f"its poles at {poles_text(lost)}."
+                f"its poles at {named_poles(lost, period)}."
             )
             failure = f"{text} Add an actuator or a sensor for them, or restrain them."
             return False, np.inf, Check("Controller", False, text, failure)
         A = np.block([[G.A, G.B @ K.C], [K.B @ G.C, K.A + K.B @ G.D @ K.C]])
         B, C = np.pad(K.B, ((G.order, 0), (0, 0))), np.pad(K.C, ((0, 0), (G.order, 0)))
         loop = DenseModel(A, B, C, K.D)
+        loop = small_transform(loop, period) if period else loop
         peak = gains(loop.response(resolving(loop.poles, Goal()))).max()
         margin = 1 / (SAMPLED_PEAK * peak) if peak else np.inf
         if not miss < margin:
@@ -120,20 +143,61 @@ class Lqg(Rebalancing):
             )
             failure = f"{text} Scale the inputs or outputs down, which lowers the loop's gain."
             return None, margin, Check("Controller", False, text, failure)
-        rightmost = loop.poles[np.argmax(loop.poles.real)]
-        pole = poles_text([complex(rightmost.real, abs(rightmost.imag))])
+        upper = loop.poles.real + 1j * np.abs(loop.poles.imag)
+        growth = np.abs(in_z(upper, period)) if period else upper.real
+        pole, worst = (
+            named_poles(upper[[np.argmax(growth)]], period),
+            "largest" if period else "rightmost",
+        )
         if loop.stable:
-            text = f"{ours} stabilises the full model. The loop's rightmost pole is near {pole}."
+            text = f"{ours} stabilises the full model. The loop's {worst} pole is near {pole}."
             return True, margin, Check("Controller", True, text)
         text = f"{ours} does not stabilise the full model: the loop has a pole near {pole}."
         failure = f"{text} Allow a higher order; with a tolerance, one is chosen that does."
         return False, margin, Check("Controller", False, text, failure)
 
 
-def _controller(model: DenseModel, guess: np.ndarray | None) -> DenseModel:
-    """`guess` is for both solutions."""
-    F, L = -model.B.T @ _riccati(model, guess), _riccati(model.transposed(), guess) @ model.C.T
-    return DenseModel(model.A + model.B @ F - L @ (model.C + model.D @ F), L, F, 0 * model.D.T)
+def _as_given(model: DenseModel, period: float) -> DenseModel:
+    """The model in the user's kind of time."""
+    return inverse_transform(model, period) if period else model
+
+
+def _standard_form(model: DenseModel, period: float) -> DenseModel:
+    """A model whose cost `|C x|^2 + |u|^2` gives the Riccati solutions that are wanted.
+
+    That of a transform is `|C x + N u|^2 + |u|^2`, with N the feedthrough that the transform adds.
+    A change of the input completes the square, and does the same for the dual equation.
+    """
+    if not period:
+        return model
+    N = -model.C @ model.held_states(2 / period, model.B)
+    U, sizes, Vt = np.linalg.svd(N)
+    B, C, k = model.B @ Vt.T, U.T @ model.C, len(sizes)
+    B[:, :k] /= np.hypot(1, sizes)
+    C[:k] /= np.hypot(1, sizes)[:, None]
+    return DenseModel(model.A - B[:, :k] * sizes @ C[:k], B, C, 0 * N)
+
+
+def _controller(model: DenseModel, guess: np.ndarray | None, period: float) -> DenseModel:
+    """The observer with its state feedback, in the user's kind of time.
+
+    `guess` is for both Riccati solutions. In discrete time the observer predicts, so the controller
+    has no feedthrough there either.
+    """
+    form, G = _standard_form(model, period), _as_given(model, period)
+    X, Y = _riccati(form, guess), _riccati(form.transposed(), guess)
+    if period:
+        lag = np.eye(model.order) - period / 2 * model.A
+        X, Y = lag.T @ X @ lag / period, period * np.linalg.solve(lag, np.linalg.solve(lag, Y).T)
+        F, L = -_discrete_gain(G, X), _discrete_gain(G.transposed(), Y).T
+    else:
+        F, L = -G.B.T @ X, Y @ G.C.T
+    return DenseModel(G.A + G.B @ F - L @ (G.C + G.D @ F), L, F, 0 * G.D.T)
+
+
+def _discrete_gain(model: DenseModel, X: np.ndarray) -> np.ndarray:
+    BX = model.B.T @ X
+    return np.linalg.solve(np.eye(len(BX)) + BX @ model.B, BX @ model.A)
 
 
 def _riccati(model: DenseModel, guess: np.ndarray | None = None) -> np.ndarray:

@@ -27,11 +27,12 @@ from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.reduction.surrogates.checked import CheckedSurrogate
 from tbr_app.reduction.surrogates.hankel import LEAST_NOISE
 from tbr_app.systems.dense import DenseModel, Projected
+from tbr_app.systems.discrete import named_poles, period_behind, require_causal, stability_limit
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.intermediate import Intermediate
 from tbr_app.validation.result import Validation
 from tbr_app.validation.structure import SHARE
-from tbr_app.wording import count, poles_text
+from tbr_app.wording import count
 
 
 class Assessment(NamedTuple):
@@ -51,8 +52,12 @@ class Rebalancing(Method):
     def __init__(self, surrogate: CheckedSurrogate, fom: Any, sweep: Sweep) -> None:
         super().__init__(surrogate, surrogate.request)
         self._fom, self.intermediate = fom, surrogate.model
+        self.period = period_behind(fom)  # if positive, all models here are bilinear transforms
+        require_causal(surrogate.measured.kept_poles, self.period)
         goal = Goal.of(self.request)
-        self._reference = Intermediate(surrogate.model, surrogate.measured, goal, sweep)
+        self._reference = Intermediate(
+            surrogate.model, surrogate.measured, goal, sweep, self.period
+        )
         self.gain = self._reference.gain
         self._require_a_meaning()
         control, observe = self.factors()
@@ -77,23 +82,24 @@ class Rebalancing(Method):
 
     def _require_a_meaning(self) -> None:
         request, reference = self.request, self._reference
-        name = f"reduction.balancing: {request.balancing}"
+        name, boundary = f"reduction.balancing: {request.balancing}", stability_limit(self.period)
         if len(poles := reference.poles_in_the_band) and not request.order:
             raise InputError(
-                f"The full model has poles on the imaginary axis, at {poles_text(poles)}. "
+                f"The full model has poles on {boundary}, at {named_poles(poles, self.period)}. "
                 f"{name} moves them, so the error is infinite there and no tolerance "
                 "can hold. Give reduction.order, or a reduction.band that leaves them out."
             )
         if request.match_dc and 0 in reference.kept_poles:
             raise InputError(
                 f"reduction.match_dc cannot be combined with {name} for this model: it "
-                "has a pole at 0, and so no steady state. Remove it."
+                f"has a pole at {named_poles(np.zeros(1, complex), self.period)}, and so no steady "
+                "state. Remove it."
             )
         for key in ("order", "max_order"):
             if (limit := getattr(request, key) or np.inf) < (least := len(reference.kept_poles)):
                 raise InputError(
                     f"{key} is {limit}, but this model has {count(least, 'pole')} on or beyond "
-                    "the axis, and needs a state for each. Raise it."
+                    f"{boundary}, and needs a state for each. Raise it."
                 )
 
     @cached_property
@@ -167,6 +173,7 @@ class Rebalancing(Method):
             "unresolved_level": max(self.noise, self.surrogate.miss),
             "errors_by_order": {order: error * self.gain for order, error in tried.items()},
             "other_orders": OtherOrders({r: self.at(r).model for r in tried}, candidate.fit.model),
+            "dropped_poles": self.surrogate.standard.dropped_poles,
             "balancing": self._assessments[candidate.order].figures,
         }
 

@@ -12,7 +12,7 @@ from tbr_app.reduction.interfaces import Surrogate
 from tbr_app.reduction.result import Reduction
 from tbr_app.systems.explicit import as_dense
 from tbr_app.validation.structure import SHARE
-from tbr_app.wording import count, poles_text
+from tbr_app.wording import count
 
 # Of the tolerance: its first accuracy, since the error often lies well below; and the coarsest
 # that leaves the result most of it.
@@ -87,11 +87,11 @@ class CheckedSurrogate(Surrogate):
             f"{self._name} ran on an intermediate model of {count(self.model.order, 'state')}, "
             f"which was measured to be within {self.miss:.2g} of the full one."
         ]
-        notes += [OF_THE_INTERMEDIATE + text for text in self.standard.notes]
-        if len(poles := self.measured.kept_poles):
+        notes += [OF_THE_INTERMEDIATE + text for text in self.standard.own_notes]
+        if len(self.measured.kept_poles):
             notes.append(
-                f"The full model's poles at {poles_text(poles)} are not carried over exactly. They "
-                "move as the others do."
+                "The full model's poles on or beyond the stability limit are not carried over "
+                "exactly. They move as the others do."
             )
         return notes
 

@@ -6,19 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from tbr_app.checks.verdict import Proof
-from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import gains
 from tbr_app.reduction.passive import passivity_on_the_circle
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.discrete import (
-    INFINITE,
     NO_PROOF,
     bilinear_transform,
     in_z,
     inverse_transform,
     poles_in_z,
+    require_causal,
+    small_transform,
+    without_infinite,
 )
 from tbr_app.systems.explicit import as_dense, as_lti
 from tbr_app.validation.discrete import on_the_circle, warped_options
@@ -40,13 +41,10 @@ def reduced(plan: Plan, reduce: Callable[[Plan], Reduction]) -> Reduction:
     with poles_in_z(period):
         found = reduce(continuous)
     evidence, measured = found.evidence, found.validation
-    if not (np.abs(poles := in_z(evidence.poles, period)) < INFINITE).all():
-        raise InputError(
-            "The model is not causal: its outputs depend on future inputs, so no model "
-            "x[k+1] = A x[k] + B u[k] can follow it. Check E."
-        )
-    model, dropped = as_dense(found.rom), in_z(found.dropped_poles, period)
-    miss = _rounding(model, int(np.isinf(found.hsv).sum()), period, Goal.of(continuous.request))
+    require_causal(evidence.poles, period)
+    model, kept = as_dense(found.rom), int(np.isinf(found.hsv).sum())
+    band = measured.band if measured else None
+    miss = _rounding(model, kept, period, Goal(band))
     if measured:
         measured = on_the_circle(measured.with_max_error(measured.max_error + miss), asked, period)
     return replace(
@@ -55,10 +53,10 @@ def reduced(plan: Plan, reduce: Callable[[Plan], Reduction]) -> Reduction:
         W=found.W.lincomb(period * np.linalg.inv(np.eye(model.order) - period / 2 * model.A).T),
         gramians=None,
         compared={r: on_the_circle(other, asked, period) for r, other in found.compared.items()},
-        dropped_poles=dropped[np.abs(dropped) < INFINITE],
+        dropped_poles=in_z(without_infinite(found.dropped_poles, period), period),
     ).knowing(
         request=asked,
-        poles=poles,
+        poles=in_z(evidence.poles, period),
         validation=measured,
         bound=evidence.bound and evidence.bound + miss,
         proof=Proof(obstacle=NO_PROOF),
@@ -73,6 +71,6 @@ def _rounding(continuous: DenseModel, kept: int, period: float, goal: Goal) -> f
         return 0.0
     A, B, C = continuous.A[kept:, kept:], continuous.B[kept:], continuous.C[:, kept:]
     stable = DenseModel(A, B, C, continuous.D)
-    again = as_dense(bilinear_transform(as_lti(inverse_transform(stable, period), period)))
+    again = small_transform(inverse_transform(stable, period), period)
     w = resolving(stable.poles, goal)
     return float(gains(stable.response(w) - again.response(w)).max())

@@ -18,6 +18,7 @@ def model(rng):
         lambda: structures.free_model(rng, kinds=with_a_matrix),
         lambda: unstable.kept_model(rng, states),
         lambda: unstable.lqg_model(rng),
+        *[lambda: unstable.discrete_model(rng, states)] * 2,
         lambda: parameters.parametric_model(rng),
     )()
 
@@ -38,6 +39,8 @@ def profile(rng, problem):
     system, options = problem.truth.parts[0], problem.options
     rate = max(abs(system.poles).min(), system.poles.real.max(), system.offset)
     duration, inputs = rounded(draw.between(rng, 0.5, 8) / rate), system.B.shape[1]
+    if period := system.sample_time:  # each of four stretches lasts a whole number of periods
+        duration = 4 * period * float(np.ceil(duration / period / 4))
     if rng.random() < 0.4:
         options |= {"inputs": "step", "duration": duration}
         return stepping.Profile(duration, *np.ones((2, 1, inputs)))
@@ -64,13 +67,13 @@ def initial_state(rng, problem, explicit, profile):
         return np.zeros(len(A))
     if kind == "steady":
         problem.options["initial_state"] = "steady"
-        return -np.linalg.solve(A, B @ profile.starts[0])
+        return np.linalg.solve(bool(system.sample_time) * np.eye(len(A)) - A, B @ profile.starts[0])
     # A state of the size that the inputs bring about.
     _, field = stepping.run(explicit, profile, np.zeros(len(A)))
     given = rounded(abs(field).max()) if kind == "number" else -field
     problem.options["initial_state"] = given
     at_rest = np.zeros(system.size * system.second_order)
-    return np.r_[given * np.ones(system.size), at_rest][explicit.dynamic]
+    return explicit.states @ np.r_[given * np.ones(system.size), at_rest]
 
 
 def simulated(rng):

@@ -95,25 +95,36 @@ def stepped(system, period, implicitness):
     return replace(system, text=text, P=P, B=period * system.B, poles=poles, sample_time=period)
 
 
-def discrete(rng):
-    states, kept, traits = wanted_states(rng), None, []
-    if rng.random() < 0.3:
-        system, kept, traits = not_stable(rng, states)
-    else:
-        system = ordinary.first_order_model(rng, states)
+def discretised(rng, system, kept):
+    """The system and its kept part, in discrete time."""
     rate = max(abs(system.poles).min(), abs(kept.system.poles).max() if kept else 0)
     # An implicit step would damp an undamped pair.
     implicitness = 0.5 if kept else draw.one_of(rng, 0.5, 1.0)
     rule = rounded(draw.between(rng, 1e-3, 0.3) / rate), implicitness
-    system, options = stepped(system, *rule), {}
     if kept:
         drift = structures.ROUNDING + rule[0] * kept.drift
-        kept, options = Kept(stepped(kept.system, *rule), drift, kept.count), {"unstable": "keep"}
+        kept = Kept(stepped(kept.system, *rule), drift, kept.count)
+    return stepped(system, *rule), kept
+
+
+def discrete_model(rng, states):
+    kept, traits, options = None, [], {}
+    if rng.random() < 0.3:
+        system, kept, traits = not_stable(rng, states)
+    else:
+        system = ordinary.first_order_model(rng, states)
+    system, kept = discretised(rng, system, kept)
+    if kept:
+        options = {"unstable": "keep"}
     elif rng.random() < 0.2:
         system, options = stable.made_passive(rng, system), {"passive": True}
     problem = posed(rng, system, *traits, kept=kept)
     problem.options |= options
-    return completed(rng, problem)
+    return problem
+
+
+def discrete(rng):
+    return completed(rng, discrete_model(rng, wanted_states(rng)))
 
 
 def lqg_model(rng):
@@ -133,10 +144,13 @@ def lqg_model(rng):
         return replace(system, B=scale * system.B, C=[scale * C for C in system.C])
 
     kept = kept and kept._replace(system=scaled(kept.system))
-    problem = posed(rng, scaled(system), *traits, kept=kept)
+    system = scaled(system)
+    if not system.second_order and rng.random() < 0.3:
+        system, kept = discretised(rng, system, kept)
+    problem = posed(rng, system, *traits, kept=kept)
     problem.options["balancing"] = "lqg"
     if "poles on the axis" in traits:
-        problem.options["band"] = band(rng, system.poles, above_zero=1)
+        problem.options["band"] = band(rng, system.poles, problem.truth.top, above_zero=1)
     return problem
 
 

@@ -1,23 +1,23 @@
-"""The full model's response in time, as accurately as a comparison needs it.
+"""The full model's response in continuous time, as accurately as a comparison needs it.
 
 The model is projected on a growing space, and stepped exactly there. So the cost does not depend on
 the number of rows, their spacing or their jumps. What the last growth has changed is taken as the
 error; that of the larger space is mostly far less.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
 
-from tbr_app.errors import InputError, RequirementNotMet, UnstableModelError
+from tbr_app.errors import InputError, UnstableModelError
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.linalg.vectors import thin_svd
 from tbr_app.options.reduction import Request
 from tbr_app.simulation.exact import Stepper
 from tbr_app.simulation.inversion import in_time
 from tbr_app.simulation.ports import with_ports
+from tbr_app.simulation.response import FullResponse, Progress, require_finite, with_probes
 from tbr_app.simulation.scenario import Scenario
 from tbr_app.simulation.spaces import KrylovSpace, ModalSpace, Projected
 from tbr_app.simulation.start import Start
@@ -27,31 +27,29 @@ from tbr_app.systems.realization import realize
 from tbr_app.systems.system import Kind
 from tbr_app.validation.result import Validation
 
-Progress = Callable[[str], None]
-
 SHARE = 0.02  # of the difference that is measured: how much the last growth may have changed
 ROUNDING = 1e-10  # of a response: a smaller change is noise
 # The whole state has to settle this far, since outputs that nothing has reached yet agree too.
-SETTLED_STATE, PROBES = 1e-2, 12
+SETTLED_STATE = 1e-2
 SHORTEST_SHARE = 1e-8  # of the duration; the rounding of the times themselves starts there
 SAME_COURSE = 1e-14  # inputs that are combinations of the others, to rounding, need no vectors
 # The full model has poles about this far beyond those that the ports need.
 BEYOND_THE_REDUCED = 100.0
-PATIENCE = 3  # looks without a twofold gain, once the state has settled
+PATIENCE = 3  # growths without a twofold gain, once the state has settled
 
 
-class Look(NamedTuple):
+class Iterate(NamedTuple):
     """The response in one space."""
 
     outputs: np.ndarray
     states: np.ndarray  # at the times of the fields, and then of the probes
     model: DenseModel  # with the start's loads as its last inputs
-    held: np.ndarray  # the states that each input holds, at the start's growth
+    held: np.ndarray  # the states that each input holds, at the start's point
     doubt: float  # in the outputs, from spurious poles
 
 
-class FullResponse:
-    """It has outputs at each time of `profile`, which is the scenario's with further ones."""
+class ProjectedResponse(FullResponse):
+    """Outputs are compared at the times of the scenario's profile, and at many between them."""
 
     def __init__(
         self,
@@ -72,18 +70,17 @@ class FullResponse:
         further = np.r_[given.between_rows(self._shortest), scenario.field_times]
         self.profile, self.given_rows = given.with_rows(further)
         times, self._fields = self.profile.times, len(scenario.field_times)
-        probes = np.linspace(0, len(times) - 1, PROBES + 1)[1:].astype(int)
-        self.state_rows = np.r_[np.searchsorted(times, scenario.field_times, "right") - 1, probes]
+        field_rows = np.searchsorted(times, scenario.field_times, "right") - 1
+        self.state_rows = with_probes(field_rows, len(times))
         mix, self._unmix = _courses(given.values)
         model = with_ports(fom, mix, np.eye(fom.dim_output), start.loads)
         self._ports, self._spurious = fom.dim_output, measured.rightmost + 1 / given.duration
         self.error = self.field_error = self._unsettled = np.inf
-        self._look: Look | None = None
         self._is_final = False
         centre = 2 * self._spurious
         try:
             self._space: KrylovSpace | ModalSpace = ModalSpace(model, request, backend, centre)
-            self._grow()
+            self._grow(is_first=True)
         except (Unsuitable, UnstableModelError):
             if getattr(model, "modal_damping", None):
                 raise
@@ -94,35 +91,26 @@ class FullResponse:
                     f"simulation.inputs cannot be combined with this model. {system.needs_a_band}, "
                     "so its outputs follow the slopes of its inputs. Remove the simulation."
                 ) from None
-            self._space = KrylovSpace(system, model.order, start.growth, rates)
-            self._grow()
+            self._space = KrylovSpace(system, model.order, start.point, rates)
+            self._grow(is_first=True)
 
-    @property
-    def look(self) -> Look:
-        assert self._look is not None
-        return self._look
-
-    @property
-    def fields(self) -> np.ndarray:
-        return self.look.states[:, : self._fields]
+    def of_a_small_model(self, model: DenseModel, x0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return Stepper(model).run(self.profile.times, self.profile.values, x0, self.state_rows)
 
     def held_states(self, inputs: np.ndarray) -> np.ndarray:
-        """For columns of inputs that occur in the profile."""
-        return self.look.held @ (self._unmix @ inputs)
+        return self._latest.held @ (self._unmix @ inputs)
 
     def gains_of_the_start(self, frequencies: np.ndarray) -> np.ndarray:
-        """The peak gain from each of its loads."""
-        response = self.look.model.shifted(self._start.growth).response(frequencies)
+        response = self._latest.model.shifted(self._start.point).response(frequencies)
         further = range(len(self._unmix), response.shape[2])
         return np.array([gains(response[:, :, [k]]).max() for k in further])
 
     def sharpen(self, outputs: np.ndarray, fields: np.ndarray) -> None:
-        """Until its error is far below its distance from these, or it gets no better."""
         best, waited = np.inf, 0
         while not self._is_final:
             pairs = (
-                (self.error, self.look.outputs, outputs),
-                (self.field_error, self.fields, fields),
+                (self.error, self.outputs, outputs),
+                (self.field_error, self.states[:, : self._fields], fields),
             )
             excess = max(
                 error / max(SHARE * _largest(own - other), ROUNDING * _largest(own), TINY)
@@ -134,29 +122,26 @@ class FullResponse:
                     return
             self._grow()
         if not self._unsettled <= SETTLED_STATE:  # then the outputs' agreement means little
-            self.error = max(self.error, self._unsettled * _largest(self.look.outputs))
+            self.error = max(self.error, self._unsettled * _largest(self.outputs))
 
-    def _grow(self) -> None:
+    def _grow(self, is_first: bool = False) -> None:
         found = self._space.grown(lambda size: self._progress(f"full model, {size} vectors"))
         self._is_final = found is None or found.is_exact
         if found is None:
             return
-        before, self._look = self._look, (now := self._simulated(found))
-        if not np.isfinite(now.outputs).all():
-            raise RequirementNotMet(
-                "The full model's response overflows in the simulation, since it is not stable. "
-                "Set a shorter simulation.duration."
-            )
+        now = self._simulated(found)
+        require_finite(now.outputs)
         if found.is_exact:
             self.error = self.field_error = self._unsettled = 0.0
-        elif before is not None:
-            change, count = now.states - before.states, self._fields
-            self.error = _largest(now.outputs - before.outputs) + now.doubt
+        elif not is_first:
+            change, count = now.states - self.states, self._fields
+            self.error = _largest(now.outputs - self.outputs) + now.doubt
             self.field_error = _largest(change[:, :count])
             sizes = [np.linalg.norm(X, axis=0).max() for X in (change, now.states)]
             self._unsettled = sizes[0] / sizes[1] if sizes[1] else 0.0
+        self._latest, self.outputs, self.states = now, now.outputs, now.states
 
-    def _simulated(self, found: Projected) -> Look:
+    def _simulated(self, found: Projected) -> Iterate:
         is_sustained, p = np.r_[np.ones(len(self._unmix), bool), self._start.is_held], self._ports
         whole, spurious = in_time(found, self._shortest, self._spurious, is_sustained)
         m, times, inputs = len(self._unmix), self.profile.times, self.profile.values @ self._unmix.T
@@ -173,11 +158,11 @@ class FullResponse:
             u = np.pad(u, ((0, whole.B.shape[1] - m), (0, 0)))
             return found.lift(whole.C[p:] @ x + whole.D[p:] @ u, u)
 
-        held = lifted(driven.held_states(self._start.growth, driven.B), np.eye(m))
+        held = lifted(driven.held_states(self._start.point, driven.B), np.eye(m))
         model = DenseModel(whole.A, whole.B, whole.C[:p], whole.D[:p])
         sizes = np.r_[np.abs(inputs).max(axis=0), self._start.is_held]
         doubt = _largest(np.abs(spurious[:p]) @ sizes)
-        return Look(outputs, lifted(states, inputs[rows].T), model, held, doubt)
+        return Iterate(outputs, lifted(states, inputs[rows].T), model, held, doubt)
 
 
 def _courses(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,8 @@ FAR_OFF = 2.0  # a smaller excess needs only a few more states
 SENSORS_PER_ROUND = 8  # each adds columns to one Gramian
 # A sensor is to be this much more accurate than the field: the error moves to where there is none.
 SENSOR_MARGIN = 10.0
-# Of the outputs: a model that happens to be exact must not mute its sensors.
+# A sensor's weight follows the difference of the outputs, but takes it to be at least this share of
+# them. Otherwise a model that happens to be exact would mute its sensors.
 LEAST_DIFFERENCE = 1e-5
 
 
@@ -79,7 +80,7 @@ def _covers_all(band: Any, period: float) -> bool:
 
 
 def absolute(request: Request, result: Reduction) -> Request:
-    """So that the gain of further ports does not loosen its tolerance."""
+    """The request with an absolute tolerance, which the gain of further ports cannot loosen."""
     return replace(request, rtol=None, atol=result.tolerance) if result.tolerance else request
 
 

@@ -29,11 +29,14 @@ from tbr_app.systems.explicit import explicit_matrices
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.result import Validation
 
-MOST_ROUNDS, PATIENCE = 12, 3  # in all; and without progress
-PROGRESS = 0.8  # of the excess before
+MOST_ROUNDS = 12
+# The rounds end when so many in a row have not lowered the best excess to this share of itself.
+PATIENCE, PROGRESS = 3, 0.8
 
 
 class InTime:
+    """Reduces and simulates in rounds. `next_round` says what each asks of its reduction."""
+
     def __init__(
         self,
         plan: Plan,
@@ -152,7 +155,7 @@ class InTime:
         return None if is_truncated and not has_constraints else self._start.point
 
     def _judged(self, attempt: Attempt, is_capped: bool = False, obstacle: str = "") -> Reduction:
-        """Against the user's own request, on the user's own ports."""
+        """The attempt as a result, judged against the user's own request on the user's ports."""
         (asked, inner, rom, x0, comparison), first, request = attempt, self._first, self._request
         evidence, validation, job = inner.evidence, inner.validation, self._job
         assert validation is not None

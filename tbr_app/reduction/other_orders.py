@@ -17,7 +17,7 @@ FRACTIONS_WITHIN = 1e-2  # of the error, at its peak
 
 
 class OtherOrders(NamedTuple):
-    """The models lack the states that are kept, and are the twins of those in discrete time."""
+    """The models lack the states that are kept, and in discrete time are bilinear transforms."""
 
     models: dict[int, DenseModel]  # by the order of the whole result
     own: DenseModel  # the result's

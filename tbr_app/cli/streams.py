@@ -42,7 +42,7 @@ class _Guarded:
 @contextmanager
 def guarded_streams() -> Iterator[None]:
     """Output that is lost is an error. Lost progress and messages must not cost the results."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # as standard error does already
     output: Any = _Guarded(sys.stdout, essential=True)
     messages: Any = _Guarded(sys.stderr, essential=False)

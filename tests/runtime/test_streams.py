@@ -32,7 +32,9 @@ def refusal(done):
 
 
 def test_names_that_the_output_cannot_show_are_escaped(shell, tmp_path):
-    done = shell("export PYTHONIOENCODING=cp1252; tbr inspect 模型.mat && tbr --help")
+    done = shell(
+        "export PYTHONIOENCODING=cp1252:surrogateescape; tbr inspect 模型.mat && tbr --help"
+    )
     assert (done.returncode, done.stderr) == (0, "")
     assert r"\u6a21\u578b.mat" in done.stdout
     done = shell("PYTHONIOENCODING=cp1252 tbr reduce 模型.mat --json")

@@ -98,11 +98,14 @@ def save_model(
 
 def _terms(affine: Affine) -> dict[str, np.ndarray]:
     ranges = [(each.low, each.high, each.nominal) for each in affine.parameters]
-    return {
+    stored = {
         f"{role}_{name}" if name else role: X
         for role, terms in affine.matrices.items()
         for name, X in terms.items()
-    } | {"parameter_ranges": np.array(ranges)}
+    }
+    if affine.period:
+        stored["Ts"] = np.array([[affine.period]])
+    return stored | {"parameter_ranges": np.array(ranges)}
 
 
 def checked_formats(formats: Iterable[str], step: float | None, period: float = 0) -> list[str]:

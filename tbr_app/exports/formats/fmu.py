@@ -31,7 +31,7 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     (p, m), n, period = rom.model.D.shape, rom.model.order, rom.period
     arrays, slices = _stepped(rom)
     sizes = [own.stop - own.start for own in slices]
-    affine = rom.terms(in_sparse_states=True) if rom.affine else None
+    affine = rom.terms(in_sparse_states=not period) if rom.affine else None
     parameters = affine.parameters if affine else ()
     counts = {"n": n, "m": m, "p": p, "parameters": parameters}
     data = filled("fmu_data.h", arrays=arrays, sizes=sizes, period=period, **counts)
@@ -72,7 +72,8 @@ def export(folder: Path, rom: Rom) -> list[Path]:
 def _stepped(rom: Rom) -> tuple[dict[str, np.ndarray], list[slice]]:
     """The arrays that the FMU computes with, and the blocks of its continuous states."""
     if rom.period:
-        return {name: getattr(rom.model, name) for name in "ABCD"} | {"x0": rom.start}, []
+        fixed = {} if rom.affine else {name: getattr(rom.model, name) for name in "ABCD"}
+        return fixed | {"x0": rom.start}, []
     form = rom.sparse
     if rom.affine:  # the code assembles the matrices, in which every state meets every other
         return {"x0": form.x0}, [slice(0, rom.model.order)]

@@ -254,7 +254,7 @@ FMI(DeSerializeFMUstate)(fmi2Component c, const char bytes[], size_t size, fmi2F
 FMI(NewDiscreteStates)(fmi2Component c, fmi2EventInfo *events)
 {
     memset(events, 0, sizeof *events);
-    enter_event(now(c), events);
+    enter_event(now(c), work(c), events);
     return fmi2OK;
 }
 

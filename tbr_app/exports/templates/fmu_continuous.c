@@ -74,6 +74,6 @@ static const double *acting(const State *at) { return at->u; }
 
 static void begin(State *at, double time) { at->time = time; }
 
-static void enter_event(State *at, fmi2EventInfo *events) { (void)at, (void)events; }
+static void enter_event(State *at, const Work *self, fmi2EventInfo *events) { (void)at, (void)self, (void)events; }
 
 static void leave_event(State *at) { (void)at; }

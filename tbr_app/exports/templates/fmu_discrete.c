@@ -6,9 +6,32 @@ typedef struct {
     double time, u[INPUTS], slopes[INPUTS], x[STATES + 1];
     double start, sample, held[INPUTS];
     int is_holding;
+{% if affine %}
+    double p[PARAMETERS];
+{% endif %}
 } State;
 
+{% if affine %}
+typedef struct {
+    double p[PARAMETERS], A[STATES * STATES], B[STATES * INPUTS], C[OUTPUTS * STATES], D[OUTPUTS * INPUTS];
+    double room[STATES * STATES];
+    int is_assembled;
+} Work;
+
+{% include "parameters.c" %}
+
+/* The matrices follow the parameters of this state. */
+static void follow(Work *self, const State *at)
+{
+    if (!self->is_assembled || memcmp(self->p, at->p, sizeof self->p) != 0) {
+        memcpy(self->p, at->p, sizeof self->p);
+        assemble(at->p, self->A, self->B, self->C, self->D, self->room);
+        self->is_assembled = 1;
+    }
+}
+{% else %}
 typedef int Work;
+{% endif %}
 
 static const double *acting(const State *at) { return at->is_holding ? at->held : at->u; }
 
@@ -25,16 +48,16 @@ static void leave_event(State *at)
 }
 
 /* Takes the samples up to h from now. */
-static void advance(State *at, Work *work, double h)
+static void advance(State *at, const Work *self, double h)
 {
     const double end = (at->time + h - at->start) / PERIOD;
-    (void)work;
+    (void)self;
     leave_event(at);
     for (; at->sample + 1 <= end + ON_A_SAMPLE; ++at->sample) {
         double x[STATES + 1];
         memcpy(x, at->x, sizeof x);
         for (int i = 0; i < STATES; ++i) {
-            at->x[i] = dot(A + i * STATES, x, STATES) + dot(B + i * INPUTS, at->held, INPUTS);
+            at->x[i] = dot(OWN(A) + i * STATES, x, STATES) + dot(OWN(B) + i * INPUTS, at->held, INPUTS);
         }
         for (int k = 0; k < INPUTS; ++k) {
             at->held[k] = at->u[k] + (next_sample(at) - at->time) * at->slopes[k];
@@ -43,9 +66,9 @@ static void advance(State *at, Work *work, double h)
     at->is_holding = end > at->sample + ON_A_SAMPLE;
 }
 
-static void enter_event(State *at, fmi2EventInfo *events)
+static void enter_event(State *at, const Work *self, fmi2EventInfo *events)
 {
-    advance(at, NULL, 0.0);
+    advance(at, self, 0.0);
     events->nextEventTimeDefined = 1;
     events->nextEventTime = next_sample(at);
 }

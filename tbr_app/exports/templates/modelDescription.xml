@@ -38,8 +38,8 @@
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="output" variability="{{ variability }}" initial="calculated"><Real/></ScalarVariable>
 {% elif k < m + p + n %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="{{ variability }}" initial="exact"><Real start="{{ x0[k - m - p] }}"/></ScalarVariable>
-{% elif k >= m + p + 2 * n %}
-{% set own = parameters[k - m - p - 2 * n] %}
+{% elif k >= names | length - parameters | length %}
+{% set own = parameters[k - names | length] %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="parameter" variability="tunable" initial="exact"><Real start="{{ own.nominal }}" min="{{ own.low }}" max="{{ own.high }}"/></ScalarVariable>
 {% else %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="continuous" initial="calculated"><Real derivative="{{ k - n + 1 }}"/></ScalarVariable>
@@ -66,7 +66,7 @@
 {{ derivatives() }}    </Derivatives>
 {% endif %}
     <InitialUnknowns>
-{% set tunable = range(m + p + 2 * n + 1, names | length + 1) | list if parameters else [] %}
+{% set tunable = range(names | length - parameters | length + 1, names | length + 1) | list %}
 {{ outputs(tunable) }}{{ derivatives(tunable) }}    </InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

@@ -42,7 +42,7 @@ static void subtract(double *matrix, int width, int row, int pivot, double facto
 }
 
 {% endif %}
-/* The matrices of x' = A x + B u, y = C x + D u at these values. E is room for one more. */
+/* The matrices of {{ "x[k+1]" if rom.period else "x'" }} = A x + B u, y = C x + D u at these values. E is room for one more. */
 static void assemble(const double *p, double *A, double *B, double *C, double *D, double *E)
 {
     const int n = {{ rom.model.order }}, inputs = {{ rom.input_names | length }}, outputs = {{ rom.output_names | length }};

@@ -29,18 +29,23 @@ static double dot(const double *row, const double *vector, int length)
 /* So that no library is needed. */
 #define fabs(x) ((x) < 0 ? -(x) : (x))
 
+{% if not rom.period %}
 {% include "exponentials.c" %}
 
+{% endif %}
 {% include "parameters.c" %}
 
 int rom_set_parameters(rom_state *state, const double p[ROM_PARAMETERS])
 {
-    double *A = state->room[0], *integral = state->room[1];
     for (int k = 0; k < ROM_PARAMETERS; ++k) {
         if (!is_in_range(k, p[k])) {
             return k + 1;
         }
     }
+{% if rom.period %}
+    assemble(p, state->A, state->B, state->C, state->D, state->room[0]);
+{% else %}
+    double *A = state->room[0], *integral = state->room[1];
     assemble(p, A, state->loads, state->C, state->D, state->room[2]);
     exponentials(ROM_STATES, A, ROM_STEP, state->A, integral, state->room[2], state->room[3], state->room[4]);
     for (int i = 0; i < ROM_STATES; ++i) {
@@ -52,6 +57,7 @@ int rom_set_parameters(rom_state *state, const double p[ROM_PARAMETERS])
             }
         }
     }
+{% endif %}
     return 0;
 }
 

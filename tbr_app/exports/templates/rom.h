@@ -45,7 +45,7 @@ extern const char *const rom_output_names[ROM_OUTPUTS];
 void rom_init(rom_state *state);
 {% if affine %}
 
-/* At any time; the state stays. It takes some tens of products of two matrices.
+/* At any time; the state stays. {{ "" if rom.period else "It takes some tens of products of two matrices." }}
  * Returns 0, or one more than the place of a value outside its range. Then nothing has changed. */
 int rom_set_parameters(rom_state *state, const double p[ROM_PARAMETERS]);
 {% endif %}

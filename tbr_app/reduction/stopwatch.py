@@ -12,8 +12,12 @@ class Stopwatch:
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
+        """A stage inside another one counts only for itself."""
+        start = self._uncounted()
         try:
             yield
         finally:
-            self.seconds[name] += time.perf_counter() - start
+            self.seconds[name] += self._uncounted() - start
+
+    def _uncounted(self) -> float:
+        return time.perf_counter() - sum(self.seconds.values())

@@ -120,9 +120,9 @@ def _by_role(model: Model, parameters: tuple[Parameter, ...]) -> dict[str, Terms
     return matrices
 
 
-def plain_matrices(model: Model) -> dict[str, Matrix]:
-    """By role, of a model without parameters."""
-    return {role: terms[None] for role, terms in _by_role(model, ()).items()}
+def with_constant_terms(model: Model) -> Affine:
+    """Of a model without parameters."""
+    return Affine((), _by_role(model, ()), model.name, model.sampling_time)
 
 
 def first_order(small: Affine) -> Affine:

@@ -95,13 +95,13 @@ def _at_the_worst(
         return full.at(values), small.at(values)
 
     is_dissipative = dissipates_everywhere(full)
-    suspects = [] if is_dissipative else unstable_values(full, request.offset)
-    suspects += [] if dissipates_everywhere(small) else unstable_values(small, request.offset)
+    suspects = [] if is_dissipative else unstable_values(full, request)
+    suspects += [] if dissipates_everywhere(small) else unstable_values(small, request)
     for values in dict.fromkeys([*suspects, *corners(parameters), *fresh]):
         try:
             known[values] = found = measure(*both(values))
         except InputError as error:
-            raise at_values(error, parameters, values) from None
+            raise at_values(error, parameters, values, full.period) from None
         limit = (request.rtol or (request.atol or 0) / found.peak_gain) if has_tolerance else None
         error_there = np.inf if found.failures() else found.relative_error
         checked.append(Checked(values, error_there, limit, values in fresh))

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from tbr_app.reduction.in_time import InTime
 from tbr_app.reduction.job import Job
-from tbr_app.reduction.parametric.job import ParametricJob
+from tbr_app.reduction.parametric.method import with_parameters
+from tbr_app.reduction.parametric.surrogate import ParametricSurrogate
 from tbr_app.reduction.passive import Ports
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
@@ -19,7 +21,7 @@ def executed(
     on_simulate: Callable[[str], None] | None,
 ) -> Reduction:
     job = Job(Ports(plan.fom), on_solve)
-    reduce = ParametricJob(plan, job).run if plan.affine else job.run
+    reduce = partial(with_parameters, ParametricSurrogate(plan, job)) if plan.affine else job.run
     if scenario is None:
         result = reduce(plan)
     else:

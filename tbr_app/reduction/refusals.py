@@ -108,15 +108,9 @@ def _with_another_balancing(asked: Asked) -> Others:
 def _with_parameters(asked: Asked) -> Others:
     request, affine = asked.request, asked.affine
     assert affine is not None
-    reason = "discrete time is not supported with them. Fix their values, or remove it"
-    yield DISCRETE, asked.model.sampling_time, reason
     yield "gramians", asked.has_gramians, "those belong to one set of values. Remove them"
     yield "reduction.match_dc", request.match_dc, "no small model is exact at all values. Remove it"
-    reason = "such poles move with them. For poles at 0, set reduction.offset"
-    yield "reduction.unstable: keep", request.unstable == "keep", reason
     yield "validation.proof: required", request.proof == "required", f"{NO_PROOF}. Remove it"
-    reason = "each order takes a search of its own. Remove it"
-    yield "validation.compare_orders", request.compare_orders, reason
     yield PETSC, asked.solver.backend == "petsc", "they need one machine. Remove it"
     reason = "that is not affine in them. Use model.rayleigh"
     yield MODAL_DAMPING, getattr(asked.model, "modal_damping", None), reason

@@ -79,15 +79,20 @@ def with_edges(parameters: Sequence[Parameter], count: int) -> list[Values]:
     return found
 
 
-def at_values(error: InputError, parameters: Sequence[Parameter], values: Values) -> InputError:
+def at_values(
+    error: InputError, parameters: Sequence[Parameter], values: Values, period: float = 0.0
+) -> InputError:
     """The refusal of the model at these values, with advice that suits a whole range."""
     # With all the digits that it takes to hit a narrow window of instability.
     place = ", ".join(f"{p.name} = {x:.8g}" for p, x in zip(parameters, values, strict=True))
     if not isinstance(error, UnstableModelError):
         return type(error)(f"At {place}: {error}")
     advice = "Check the signs of the terms, or narrow the range."
-    if not error.pole.real:
+    is_on_the_axis = not (period or error.pole.real)
+    if is_on_the_axis:
         advice += f" Check its {'damping' if error.pole.imag else 'boundary conditions'} too."
-    if error.offset and not error.pole.real:
+    if error.offset and is_on_the_axis:
         advice += f" For a pole that is meant to be there, set reduction.offset: {error.offset:g}."
+    if error.pole == (1 if period else 0):
+        advice += " If it stays there at all values, reduction.unstable: keep keeps it exactly."
     return error.restated(f"At {place}: {error.finding}", advice)

@@ -14,6 +14,7 @@ class Family(NamedTuple):
     matrices: dict
     terms: dict  # by parameter, then by role
     ranges: dict
+    period: float | None = None
 
     def at(self, values):
         m = dict(self.matrices)
@@ -40,7 +41,7 @@ class Family(NamedTuple):
         matrices = {
             role: sp.csc_array(X) if role in "AEMK" else X for role, X in self.matrices.items()
         }
-        return tbr.load_model(matrices=matrices, parameters=declared)
+        return tbr.load_model(matrices=matrices, parameters=declared, sample_time=self.period)
 
     def config(self, folder, **sections):
         """With the terms under names of their own, and with their signs turned."""
@@ -51,6 +52,7 @@ class Family(NamedTuple):
             declared[name]["range"] = list(self.ranges[name])
         scipy.io.savemat(folder / "m.mat", stored)
         model = {"file": str(folder / "m.mat"), "parameters": declared}
+        model |= {"sample_time": self.period} if self.period else {}
         return {"model": model, "output": {"directory": str(folder / "out")}} | sections
 
     def random_values(self, count):
@@ -139,3 +141,41 @@ def cantilever(elements=40):
     matrices = {"M": M, "K": K, "damping": 0.3 * M + 1e-6 * K, "B": at[:, [-2]], "C": at[[38, -2]]}
     terms = {"k": {"K": root}, "m": {"M": np.diag(at[-2])}, "d": {"damping": np.diag(at[40])}}
     return Family(matrices, terms, {"k": (0.5, 3), "m": (0, 0.5), "d": (0, 20)})
+
+
+def particle(shells=40):
+    """Diffusion in a sphere, whose content is conserved at any diffusivity."""
+    radii = np.linspace(0, 5e-6, shells + 1)
+    volumes, g = np.diff(radii**3) / 3, 1e-14 * radii[1:-1] ** 2 / radii[1]
+    A = (np.diag(g, 1) + np.diag(g, -1) - np.diag(np.r_[g, 0] + np.r_[0, g])) / volumes[:, None]
+    surface = np.eye(shells)[[-1]]
+    matrices = {"A": 0 * A, "B": -(radii[-1] ** 2) / volumes[-1] * surface.T, "C": surface}
+    return Family(matrices, {"d": {"A": A}}, {"d": (0.1, 10)})
+
+
+def insulated_rod(n=40):
+    """The heat capacity of a part changes the residue of its pole at 0."""
+    A, E = (X.toarray() for X in rod(n, insulated=True))
+    matrices = {"A": A, "E": E, "B": np.eye(n)[:, [3, 30]], "C": np.eye(n)[[3, 30]]}
+    return Family(matrices, {"c": {"E": E * (np.arange(n) > 25)}}, {"c": (0, 4)})
+
+
+def free_chain(n=20):
+    """With a mass at one end."""
+    K = -rod(n, insulated=True)[0].toarray()
+    matrices = {"M": np.eye(n), "K": K, "damping": 0.05 * K}
+    matrices |= {"B": np.eye(n, 1, -3), "C": np.eye(n)[[3, 15]]}
+    return Family(matrices, {"load": {"M": np.diag(np.eye(n)[-1])}}, {"load": (0, 5)})
+
+
+def stepped(family, period, implicitness=1.0):
+    """By the theta method, which keeps it affine."""
+
+    def in_steps(own):
+        A, E = own.get("A", 0), own.get("E", 0)
+        found = {"A": E + (1 - implicitness) * period * A, "E": E - implicitness * period * A}
+        found |= {"B": period * own.get("B", 0)}
+        return {role: X for role, X in (own | found).items() if np.any(X)}
+
+    terms = {name: in_steps(own) for name, own in family.terms.items()}
+    return Family(in_steps(family.matrices), terms, family.ranges, period)

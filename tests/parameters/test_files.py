@@ -14,6 +14,7 @@ from pymor.models.iosys import LTIModel
 
 import tbr_app as tbr
 from tbr_app.cli import main
+from tbr_app.config.loading import load_config
 from tbr_app.errors import InputError
 from tbr_app.systems.explicit import explicit_matrices
 
@@ -221,9 +222,7 @@ def test_terms_in_files_follow_the_choice_of_ports(tmp_path):
         "model:\n  file: m.mat\n  inputs: [2]\n  outputs: [2]\n  parameters:\n"
         "    h: {range: [1, 9], A: -film A.mtx, B: -film B.mtx}\n"
     )
-    found = reduced_response(
-        POINTS, tbr.model_at(tbr.config.load_config(path).model.read().model, {"h": 7})
-    )
+    found = reduced_response(POINTS, tbr.model_at(load_config(path).model.read().model, {"h": 7}))
     assert np.allclose(found, family.response({"h": 7}, POINTS)[:, 1:, 1:])
 
 

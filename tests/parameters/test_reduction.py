@@ -102,6 +102,17 @@ def test_a_fixed_order_and_a_limit_on_it():
         tbr.balanced_truncation(family.model(), rtol=1e-5, max_order=6)
 
 
+def test_each_compared_order_is_measured_at_its_worst_values():
+    family = families.wind()
+    result = tbr.balanced_truncation(family.model(), rtol=1e-3, compare_orders=[6, 30, 500])
+    assert [other.reduced_order for other in result.compared.values()] == [6, 30]
+    assert "Order 500 of compare_orders has no model." in result.notes
+    alone = tbr.balanced_truncation(family.model(), order=6).rom
+    expected = worst_error(family, alone, AXIS)
+    assert result.compared[6].relative_error == pytest.approx(expected, rel=0.2)
+    assert result.compared[30].relative_error < result.validation.relative_error
+
+
 def test_a_passive_family():
     family = families.wind()
     family.matrices["C"] = family.matrices["B"].T
@@ -161,7 +172,7 @@ def test_an_instability_between_stable_corners_is_found():
 
 @pytest.mark.parametrize(
     "options",
-    [{"match_dc": True}, {"unstable": "keep"}, {"proof": "required"}, {"form": "second_order"}],
+    [{"match_dc": True}, {"proof": "required"}],
     ids=str,
 )
 def test_settings_without_a_meaning_name_both_keys(options):
@@ -169,6 +180,11 @@ def test_settings_without_a_meaning_name_both_keys(options):
         InputError, match=rf"model\.parameters cannot be combined with .*{min(options)}"
     ):
         tbr.balanced_truncation(families.wind().model(), **options)
+
+
+def test_a_first_order_model_has_no_second_order_form():
+    with pytest.raises(InputError, match=r"form: second_order cannot be combined with this model"):
+        tbr.balanced_truncation(families.wind().model(), form="second_order")
 
 
 def test_a_feedthrough_from_algebraic_states_needs_a_band():

@@ -70,7 +70,9 @@ def test_a_large_model_flutters_where_its_intermediate_model_does(monkeypatch):
 
 def test_a_comparison_finds_the_window_of_either_model():
     def evidence(full, small):
-        return compared(plan(full.at(full.nominal), {}), full.model(), small.model(), False, None)
+        return compared(
+            plan(tbr.model_at(full.model()), {}), full.model(), small.model(), False, None
+        )
 
     calm, fluttering = wing(coupling=15), wing()
     with pytest.raises(tbr.UnstableModelError) as caught:

@@ -13,27 +13,33 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from tbr_app.linalg.matrices import TINY, dense
+from tbr_app.linalg.matrices import TINY
 from tbr_app.linalg.scaling import power_of_two
 from tbr_app.linalg.vectors import thin_svd
-from tbr_app.models.affine import Affine
+from tbr_app.models.affine import Affine, Terms
 from tbr_app.models.objects import SQUARE_ROLES
+from tbr_app.options.reduction import Request
 from tbr_app.pencils.combinations import Combinations
+from tbr_app.reduction.parametric.discrete import in_continuous_time
+from tbr_app.reduction.parametric.kept import NullVectors
 from tbr_app.reduction.parametric.local import FURTHER, OUTPUTS, ROUNDING, Local, Sample, powers
 from tbr_app.runtime.memory import require_memory
 
 DEPENDENT = 1e-11  # of a solve's length: what is left beside the basis is then its rounding
 WEAKEST_DIRECTION = 0.05  # of the error at one frequency; weaker ones wait for their turn
 MOST_VECTORS = 800  # each set of values then takes seconds
+# Of the slowest stable pole: a solve stays this far from the poles that are kept.
+BESIDE_THE_KEPT = 1 / 30
 PORTS = ("B", *OUTPUTS, "D")
 
 
 class Basis:
     """`small` is the intermediate model: the projection on all of `Q`, in scaled states."""
 
-    def __init__(self, affine: Affine, backend: str, offset: float, rate: float) -> None:
-        """`rate` is the size of a slow pole."""
-        self.offset, self._powers = offset, powers(affine)
+    def __init__(self, model: Affine, backend: str, request: Request, rate: float) -> None:
+        """`rate` is the size of a slow pole, in continuous time."""
+        affine = _with_a_feedthrough(in_continuous_time(model))
+        self.offset, self._powers = request.offset, powers(affine)
         size = sum(
             abs(affine.matrix(r, affine.nominal)) * rate**k for r, (_, k) in self._powers.items()
         )
@@ -45,7 +51,9 @@ class Basis:
             self.scale[is_open] = power_of_two(
                 1 / np.maximum(couplings.max(axis=1).toarray()[:, 0], TINY**0.25)
             )
-        self.full = self._scaled(affine)
+        scaled = self._scaled(affine)
+        self.kept = NullVectors.of(scaled, request, bool(model.period))
+        self.full = self.kept.coupled(scaled)
         self._terms = [(role, key) for role in self._powers for key in affine.matrices[role]]
         matrices = [sp.csr_matrix(self.full.matrices[role][key]) for role, key in self._terms]
         pairs = zip(self._terms, matrices, strict=True)
@@ -64,9 +72,10 @@ class Basis:
         }
         return replace(affine, matrices=sparse).projected(scale, scale)
 
-    def set_further_ports(self, ports: dict[str, Any]) -> None:
-        marked = {role + FURTHER: {None: dense(X)} for role, X in ports.items() if role in PORTS}
-        further = self._scaled(replace(self.full, matrices=marked))  # type: ignore[arg-type]
+    def set_further_ports(self, model: Affine) -> None:
+        ports = _with_a_feedthrough(in_continuous_time(model)).matrices
+        marked = {role + FURTHER: terms for role, terms in ports.items() if role in PORTS}
+        further = self.kept.coupled(self._scaled(replace(self.full, matrices=marked)))
         self.full = replace(self.full, matrices=self.full.matrices | further.matrices)
         small = further.projected(self.Q, self.Q).matrices
         self.small = replace(self.small, matrices=self.small.matrices | small)
@@ -95,6 +104,8 @@ class Basis:
 
     def _solve(self, sample: Sample, frequency: float) -> None:
         """In the directions of the error."""
+        if self.kept.count:
+            frequency = max(frequency, BESIDE_THE_KEPT * np.abs(sample.source.poles).min())
         full, s, mark = self.full, self.offset + 1j * frequency, sample.mark
         values = {None: 1.0} | {
             p.name: x for p, x in zip(full.parameters, sample.values, strict=True)
@@ -122,9 +133,8 @@ class Basis:
         loads = [B @ (Vt[:k] * columns).conj().T, C.T @ (rows * U[:, :k]).conj()]
         if not frequency:
             loads = [np.hstack([X.real, X.imag]) for X in loads]
-        self.add(
-            np.hstack([solve(X, trans) for X, trans in zip(loads, (False, True), strict=True)])
-        )
+        sides = zip(loads, (False, True), strict=True)
+        self.add(np.hstack([self.kept.removed_from(solve(X, dual), dual) for X, dual in sides]))
 
     def add(self, X: np.ndarray) -> None:
         Q, advice = self.Q, "Loosen the tolerance, or narrow the ranges"
@@ -133,12 +143,13 @@ class Basis:
         )
         X = X / np.maximum(np.linalg.norm(X, axis=0), TINY)
         X = np.hstack([X.real, X.imag])
+        known = np.hstack([self.kept.normals, Q]) if self.kept.count else Q
         for _ in range(2):
-            X = X - Q @ (Q.T @ X)
+            X = X - known @ (known.T @ X)
         U, sizes, _ = thin_svd(X)
         if not (new := U[:, sizes > DEPENDENT]).size:
             return
-        new = np.linalg.qr(new - Q @ (Q.T @ new))[0]
+        new = np.linalg.qr(new - known @ (known.T @ new))[0]
         self.Q = both = np.hstack([Q, new])
 
         def bordered(role: str, key: str | None, old: np.ndarray) -> np.ndarray:
@@ -155,3 +166,9 @@ class Basis:
             for r, terms in self.small.matrices.items()
         }
         self.small = replace(self.small, matrices=matrices)
+
+
+def _with_a_feedthrough(model: Affine) -> Affine:
+    shape = model.matrices["C"][None].shape[0], model.matrices["B"][None].shape[1]
+    zero: Terms = {None: np.zeros(shape)}
+    return replace(model, matrices={"D": zero} | model.matrices)

@@ -11,6 +11,7 @@ from tbr_app.linalg.matrices import EPS, multiply
 from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
 from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
+from tbr_app.reduction.parametric.kept import stable_matrix
 from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import grid_for, resonances
@@ -41,7 +42,7 @@ def powers(affine: Affine) -> dict[str, tuple[float, int]]:
 
 def coefficients(small: Affine, values: Values, offset: float) -> list[np.ndarray]:
     """Of its equations as a polynomial in `s - offset`, the constant one first."""
-    P = [sign * small.matrix(role, values) for role, (sign, _) in powers(small).items()]
+    P = [sign * stable_matrix(small, role, values) for role, (sign, _) in powers(small).items()]
     if small.is_second_order:
         P[1] = P[1] + 2 * offset * P[2]
         P[0] = P[0] - offset**2 * P[2]
@@ -49,11 +50,12 @@ def coefficients(small: Affine, values: Values, offset: float) -> list[np.ndarra
 
 
 class Local:
-    """It works in `t = 1 / (s - offset)`, where a singular E or M does no harm."""
+    """Its stable part. It works in `t = 1 / (s - offset)`, where a singular mass does no harm."""
 
     def __init__(self, small: Affine, values: Values, offset: float, mark: str = "") -> None:
         def port(role: str) -> Any:
-            return small.matrix(role + mark, values) if role + mark in small.matrices else None
+            is_given = role + mark in small.matrices
+            return stable_matrix(small, role, values, mark) if is_given else None
 
         self._offset, self._B, self._D = offset, port("B"), port("D")
         self._outputs = {k: C for k, role in enumerate(OUTPUTS) if (C := port(role)) is not None}

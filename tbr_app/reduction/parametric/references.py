@@ -1,6 +1,7 @@
 """The full model at single values: each is reduced by itself, far within the tolerance."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +9,32 @@ from tbr_app.errors import InputError
 from tbr_app.options.parameters import Values
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.reduction.job import Job
+from tbr_app.reduction.parametric.kept import moving_poles
 from tbr_app.reduction.parametric.local import Sample
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.discrete import small_transform
 from tbr_app.systems.explicit import as_dense
 from tbr_app.systems.realization import require_damping
 from tbr_app.systems.stability import Stability
+from tbr_app.validation.discrete import warped_options
 from tbr_app.validation.goal import Goal
+from tbr_app.validation.kept import parted
 from tbr_app.validation.parameters import at_values
+from tbr_app.validation.result import Validation, as_rates
+from tbr_app.wording import count, poles_text
 
 SHARE = 0.05  # of the tolerance. What is measured of it is added to each error.
+SINGULAR_IN_DISCRETE_TIME = (
+    "E is singular, and a model with parameters in discrete time needs a regular one. Eliminate "
+    "the algebraic states, or reduce the model at fixed values."
+)
+UNSEEN_RIGID_MODES = (
+    "The ports do not see where the free structure is or how fast it moves, so its rigid-body "
+    "modes cannot be kept with parameters. Add an output of a displacement or a velocity."
+)
+NO_STABLE_PART = "The ports see no stable pole, so there is nothing to reduce."
 
 
 class ReferenceSamples:
@@ -30,12 +47,16 @@ class ReferenceSamples:
 
     def __call__(self, values: Values) -> Sample:
         if values not in self._known:
+            if values != self._affine.nominal:
+                self(self._affine.nominal)  # the poles that it keeps are the measure for all
             try:
                 self._known[values] = self.sample(
                     self._affine.at(values), values, self._plan.request
                 )
             except InputError as error:
-                raise at_values(error, self._affine.parameters, values) from None
+                raise at_values(
+                    error, self._affine.parameters, values, self._affine.period
+                ) from None
         return self._known[values]
 
     def sample(self, model: object, values: Values, request: Request, mark: str = "") -> Sample:
@@ -57,12 +78,19 @@ class ReferenceSamples:
         self.stabilities.add(result.validation.full_stability)
         if values == self._affine.nominal and not mark:
             self.nominal = result
-        small = as_dense(result.rom).shifted(request.offset)
+        self._require_fixed_poles(result.validation)
+        seen, hidden = result.validation.kept_poles, result.validation.dropped_poles
+        if self._affine.is_second_order and len(hidden) and not len(seen):
+            raise InputError(UNSEEN_RIGID_MODES)
+        if self._affine.period and result.validation.full_kind.has_constraints:
+            raise InputError(SINGULAR_IN_DISCRETE_TIME)
+        small = in_parts(result.rom, len(seen))[0].shifted(request.offset)
+        if not small.order:
+            raise InputError(NO_STABLE_PART)
         uncertainty = result.validation.relative_error
         uncertainty += result.validation.remainder / result.validation.peak_gain
-        sample = Sample(
-            values, small, Goal.of(request), (request.rtol, request.atol), uncertainty, mark
-        )
+        goal = Goal.of(continuous_request(self._plan.asking(request)))
+        sample = Sample(values, small, goal, (request.rtol, request.atol), uncertainty, mark)
         if request.is_plain and result.validation.full_kind.has_constraints and not mark:
             own = self._affine.matrix("D", values) if "D" in self._affine.matrices else 0
             if np.abs(small.D - own).max() > SHARE * (sample.limit or DEFAULT_RTOL) * sample.gain:
@@ -71,3 +99,36 @@ class ReferenceSamples:
                     "can follow at all frequencies. Set reduction.band."
                 )
         return sample
+
+    def _require_fixed_poles(self, found: Validation) -> None:
+        """Those on and beyond the axis have to be at 0, and as many as at the nominal values."""
+        assert self.nominal is not None and self.nominal.validation is not None
+        poles, nominal = (
+            np.r_[each.kept_poles, each.dropped_poles] for each in (found, self.nominal.validation)
+        )
+        if len(others := poles[as_rates(poles, found.sample_time) != 0]):
+            finding = f"The model has {count(len(others), 'pole')} at {poles_text(others)}."
+        elif len(poles) != len(nominal):
+            finding = (
+                f"The model has {count(len(poles), 'pole')} on the stability limit, and "
+                f"{len(nominal)} at the nominal values."
+            )
+        else:
+            return
+        raise moving_poles(finding, bool(found.sample_time))
+
+
+def continuous_request(plan: Plan) -> Request:
+    """With its band on the axis of the bilinear transform, if the model is in discrete time."""
+    period = plan.fom.sampling_time
+    return warped_options(plan.request, plan.sweep, period)[0] if period else plan.request
+
+
+def in_parts(rom: Any, kept: int) -> tuple[DenseModel, DenseModel | None]:
+    """In continuous time: its stable part, and any with the `kept` poles at 0."""
+    small = as_dense(rom)
+    if rom.sampling_time:
+        small = small_transform(small, rom.sampling_time)
+    if not kept:
+        return small, None
+    return parted(small, np.zeros(1), np.sort(np.abs(small.poles))[kept:].min(initial=np.inf))

@@ -10,7 +10,7 @@ from tbr_app.models.affine import Affine
 from tbr_app.reduction.methods.pod_structure import DUAL_SHARES
 from tbr_app.reduction.methods.target import real_columns, scales_for
 from tbr_app.reduction.parametric.basis import Basis
-from tbr_app.reduction.parametric.local import Sample, powers
+from tbr_app.reduction.parametric.local import Sample, coefficients
 from tbr_app.reduction.parametric.projection import dissipates
 
 NO_ENERGY = 1e-13  # of the most that a unit state has: less is rounding
@@ -47,7 +47,7 @@ def shapes(basis: Basis, samples: list[Sample], rate: float, scale_ports: bool) 
         yield V, V
     if gramians.any():
         Zc, Zo = (_root(X).T for X in gramians)
-        U, values, Vt = thin_svd(Zo.T @ small.matrix("E", small.nominal) @ Zc)
+        U, values, Vt = thin_svd(Zo.T @ coefficients(small, small.nominal, 0.0)[1] @ Zc)
         k = int(np.count_nonzero(values > EPS**0.5 * values[0]))
         yield Zc @ Vt[:k].T / np.sqrt(values[:k]), Zo @ U[:, :k] / np.sqrt(values[:k])
 
@@ -66,8 +66,5 @@ def _root(X: np.ndarray) -> np.ndarray:
 def _energy(small: Affine, rate: float) -> tuple[np.ndarray, np.ndarray]:
     """A root of the symmetric part of its equations at `s = rate`, and the way back from that."""
     middle = tuple(each.at(0.5) for each in small.parameters)
-    terms = (
-        sign * rate**k * small.matrix(role, middle) for role, (sign, k) in powers(small).items()
-    )
-    root = _root(np.sum(list(terms), axis=0))
+    root = _root(coefficients(small, middle, rate)[0])
     return root, root.T / np.sum(root**2, axis=1)

@@ -61,6 +61,15 @@ def test_every_way_to_save_it_gives_the_same_profile(read, text, encoding):
     assert profile.times == pytest.approx(TIMES) and profile.inputs.tolist() == INPUTS
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("name", ["2 kW heater", "12V rail", "1st stage"])
+def test_a_heading_may_start_with_a_digit(read, name, delimiter):
+    text = f"time,{name}\n0,1.5\n10,2.5\n".replace(",", delimiter)
+    for names, columns in (([name], {}), (["P"], {"P": f"{name} [W]"})):
+        profile = read(text, names=names, units=["W"], columns=columns)
+        assert (profile.times.tolist(), profile.inputs.tolist()) == ([0, 10], [[1.5], [2.5]])
+
+
 def test_times_that_count_are_no_index(read):
     assert read(HEADER + "".join(f"{k},1,2\n" for k in range(6))).times.tolist() == [*range(6)]
 
@@ -261,6 +270,12 @@ def test_a_long_profile_keeps_its_names_and_its_line_numbers(read, marks):
     table[4000, 0] = 3
     with pytest.raises(tbr.InputError, match="goes back on line 4002"):
         read(text())
+
+
+def test_comments_late_in_a_long_profile_keep_the_line_numbers(read):
+    rows = "".join(f"{k},1.5,2\n" for k in range(9000))
+    with pytest.raises(tbr.InputError, match="goes back on line 9004"):
+        read(f"{HEADER}{rows}# paused\n\n5,1.5,2\n")
 
 
 def test_a_compressed_profile_that_is_cut_short(tmp_path):

@@ -107,10 +107,42 @@ def test_large_table(matrix_of, delimiter, decimal):
     np.testing.assert_array_equal(matrix_of(table_text(truth, delimiter, decimal)), truth)
 
 
+@pytest.mark.parametrize("shape", [(4000, 3), (4, 3000)])
+@pytest.mark.parametrize("form", ["bare", "header", "pandas", "commas at the ends", "comments"])
+def test_large_table_follows_the_rules_of_a_small_one(matrix_of, shape, form):
+    truth = np.random.default_rng(0).normal(size=shape)
+    rows, columns = table_text(truth, ",", ".").splitlines(), range(shape[1])
+    lines = {
+        "bare": rows,
+        "header": ["Loads", ",".join(f"u{k}" for k in columns), *rows],
+        "pandas": [
+            "".join(f",{k}" for k in columns),
+            *(f"{k},{row}" for k, row in enumerate(rows)),
+        ],
+        "commas at the ends": [f"{row}," for row in rows],
+        "comments": ["# start", *rows[:-1], "", "% nearly done", rows[-1], "# end"],
+    }[form]
+    np.testing.assert_array_equal(matrix_of("\n".join(lines) + "\n"), truth)
+
+
+@pytest.mark.parametrize(
+    ("row", "last", "message"),
+    [
+        ("1.5,2\n", "1.5,50%\n", "Line 20001 has '50%'"),
+        ("1.5,2,\n", "1.5,,2\n", "Line 1 has an empty cell"),
+        (",1.5,2\n", "7,1.5,2\n", "Line 1 has an empty cell"),
+        ("1,5;2\n", "1.500;2\n", "one kind of decimal mark"),
+    ],
+)
+def test_last_row_of_a_large_table_is_held_to_the_rules(stored, row, last, message):
+    with pytest.raises(InputError, match=message):
+        stored(row * 20000 + last)
+
+
 def test_large_column_whose_decimal_commas_come_late(matrix_of):
     assert matrix_of("0\n" * 60000 + "1,5\n")[-2:].tolist() == [[0], [1.5]]
 
 
 def test_fault_in_a_large_table_gets_its_line(stored):
-    with pytest.raises(InputError, match="line 20002 has 2 numbers in place of 3"):
+    with pytest.raises(InputError, match="Line 20002 has an empty cell in column 2"):
         stored("% a comment\n" + "1.5,2,7\n" * 20000 + "1.5,,7\n")

@@ -16,13 +16,12 @@ from typing import TypeVar
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats import calculix
-from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.foreign import (
     refuse_foreign_bytes,
     refuse_foreign_text,
     refuse_foreign_variables,
 )
-from tbr_app.readers.formats.stored import HEAD, UNNAMED, Variables, damaged, held
+from tbr_app.readers.formats.stored import HEAD, UNNAMED, Variables, damaged
 from tbr_app.readers.formats.text import read_text
 
 # Each module has recognises(head) and read(path).
@@ -106,12 +105,7 @@ def _detect_and_read(path: Path) -> tuple[str, Variables]:
     if calculix.claims(text, path):
         return "CalculiX", calculix.read(text, path)
     name, module = next(item for item in _modules(_TEXT_FORMATS) if item[1].recognises(text))
-    variables = module.read(text, path)
-    if name == "text":
-        return name, {
-            UNNAMED: held(replace(variables[UNNAMED].read(), digits=printed_digits(text)))
-        }
-    return name, variables
+    return name, module.read(text, path)
 
 
 def _modules(formats: dict[str, str]) -> Iterator[tuple[str, ModuleType]]:

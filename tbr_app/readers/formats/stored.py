@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +12,6 @@ from tbr_app.models.sampling import SamplingTime
 
 UNNAMED = ""  # the variable of a format that holds one matrix and no name for it
 HEAD = 4096  # bytes at the start of a file: enough for any header and the comments before it
-
-
-class Placement(NamedTuple):
-    """Where the numbers of a table stand in its text. Lines count from 1, and columns from 0."""
-
-    delimiter: str | None  # None: white space
-    lines: list[int]
-    columns: list[int]
 
 
 @dataclass
@@ -42,7 +34,6 @@ class StoredMatrix:
     # user has to choose.
     decimal_comma_values: np.ndarray | None = None
     doubt: str = ""
-    placement: Placement | None = None  # of a table that was read cell by cell
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from tbr_app.errors import InputError
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats import read_variables
 from tbr_app.readers.formats.calculix import STRUCTURAL, THERMAL, files_of_job, job_and_kind
 from tbr_app.readers.formats.conduction import conduction_variables
@@ -51,7 +52,7 @@ def variables_of_deck(path: Path) -> Variables:
             return variables
     except InputError:
         pass
-    raise InputError(
+    raise FaultInFile(
         f"{path} is a deck, and its matrices are not beside it. For CalculiX, give it a step with "
         f"{_STEPS[STRUCTURAL]} (for heat: {_STEPS[THERMAL]}) and run: ccx {path.stem}. For "
         "Abaqus, use *MATRIX GENERATE and *MATRIX OUTPUT."
@@ -61,7 +62,7 @@ def variables_of_deck(path: Path) -> Variables:
 def _matrix(path: Path) -> Variable:
     variable = read_variables(path).get(UNNAMED)
     if variable is None or variable.read().is_table:
-        raise InputError(
+        raise FaultInFile(
             f"{path} is truncated or damaged: it does not begin with the entry 1 1, as CalculiX "
             "writes it. Run CalculiX again."
         )

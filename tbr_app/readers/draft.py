@@ -37,6 +37,7 @@ class Draft:
     ports_read: tuple[int, int] | None = None  # outputs and inputs, before some were chosen
     unused: list[str] = field(default_factory=list)
     on_disk: dict[str, Any] = field(default_factory=dict)  # files behind stand-ins, by role
+    file_notes: dict[str, list[str]] = field(default_factory=dict)  # by role, from its reader
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

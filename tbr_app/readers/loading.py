@@ -12,7 +12,7 @@ from pymor.operators.constructions import IdentityOperator, ZeroOperator
 from pymor.operators.numpy import NumpyMatrixOperator
 
 from tbr_app.builtin import TERMS, builtin_matrices
-from tbr_app.errors import InputError
+from tbr_app.errors import InputError, ShortOfMemory
 from tbr_app.linalg.matrices import numeric_matrix
 from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.models.objects import Model, as_pymor_model, operator_names, pymor_model
@@ -21,6 +21,7 @@ from tbr_app.options.parameters import PARAMETERS_IN_DISCRETE_TIME
 from tbr_app.readers.assembly import complete
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, held
 from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.recognition import recognise
@@ -235,9 +236,17 @@ def read_model(
             attach(model, metadata.checked(draft.states * (2 if draft.second_order else 1)))
         return LoadedModel(model, name, draft)
     except InputError as error:
-        if path is not None and not str(error).startswith(str(path)):
-            error.args = (f"{path}: {error}",)
-        raise
+        if path is None or isinstance(error, FaultInFile):
+            raise
+        raise _in_file(path, error) from None
+
+
+def _in_file(path: Path, error: InputError) -> InputError:
+    """The same fault with the file before it, and of a type that callers look for."""
+    message = f"{path}: {error}"
+    if isinstance(error, IncompleteModel):
+        return IncompleteModel(message, error.draft)
+    return ShortOfMemory(message) if isinstance(error, ShortOfMemory) else FaultInFile(message)
 
 
 def _require_affine(period: float, damping: Damping) -> None:

@@ -120,11 +120,10 @@ def _orient(draft: Draft, role: str) -> None:
         return
     if matrix.shape[1 - state_axis] != n:
         leading = draft.leading_role
-        notes = [note for note in draft.notes if note.startswith(f"{role}: ")]
         raise InputError(
             f"{role} is {size(matrix)}, but {leading} is {n} x {n}, so {role} needs {n} "
             f"{'rows' if role == 'B' else 'columns'}. Check that they belong to the same model."
-            + "".join(note.removeprefix(f"{role}:") for note in notes)
+            + "".join(f" {note}" for note in draft.file_notes.get(role, ()))
         )
     draft.warnings.append(f"{role} is stored as {size(matrix)} and was transposed.")
     draft.matrices[role] = draft.check(role).T  # so that a fault is located as stored

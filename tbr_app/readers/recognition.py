@@ -58,6 +58,7 @@ def recognise(
             draft.notes.append(f"{name} is empty and takes its default.")  # MATLAB's []
             continue
         draft.put(role, values, variables[name].origin)
+        draft.file_notes[role] = stored.notes
         draft.notes += [f"{role}: {note}" for note in stored.notes]
         draft.warnings += [f"{role}: {warning}" for warning in stored.warnings]
         as_stored[role] = stored

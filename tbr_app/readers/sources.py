@@ -13,6 +13,7 @@ from typing import Any
 
 from tbr_app.errors import InputError
 from tbr_app.readers.calculix_jobs import job_variables, jobs_among, variables_of_deck
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats import read_variables
 from tbr_app.readers.formats.calculix import job_and_kind
 from tbr_app.readers.formats.labels import unit_ports
@@ -54,7 +55,7 @@ def variables_at(path: Path) -> Variables:
             return _variables_of_file(path)
         neighbours = _files_in(path.parent) if path.parent.is_dir() else []
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        raise FaultInFile(f"{path} cannot be read: {error.strerror}.") from None
     names = [name for stem, name in map(_stem_and_name, neighbours) if stem == path.name]
     if path.name in jobs_among(neighbours) and not any(map(_leads, names)):
         return _variables_of_job(path.name, neighbours)
@@ -64,7 +65,7 @@ def variables_at(path: Path) -> Variables:
         return variables_of_deck(deck)
     close = get_close_matches(path.name, [file.name for file in neighbours], 1, _SIMILAR)
     remedy = f"Did you mean {close[0]}?" if close else "Check the path."
-    raise InputError(f"{path}: There is no such file or folder. {remedy}")
+    raise FaultInFile(f"{path}: There is no such file or folder. {remedy}")
 
 
 def variables_of_matrices(matrices: Mapping[str, Any], keys: Mapping[str, Any]) -> Variables:
@@ -134,7 +135,7 @@ def _variables_in_folder(folder: Path) -> Variables:
         return _variables_of_job(jobs[0], files, whole_folder=True)
     stems = stems or jobs
     if len(stems) > 1:
-        raise InputError(
+        raise FaultInFile(
             f"{folder} holds several models ({listed(stem or 'no stem' for stem in stems)}). "
             f"Name one by its stem, such as {folder / stems[-1]}."
         )
@@ -144,7 +145,7 @@ def _variables_in_folder(folder: Path) -> Variables:
     if not others and len(exports) == 1:
         return read_variables(exports[0])
     if not others:
-        raise InputError(
+        raise FaultInFile(
             f"{folder} holds no matrix files such as name.A or A.mtx. Name the model's file."
         )
     if len(others) == 1:
@@ -205,7 +206,7 @@ def _own_name(file: Path, with_extension: bool) -> str:
 
 def _read_only_one(name: str, paths: list[Path]) -> StoredMatrix:
     if len(paths) > 1:
-        raise InputError(
+        raise FaultInFile(
             f"{paths[0].parent}: {listed(path.name for path in paths)} could each be {name}. "
             "Name one file for each matrix in model.matrices."
         )
@@ -248,7 +249,9 @@ def _name_for(path: Path, variables: Variables, role: str, key: str | None) -> s
     if key is not None:
         if key not in variables:
             named = [name for name in variables if name != UNNAMED]
-            raise InputError(f"{path} has no variable {key} for keys.{role}. {nearest(key, named)}")
+            raise FaultInFile(
+                f"{path} has no variable {key} for keys.{role}. {nearest(key, named)}"
+            )
         return key
     taken_for = [name for name, variable in variables.items() if variable.role == role]
     if len(taken_for) == 1:
@@ -259,11 +262,11 @@ def _name_for(path: Path, variables: Variables, role: str, key: str | None) -> s
     if len(variables) == 1:
         return next(iter(variables))
     if any(variable.owner for variable in variables.values()):
-        raise InputError(
+        raise FaultInFile(
             f"{path} has no variable {role}, but a whole model. Name it as file, in place of "
             "matrices."
         )
-    raise InputError(
+    raise FaultInFile(
         f"{path} has no variable {role}; it holds {listed(variables) or 'nothing'}. "
         f"Name the right one: keys: {{{role}: NAME}}."
     )

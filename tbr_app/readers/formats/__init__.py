@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import TypeVar
 
 from tbr_app.errors import InputError
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats import calculix
 from tbr_app.readers.formats.foreign import (
     refuse_foreign_bytes,
@@ -57,7 +58,7 @@ def read_variables(path: Path) -> Variables:
     """The variables of one file. Whatever goes wrong, now or on reading, is an InputError."""
     format_name, variables = _naming_the_file(path, partial(_detect_and_read, path))
     if not all(name.isprintable() for name in variables):
-        raise InputError(f"{path}: {damaged('a variable has an impossible name')}")
+        raise FaultInFile(f"{path}: {damaged('a variable has an impossible name')}")
     return {
         name: replace(
             variable,
@@ -83,7 +84,7 @@ def _naming_the_file(path: Path, read: Callable[[], T]) -> T:
         problem = "It does not fit into the free memory. Check the sizes that it declares."
     except _SIGNS_OF_DAMAGE as error:
         problem = str(damaged(str(error)))
-    raise InputError(f"{path}: {problem}")
+    raise FaultInFile(f"{path}: {problem}")
 
 
 def _detect_and_read(path: Path) -> tuple[str, Variables]:

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats.sparse import from_entries, require_shape
 from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, Variables, damaged, held
 from tbr_app.runtime.memory import require_memory
@@ -51,9 +52,9 @@ class PetscFile:
                 raise damaged("an entry lies outside the matrix")
             return from_entries(rows, columns, values, self.shape)
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
+            raise FaultInFile(f"{self.path}: {error}") from None
         except OSError as error:
-            raise InputError(
+            raise FaultInFile(
                 f"{self.path} cannot be read: {error.strerror}. Under MPI, every rank needs it."
             ) from None
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats.text import read_text_or_refuse
 from tbr_app.readers.netlist.dialects import NGSPICE, Dialect, only
 from tbr_app.wording import short
@@ -43,7 +44,7 @@ class Card(NamedTuple):
         return short(self.text.split(None, 1)[0])
 
     def fault(self, problem: str) -> InputError:
-        return InputError(f"{self.place}: {problem}")
+        return FaultInFile(f"{self.place}: {problem}")
 
 
 def words_of(text: str) -> list[str]:

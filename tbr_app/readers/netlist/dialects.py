@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from tbr_app.errors import InputError
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.wording import nearest
 
 NGSPICE, HSPICE, LTSPICE = DIALECTS = ("ngspice", "hspice", "ltspice")
@@ -57,7 +58,7 @@ class Dialect:
         own = [readings[name] for name in self.candidates if name in readings]
         if any(reading != own[0] for reading in own):
             *others, last = (name for name in self.candidates if name in readings)
-            raise InputError(
+            raise FaultInFile(
                 f"{place}: Simulators read this in different ways. {question} Set model.dialect "
                 f"to {', '.join(others)} or {last}, whichever the netlist was written for."
             )

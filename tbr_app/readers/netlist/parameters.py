@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from tbr_app.errors import InputError
+from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.netlist.cards import Card
 from tbr_app.readers.netlist.dialects import HSPICE, NGSPICE, Dialect
 from tbr_app.readers.netlist.values import Value, atto_or_amperes, in_hspice
@@ -15,7 +16,7 @@ _NAME = re.compile(r"([-+]?)([^\W\d]\w*)")
 MAX_REFERENCES = 200  # from one parameter to the next; only a cycle has more
 
 
-class _Undefined(InputError):
+class _Undefined(FaultInFile):
     """A simulator that finds no such parameter stops, so the netlist is not written for it."""
 
 

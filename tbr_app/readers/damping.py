@@ -13,7 +13,7 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import is_zero
 from tbr_app.options import HIGHEST_FREQUENCY, LOWEST_FREQUENCY
 from tbr_app.options.band import frequency_in_radians
-from tbr_app.options.declaration import is_number
+from tbr_app.options.model import Rayleigh
 from tbr_app.readers.draft import STRUCTURAL_DAMPING, Draft
 from tbr_app.readers.ports import port_counts
 from tbr_app.wording import size
@@ -87,10 +87,6 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
         return
     M, K, (rayleigh, ratio, _) = draft.matrices["M"], draft.matrices["K"], damping
     if ratio is not None:
-        if not (is_number(ratio) and 0 < ratio < 1):
-            raise InputError(
-                f"modal_damping is a ratio between 0 and 1, such as 0.02 for 2%, not {ratio!r}."
-            )
         draft.put(
             "damping", sp.csc_array(K.shape), f"modal: {100 * float(ratio):g}% for every mode"
         )
@@ -143,7 +139,5 @@ def rayleigh_coefficients(rayleigh: Any) -> tuple[float, float]:
         rayleigh = dict(zip(("alpha", "beta"), rayleigh, strict=True))
     if not isinstance(rayleigh, Mapping) or not set(rayleigh) <= {"alpha", "beta"}:
         raise InputError(f"rayleigh must be {{alpha: ..., beta: ...}}, not {rayleigh!r}.")
-    for name, value in rayleigh.items():
-        if not (is_number(value) and value >= 0):
-            raise InputError(f"rayleigh.{name} must be a number of at least 0, not {value!r}.")
-    return float(rayleigh.get("alpha", 0)), float(rayleigh.get("beta", 0))
+    checked = Rayleigh(**rayleigh)
+    return float(checked.alpha), float(checked.beta)

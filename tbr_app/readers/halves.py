@@ -12,8 +12,6 @@ from tbr_app.readers.formats.triangles import could_be_semidefinite, is_one_tria
 
 def settle_halves(draft: Draft, symmetric_roles: list[str]) -> None:
     """`symmetric_roles` are those of masses and stiffnesses, which are seldom truly triangular."""
-    if draft.triangular not in (None, "mirror", "keep"):
-        raise InputError(f"triangular must be 'mirror' or 'keep', not {draft.triangular!r}.")
     if draft.triangular == "mirror":
         if draft.on_disk:
             raise InputError("triangular: mirror does not apply under MPI. Save whole matrices.")

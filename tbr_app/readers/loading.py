@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from tbr_app.linalg.matrices import numeric_matrix
 from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.models.objects import Model, as_pymor_model, operator_names, pymor_model
 from tbr_app.models.sampling import SamplingTime
-from tbr_app.options.parameters import PARAMETERS_IN_DISCRETE_TIME
+from tbr_app.options.model import Reading
 from tbr_app.readers.assembly import complete
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
@@ -26,7 +26,7 @@ from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, held
 from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
-from tbr_app.readers.sampling_time import checked_sample_time, settled_period
+from tbr_app.readers.sampling_time import settled_period
 from tbr_app.readers.sources import model_name, stem_of, variables_at, variables_of_matrices
 from tbr_app.readers.stored_metadata import stored_metadata
 from tbr_app.readers.terms import Declaration
@@ -166,12 +166,12 @@ def read_model(
     path = Path(os.path.expanduser(file)) if isinstance(file, str | os.PathLike) else None
     if path is None and matrices is None and (names or A is not None):
         raise InputError("keys and A apply to a model from files. Remove them.")
-    if decimal not in (None, "point", "comma"):
-        raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}.")
+    dialect = None if dialect is None else str(dialect).lower()
+    Reading(decimal, triangular, dialect, modal_damping, sample_time)  # type: ignore[arg-type]
     draft = Draft(decimal=decimal, triangular=triangular, leave_on_disk=leave_on_disk)
     has_its_ports, metadata = not settings and inputs is None and outputs is None, None
     is_circuit = path is not None and is_netlist(path)
-    sample_time = checked_sample_time(sample_time)
+    sample_time = None if sample_time is None else float(sample_time)
     if sample_time and (is_circuit or builtin is not None):
         source = "model.file is a netlist, which" if is_circuit else "model.builtin"
         raise InputError(
@@ -221,8 +221,9 @@ def read_model(
         complete(draft, settings, inputs, outputs, damping)
         period = settled_period(draft, sample_time)
         if declared:
-            _require_affine(period, damping)
-            model = declared.affine(draft, name, settings, (inputs, outputs), damping).model()
+            _require_affine(damping)
+            affine = declared.affine(draft, name, settings, (inputs, outputs), damping)
+            model = replace(affine, period=period).model()
             metadata = (metadata or Metadata())._replace(parameters=declared.parameters)
         else:
             model = pymor_model(draft.matrices, name, damping.modal_damping, period)
@@ -249,9 +250,7 @@ def _in_file(path: Path, error: InputError) -> InputError:
     return ShortOfMemory(message) if isinstance(error, ShortOfMemory) else FaultInFile(message)
 
 
-def _require_affine(period: float, damping: Damping) -> None:
-    if period:
-        raise InputError(PARAMETERS_IN_DISCRETE_TIME)
+def _require_affine(damping: Damping) -> None:
     if damping.modal_damping:
         raise InputError(
             "model.parameters cannot be combined with model.modal_damping, whose matrix is not "

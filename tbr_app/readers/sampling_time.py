@@ -5,7 +5,6 @@ settle it, the model has to be stable in just one of the two readings, or else t
 """
 
 import re
-from typing import Any
 
 from tbr_app.errors import InputError
 from tbr_app.models.sampling import (
@@ -15,7 +14,6 @@ from tbr_app.models.sampling import (
     period_of,
     way_out_of,
 )
-from tbr_app.options.declaration import is_number
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.stored import Variable, Variables, leaf_of, scalar_of
 from tbr_app.readers.time_domains import Stability, stability_of
@@ -68,16 +66,6 @@ def _value_of(variable: Variable) -> float | None:
     """SciPy and python-control have True where MATLAB has -1."""
     value = scalar_of(variable)
     return UNSPECIFIED if value and variable.read().values.dtype == bool else value
-
-
-def checked_sample_time(given: Any) -> float | None:
-    if given is None:
-        return None
-    if not (is_number(given) and given >= 0):
-        raise InputError(
-            f"sample_time must be a number of seconds, or 0 for continuous time, not {given!r}."
-        )
-    return float(given)
 
 
 def settled_period(draft: Draft, given: float | None) -> float:

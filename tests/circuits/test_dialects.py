@@ -87,7 +87,7 @@ def test_numbers_of_nodes_with_leading_zeros(tmp_path):
 
 @pytest.mark.parametrize("dialect", ["ltspise", 3, ["ngspice"], ""])
 def test_an_unknown_dialect(dialect, tmp_path):
-    with pytest.raises(InputError, match=r"model\.dialect cannot be"):
+    with pytest.raises(InputError, match="dialect must be one of ngspice, hspice, ltspice"):
         impedance(written(tmp_path, "R1 a 0 1"), dialect=dialect)
 
 

@@ -70,7 +70,7 @@ def test_a_key_that_contradicts_the_file(saved, stored, given):
 
 @pytest.mark.parametrize("given", [-1, np.inf, np.nan, True, "fast"])
 def test_what_is_no_period(saved, given):
-    with pytest.raises(InputError, match="sample_time must be a number of seconds"):
+    with pytest.raises(InputError, match=r"sample_time must be .* period in seconds"):
         tbr.load_model(saved(), sample_time=given)
 
 

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tbr_app.errors import InputError
 from tbr_app.readers.faults import FaultInFile
-from tbr_app.wording import nearest
 
 NGSPICE, HSPICE, LTSPICE = DIALECTS = ("ngspice", "hspice", "ltspice")
 Reading = TypeVar("Reading")
@@ -29,10 +27,8 @@ class Dialect:
     """`named` has the simulators that the user or the files point to."""
 
     def __init__(self, given: Any) -> None:
-        if given is not None and str(given).lower() not in DIALECTS:
-            raise InputError(f"model.dialect cannot be {given!r}. {nearest(given, DIALECTS)}")
         self._is_given = given is not None
-        self.named = {str(given).lower()} if self._is_given else set()
+        self.named = {given} if self._is_given else set()
         self._has_braces = False
 
     def look_for_marks(self, path: Path, text: str) -> None:

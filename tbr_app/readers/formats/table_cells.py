@@ -19,6 +19,11 @@ from tbr_app.readers.formats.table_margins import Margins, Row, without_margins
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([ed][-+]?\d+)?", re.IGNORECASE)
 _EMPTY_CELLS = re.compile(r'[\s"]*[,;|][\s,;|"]*')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
+_HAS_A_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}[,.' \u202f]\d{3}(?!\d)")
+_GROUPED_BY_DECIMAL_MARK = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}' \u202f]\d{{3}})+(?:[{mark}]\d+)?")
+    for mark, other in (".,", ",.")
+}
 
 
 @dataclass
@@ -77,6 +82,7 @@ def _table(lines: list[Line], delimiter: str | None, has_times: bool) -> Table:
     rows, margins = without_margins(
         [(n, cells_of(line, delimiter)) for n, line in lines], has_times
     )
+    rows, is_grouped = _without_thousands_separators(rows)
     marked = [cell for _, cells in rows for cell in cells if "," in cell or "." in cell]
     commas = any("," in cell for cell in marked)
     if commas and (mixed := next((cell for cell in marked if "." in cell), None)):
@@ -88,13 +94,26 @@ def _table(lines: list[Line], delimiter: str | None, has_times: bool) -> Table:
     numbers = np.array([number for number, _ in rows])
     table = Table(_values(rows, "."), numbers, delimiter, margins, mark, [*margins.notes])
     # Semicolons are the sign of a locale in which the point groups thousands.
-    if marked and (commas or delimiter == ";") and all(map(_GROUPED.fullmatch, marked)):
+    may_group = not is_grouped and (commas or delimiter == ";")
+    if marked and may_group and all(map(_GROUPED.fullmatch, marked)):
         table.doubt = f"{marked[0]} may have a decimal mark or a thousands separator."
         readings = [table.values, _values(rows, "")]
         table.values, table.decimal_comma_values = readings[::-1] if commas else readings
     elif commas:
         table.notes.append("The commas are taken as decimal commas.")
     return table
+
+
+def _without_thousands_separators(rows: list[Row]) -> tuple[list[Row], bool]:
+    """They are known by a number that also has a decimal mark, as 1,250.5 and 1 250,5 do."""
+    long = [cell for _, cells in rows for cell in cells if _HAS_A_GROUP.match(cell)]
+    for mark, grouped in _GROUPED_BY_DECIMAL_MARK.items():
+        plain = {
+            cell: re.sub(rf"[^-+\d{mark}]", "", cell) for cell in long if grouped.fullmatch(cell)
+        }
+        if any(mark in cell for cell in plain):
+            return [(n, [plain.get(cell, cell) for cell in cells]) for n, cells in rows], True
+    return rows, False
 
 
 def _values(rows: list[Row], mark: str) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.labels import DOF_LIMIT, NODE_LIMIT, packed, unpacked
-from tbr_app.readers.formats.numbers import NUMBER, not_a_number, require_whole_last_number
+from tbr_app.readers.formats.numbers import NUMBER, require_numbers, require_whole_last_number
 from tbr_app.readers.formats.sparse import from_entries
 from tbr_app.readers.formats.stored import HEAD, UNNAMED, StoredMatrix, Variables, held
 from tbr_app.wording import count
@@ -113,9 +113,7 @@ def _numbers(line: str, number: int, width: int) -> list[float]:
     if "" in words or len(words) not in ((width,) if width else (2, 3)):
         wanted = "an equation" if width == 2 else "a node, a degree of freedom"
         raise InputError(f"Line {number} must have {wanted} and a value, with a decimal point.")
-    for word in words:
-        if not NUMBER.fullmatch(word):
-            raise not_a_number(word, number)
+    require_numbers(words, number)
     *place, value = (float(word.lower().replace("d", "e")) for word in words)
     whole = all(index.is_integer() and abs(index) < NODE_LIMIT for index in place)
     if not whole or place[-1] < 1 or (len(place) == 2 and place[1] >= DOF_LIMIT):

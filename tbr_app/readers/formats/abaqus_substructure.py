@@ -15,7 +15,7 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_LIMIT
-from tbr_app.readers.formats.numbers import NUMBER, not_a_number, require_line_end, try_rows
+from tbr_app.readers.formats.numbers import require_line_end, require_numbers, try_rows
 from tbr_app.readers.formats.stored import HEAD, StoredMatrix, Variables, damaged, held
 from tbr_app.readers.formats.triangles import could_be_semidefinite
 
@@ -96,9 +96,7 @@ def _numbers(data: bytes, first_line: int) -> np.ndarray:
     if (numbers := try_rows(b"\n".join(data.split()))) is not None:
         return numbers.ravel()
     for number, line in enumerate(data.decode().split("\n"), first_line):
-        for word in line.split():
-            if not NUMBER.fullmatch(word):
-                raise not_a_number(word, number)
+        require_numbers(line.split(), number)
     return np.zeros(0)
 
 

@@ -67,12 +67,16 @@ def read_rows(data: bytes, columns: int, first_line: int) -> np.ndarray:
     for number, line in enumerate(io.BytesIO(data), first_line):
         text = _BARE_EXPONENT.sub(rb"\1e\2", line.partition(b"%")[0]).decode(errors="replace")
         words = text.split()
-        for word in words:
-            if not NUMBER.fullmatch(word):
-                raise not_a_number(word, number)
+        require_numbers(words, number)
         if words and len(words) != columns:
             raise damaged(f"line {number} has {len(words)} numbers in place of {columns}")
     return np.zeros((0, columns))
+
+
+def require_numbers(words: list[str], line: int) -> None:
+    for word in words:
+        if not NUMBER.fullmatch(word):
+            raise not_a_number(word, line)
 
 
 def not_a_number(word: str, line: int) -> InputError:

@@ -276,7 +276,7 @@ def _read_path(
             f"{stem or 'their folder'} in its place, or each file in model.matrices.",
             draft,
         )
-    if declared := declared or Declaration.stored_in(path, variables):
+    if declared := declared or Declaration.stored_in(variables):
         variables = declared.take(variables, draft.decimal)
     recognise(draft, variables, keys, settings)
     return stored_metadata(path, variables), declared

@@ -6,9 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import scipy.io
-
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense
 from tbr_app.models.metadata import (
@@ -30,7 +27,11 @@ NAMES_IN_A_COMMENT = re.compile(rf"(?m)^% ({'|'.join(STORED_VARIABLES)}) (\[.*\]
 def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     """From a file, or the files of a stem, that `save_model` wrote."""
     if "format_version" in variables:
-        names: dict[str, list[Any]] = texts_in_a_file(path) if path.is_file() else {}
+        names: dict[str, list[Any]] = {
+            name: texts
+            for name in variables.keys() & TEXT_VARIABLES
+            if (texts := variables[name].read_texts()) is not None
+        }
         for name in variables.keys() & NUMBER_FIELDS:
             names[name] = (
                 dense(checked_matrix(name, variables[name].read().values)).ravel().tolist()
@@ -59,22 +60,6 @@ def _numbers(key: str, stored: list[Any]) -> Any:
             "wrote it. Correct it, or remove it."
         )
     return tuple(stored) if key == "band" else stored[0]
-
-
-def texts_in_a_file(path: Path) -> dict[str, list[str]]:
-    """Empty if another program has saved the file again in a form of its own."""
-    with suppress(ValueError, TypeError, NotImplementedError), path.open("rb") as file:
-        is_archive = file.read(2) == b"PK"
-        file.seek(0)
-        found = (
-            np.load(file) if is_archive else scipy.io.loadmat(file, variable_names=TEXT_VARIABLES)
-        )
-        return {
-            name: ["".join(np.ravel(cell).tolist()) for cell in found[name].ravel()]
-            for name in TEXT_VARIABLES
-            if name in found
-        }
-    return {}
 
 
 def _names_in_comments(stem: Path) -> dict[str, list[Any]]:

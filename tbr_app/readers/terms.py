@@ -24,7 +24,6 @@ from tbr_app.readers.halves import completed
 from tbr_app.readers.ports import port_counts
 from tbr_app.readers.recognition import with_decimal_mark
 from tbr_app.readers.roles import by_role
-from tbr_app.readers.stored_metadata import texts_in_a_file
 from tbr_app.wording import listed, nearest, size
 
 FIRST_ORDER = ("A", "E", "B", "C", "D")
@@ -65,11 +64,11 @@ class Declaration:
         self._constants: dict[str, Any] = {}
 
     @classmethod
-    def stored_in(cls, path: Path, variables: Variables) -> "Declaration | None":
+    def stored_in(cls, variables: Variables) -> "Declaration | None":
         """That of a reduced model which was written here."""
         if not {"format_version", *PARAMETER_VARIABLES} <= variables.keys():
             return None
-        names = texts_in_a_file(path).get("parameter_names", [])
+        names = variables["parameter_names"].read_texts() or []
         numbers = dense(
             checked_matrix("parameter_ranges", variables["parameter_ranges"].read().values)
         )

@@ -114,6 +114,19 @@ def test_large_unused_variable_is_not_loaded(tmp_path, version):
     assert values.tolist() == [[1, 0], [0, 1]] and peak < unused.nbytes / 4
 
 
+def test_damage_in_the_names_of_a_stored_model(tmp_path):
+    """This type code crashes the interpreter in scipy.io.loadmat."""
+    path, names = tmp_path / "rom.mat", ["Kühler links", "right"]
+    stored = {"input_names": np.array(names, dtype=object), "format_version": 1.0}
+    scipy.io.savemat(path, small_model() | stored)
+    assert read_variables(path)["input_names"].read_texts() == names
+    data = bytearray(path.read_bytes())
+    data[data.index(b"right") - 8] = 0x45
+    path.write_bytes(data)
+    with pytest.raises(InputError, match="truncated or damaged"):
+        read_model(path)
+
+
 def test_hdf5_dataset_larger_than_memory(tmp_path):
     import h5py
 

@@ -63,6 +63,7 @@ def read_variables(path: Path) -> Variables:
         name: replace(
             variable,
             read=cache(partial(_naming_the_file, path, variable.read)),
+            read_texts=partial(_naming_the_file, path, variable.read_texts),
             origin=f"{'' if name == UNNAMED else f'{name} in '}{path.name} ({format_name})",
         )
         for name, variable in variables.items()

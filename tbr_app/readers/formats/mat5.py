@@ -9,6 +9,7 @@ import math
 import struct
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -26,8 +27,9 @@ from tbr_app.runtime.memory import require_memory
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
+_CHARACTERS = {1: "latin-1", 2: "latin-1", 4: "utf-16{}", 16: "utf-8", 17: "utf-16{}"}
 # Classes of arrays
-_STRUCT, _OBJECT, _SPARSE, _OPAQUE = 2, 3, 5, 17
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 3, 4, 5, 17
 _DENSE = range(6, 16)
 _OTHER = {1: "a cell array", 2: "an array of structs", 4: "text", 16: "a function"}
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
@@ -108,7 +110,8 @@ def _variables(
             if len(data):
                 yield from _variables(f"{name}.{field}", partial(_whole, data), order, objects)
     else:
-        yield name, not_a_matrix(name, _OTHER.get(head.kind, "of an unknown class"))
+        other = not_a_matrix(name, _OTHER.get(head.kind, "of an unknown class"))
+        yield name, replace(other, read_texts=lambda: _Array(content(None), order).texts())
 
 
 def _whole(data: memoryview, _most: int | None) -> memoryview:
@@ -153,6 +156,22 @@ class _Array:
         for start in range(0, len(names), max(width, 1)):
             name = names[start : start + width].split(b"\0")[0]
             yield name.decode(errors="replace"), self.element()[1]
+
+    def texts(self) -> list[str] | None:
+        """The rows of a character array, or the cells of a cell array if each is text."""
+        if self.kind == _CELL:
+            count = math.prod(self.shape)
+            cells = [_Array(self.element()[1], self._order) for _ in range(count)]
+            if all(cell.kind == _CHAR for cell in cells):
+                return ["".join(cell._rows()) for cell in cells]
+        return self._rows() if self.kind == _CHAR else None
+
+    def _rows(self) -> list[str]:
+        kind, data = self.element()
+        if kind not in _CHARACTERS:
+            raise damaged(f"{kind} is not a type of character")
+        text = bytes(data).decode(_CHARACTERS[kind].format("-le" if self._order == "<" else "-be"))
+        return [text[row :: self.shape[0]] for row in range(min(self.shape[0], len(text)))]
 
     def matrix(self) -> StoredMatrix:
         if self.kind != _SPARSE:

@@ -38,7 +38,10 @@ def read(path: Path) -> Variables:
         raise InputError("It is a zip archive without NumPy arrays. Unpack it and name the model.")
     if {"format", "shape", "data"} <= set(names):
         return {UNNAMED: held(_stored(_sparse({n: _member(path, n).values for n in names})))}
-    return {name: Variable(partial(_member, path, name)) for name in names}
+    return {
+        name: Variable(partial(_member, path, name), read_texts=partial(_texts, path, name))
+        for name in names
+    }
 
 
 def _stored(values: np.ndarray | sp.coo_array) -> StoredMatrix:
@@ -48,6 +51,11 @@ def _stored(values: np.ndarray | sp.coo_array) -> StoredMatrix:
 def _member(path: Path, name: str) -> StoredMatrix:
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
         return _stored(_array(file, archive.getinfo(f"{name}.npy").file_size, name))
+
+
+def _texts(path: Path, name: str) -> list[str] | None:
+    values = _member(path, name).values
+    return values.ravel().tolist() if values.dtype.kind == "U" or not values.size else None
 
 
 def _array(file: IO[bytes], length: int, name: str) -> np.ndarray:

@@ -46,6 +46,7 @@ class Variable:
     may_be_matrix: bool = True
     owner: str = ""  # the MATLAB object that it is a part of
     role: str = ""  # the matrix that its format takes it for, whatever its name
+    read_texts: Callable[[], list[str] | None] = lambda: None  # if it is a list of texts
     alias_of: str = ""  # the variable of which it is another form
 
 

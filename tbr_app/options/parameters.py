@@ -16,10 +16,6 @@ SIGNS = "+- \N{MINUS SIGN}"  # that may stand before a term
 WIDE = 10.0  # a positive range of at least this ratio is sampled on a logarithmic scale
 
 NO_PROOF = "only single values of the parameters can be checked"
-PARAMETERS_IN_DISCRETE_TIME = (
-    "model.parameters cannot be combined with model.sample_time. Reduce the model in continuous "
-    "time: its C code and its FMU step it at any values."
-)
 
 Values = tuple[float, ...]  # one for each parameter, in their order
 

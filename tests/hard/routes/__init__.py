@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hard.routes import first_order, in_time, netlists, parameters, structures, unstable
+from hard.routes import conductivity, first_order, in_time, netlists, structures, unstable
 
 # Each route, and how many seeds of a turn it takes.
 ROUTES = {
@@ -18,7 +18,7 @@ ROUTES = {
     "kept": (unstable.kept, 2),
     "lqg": (unstable.lqg, 2),
     "netlist": (netlists.netlist, 2),
-    "parameters": (parameters.parametric, 1),
+    "parameters": (conductivity.parametric, 1),
     "simulation": (in_time.simulated, 2),
     "unstable": (unstable.truly_unstable, 2),
 }

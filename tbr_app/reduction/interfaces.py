@@ -185,4 +185,5 @@ class Method(ABC):
 
     def warnings(self, candidate: Candidate) -> list[str]:
         """Among them why the order is not the one that was asked for."""
-        return above_the_need(self.request.order or 0, candidate.order + self.surrogate.kept_order)
+        asked = (self.request.order or 0) // self.step * self.step
+        return above_the_need(asked, candidate.order + self.surrogate.kept_order)

@@ -62,12 +62,7 @@ class Job:
 
     def run(self, plan: Plan) -> Reduction:
         if plan.fom.sampling_time:
-            return bilinear.reduced(
-                plan,
-                lambda continuous: replace(self, ports=self.ports.on(continuous.fom)).run(
-                    continuous
-                ),
-            )
+            return bilinear.reduced(plan, self._in_continuous_time)
         if plan.request.balancing != "standard":
             result = self._rebalanced(plan)
         else:
@@ -75,6 +70,9 @@ class Job:
             with self.watch.timing("validation"):
                 result = replace(result, evidence=self.ports.examined(result.rom, result.evidence))
         return result.knowing(is_circuit=metadata_of(plan.fom).is_circuit)
+
+    def _in_continuous_time(self, plan: Plan) -> Reduction:
+        return replace(self, ports=self.ports.on(plan.fom)).run(plan)
 
     def without_ports(self) -> "Job":
         """For a reduction whose result only serves another, so its passivity does not matter."""

@@ -36,7 +36,7 @@ def screened(plan: Plan) -> Screening:
                     require_damping(model)
                 found = screened(replace(plan, fom=model, affine=None))
             except InputError as error:
-                raise at_values(error, affine.parameters, values) from None
+                raise at_values(error, affine.parameters, values, affine.period) from None
         return found._replace(route="projection on one basis for all values of the parameters")
     if period := plan.fom.sampling_time:
         continuous = bilinear.forward(plan)

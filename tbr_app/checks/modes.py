@@ -5,7 +5,7 @@ from tbr_app.structures.modes import IN_DOUBT, too_few_digits
 from tbr_app.wording import count, number, percent
 
 LARGEST_SHARE = 0.5  # of the error that is allowed, or else of the one that was measured
-VISIBLE = 5e-3  # a shift of a frequency that shows on a lightly damped peak
+VISIBLE_SHIFT = 5e-3  # of a frequency: it shows on a lightly damped peak
 NEGLIGIBLE = 1e-6  # an uncertainty that matters to nobody who has set no tolerance
 
 
@@ -42,4 +42,6 @@ def check(evidence: Evidence) -> Check | None:
         "themselves. Compare them with those of your FE program."
     )
     holds = reference.uncertainty <= LARGEST_SHARE * limit
-    return Check("Modes", holds, text, failure, (warning,) * (reference.frequency_error > VISIBLE))
+    return Check(
+        "Modes", holds, text, failure, (warning,) * (reference.frequency_error > VISIBLE_SHIFT)
+    )

@@ -1,7 +1,9 @@
 """A second-order model with what pyMOR's lacks: acceleration outputs and modal damping."""
 
+from contextlib import suppress
 from typing import Any, NoReturn
 
+import numpy as np
 import scipy.sparse as sp
 from pymor.algorithms.to_matrix import to_matrix
 from pymor.models.iosys import LTIModel, SecondOrderModel
@@ -10,7 +12,7 @@ from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.parameters.functionals import ExpressionParameterFunctional
 
 from tbr_app.errors import NeedsABand, SingularMass
-from tbr_app.linalg.matrices import dense
+from tbr_app.linalg.matrices import dense, row_sums
 from tbr_app.pencils.combinations import Combinations
 from tbr_app.pencils.interface import SingularShift
 
@@ -23,8 +25,9 @@ NEEDS_A_BAND = (
 class Structure(SecondOrderModel):
     """`M x'' + E x' + K x = B u`, `y = Cp x + Cv x' + Ca x'' + D u`.
 
-    With `modal_damping`, every mode has that damping ratio, and E is zero. The matrix for that
-    would be dense, so such a model has no `transfer_function`: `tbr.validate` gives its response.
+    A `modal_damping` z adds `2 z M sqrt(M^-1 K)` to E, which by itself gives every mode the damping
+    ratio z. That matrix would be dense, so such a model has no `transfer_function`: `tbr.validate`
+    gives its response.
     """
 
     def __init__(
@@ -62,19 +65,27 @@ class Structure(SecondOrderModel):
             raise NeedsABand(NEEDS_A_BAND)
         Cp, Cv, D = self.Cp, self.Cv, self.D
         if self.Ca is not None:
-            M, Ca = sp.csr_matrix(to_matrix(self.M)), dense(to_matrix(self.Ca))
-            try:
-                forces = Combinations([M], "auto", refine=True).factor(1.0).solve(Ca.T, True).T
-            except SingularShift:
-                raise SingularMass(
-                    "With acceleration outputs and a singular mass matrix, this model has no "
-                    "first-order form. Reduce it in a band."
-                ) from None
+            forces = _over_the_mass(dense(to_matrix(self.Ca)), sp.csr_matrix(to_matrix(self.M)))
             Cp, Cv, D = (
                 NumpyMatrixOperator(dense(to_matrix(own)) + sign * forces @ to_matrix(other))
                 for own, sign, other in ((Cp, -1, self.K), (Cv, -1, self.E), (D, 1, self.B))
             )
         return SecondOrderModel(self.M, self.E, self.K, self.B, Cp, Cv, D, name=self.name)
+
+
+def _over_the_mass(Ca: np.ndarray, M: sp.csr_matrix) -> np.ndarray:
+    """An F with `F M = Ca`. Unknowns without mass do no harm unless Ca measures them."""
+    is_massless = row_sums(M) + row_sums(M.T) == 0
+    if not Ca[:, is_massless].any():
+        regular = M + sp.diags_array(is_massless * (abs(M).max() or 1.0))
+        with suppress(SingularShift):
+            factors = Combinations([sp.csr_matrix(regular)], "auto", refine=True).factor(1.0)
+            return factors.solve(Ca.T, True).T
+    raise SingularMass(
+        "This model has no first-order form: it has acceleration outputs, and its mass matrix is "
+        "singular in a way that leaves them undetermined. Measure displacements or velocities "
+        "instead, or give every motion some mass."
+    )
 
 
 class _NoResponse:

@@ -132,8 +132,6 @@ class Request(Options):
             yield "offset", "unstable: keep", "kept poles need no offset. Remove it"
         if self.offset and self.passive is True:
             yield "passive", "offset", "that says nothing of the axis. Set unstable: keep instead"
-        if self.offset and self.form == "second_order":
-            yield "offset", "form: second_order", "for a free body, set unstable: keep instead"
         if self.balancing != "standard":
             for other, is_set, reason in (
                 ("offset", self.offset, "it takes unstable models as they are"),

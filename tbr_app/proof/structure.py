@@ -47,6 +47,8 @@ class Damping(NamedTuple):
 
 def proportional_damping(matrices: Matrices) -> Damping:
     if ratio := matrices.modal_damping:
+        if matrices.has_dampers:
+            raise NoProof("none is known for modal damping together with a damping matrix")
         if ratio > HIGHEST_RATIO:
             raise NoProof("the damping is nearly critical")
         return Damping(ratio)
@@ -100,11 +102,11 @@ def _at_resonances(
 ) -> float:
     """The error in the one resolvent whose argument passes near the eigenvalues."""
     (ratio, alpha, beta, _), mass, high = damping, small.mass, band[1]
-    turn = (np.sqrt(1 - ratio**2) - 1j * ratio) ** 2
+    rotation = (np.sqrt(1 - ratio**2) - 1j * ratio) ** 2
 
     def curves(frequencies: np.ndarray) -> np.ndarray:
         s = 1j * frequencies[:, None]
-        u = turn * s * s + alpha * s
+        u = rotation * s * s + alpha * s
         weights = u / (1 + beta * s + u * mass)
         return np.array([side.residuals(weights) for side in found.sides])
 

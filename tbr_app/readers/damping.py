@@ -1,4 +1,4 @@
-"""The damping of a second-order model: a matrix from a file, Rayleigh's formula, or a ratio.
+"""The damping of a second-order model: a matrix from a file, plus Rayleigh's formula or a ratio.
 
 Structural damping K4, the imaginary part of a stiffness, has no model in time. The viscous damping
 K4 / w equals it at the one frequency w.
@@ -26,7 +26,7 @@ STRUCTURAL_DAMPING_ADVICE = (
 
 
 class Damping(NamedTuple):
-    """The settings that stand in for a damping matrix."""
+    """The settings that add to the damping matrix, or stand in for it."""
 
     rayleigh: Any = None
     modal_damping: Any = None
@@ -77,27 +77,29 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
     for key in damping.given:
         if not draft.second_order:
             raise InputError(f"{key} needs a second-order model, with M and K. Remove it.")
-        has_matrix = "damping" in draft.matrices and not is_zero(draft.matrices["damping"])
-        if has_matrix and key != "structural_damping_at":
-            raise InputError(
-                f"There is both {key} and a damping matrix, {draft.origins['damping']}. Remove "
-                f"{key}, or leave the matrix out: keys: {{damping: null}}."
-            )
     if not draft.second_order:
         return
     M, K, (rayleigh, ratio, _) = draft.matrices["M"], draft.matrices["K"], damping
-    if ratio is not None:
-        draft.put(
-            "damping", sp.csc_array(K.shape), f"modal: {100 * float(ratio):g}% for every mode"
-        )
-    elif rayleigh is not None:
-        alpha, beta = rayleigh_coefficients(rayleigh)
-        if sp.issparse(M) != sp.issparse(K):
-            M, K = sp.csc_array(M), sp.csc_array(K)
-        draft.put("damping", alpha * M + beta * K, f"Rayleigh: {alpha:g} M + {beta:g} K")
-    elif "damping" not in draft.matrices:
+    if "damping" not in draft.matrices:
         draft.put("damping", sp.csc_array(K.shape), "none given")
+    if rayleigh is not None:
+        alpha, beta = rayleigh_coefficients(rayleigh)
+        _add(draft, _sum(alpha * M, beta * K), f"Rayleigh: {alpha:g} M + {beta:g} K")
     _add_structural_damping(draft, damping)
+    if ratio is not None:  # it has no matrix, and so shows only in the origin
+        _add(draft, sp.csc_array(K.shape), f"modal: {100 * float(ratio):g}% for every mode")
+
+
+def _sum(first: Any, second: Any) -> Any:
+    if sp.issparse(first) != sp.issparse(second):
+        return sp.csc_array(first) + sp.csc_array(second)
+    return first + second
+
+
+def _add(draft: Draft, matrix: Any, origin: str) -> None:
+    if not is_zero(present := draft.matrices["damping"]):
+        matrix, origin = _sum(present, matrix), f"{draft.origins['damping']}, plus {origin}"
+    draft.put("damping", matrix, origin)
 
 
 def _add_structural_damping(draft: Draft, damping: Damping) -> None:
@@ -122,16 +124,7 @@ def _add_structural_damping(draft: Draft, damping: Damping) -> None:
             "structural_damping_at is set, but the files hold no structural damping, such as "
             "Nastran's K4AAX or Abaqus' job_DMPS1.mtx. Export it, or remove the setting."
         )
-    if damping.modal_damping is not None:
-        raise InputError(
-            "modal_damping cannot be added to the structural damping. Remove modal_damping, or set "
-            "structural_damping_at: ignore."
-        )
-    viscous, added = draft.matrices["damping"], f"{origin} over {frequency:g} rad/s"
-    if sp.issparse(viscous) != sp.issparse(K4):
-        viscous, K4 = sp.csc_array(viscous), sp.csc_array(K4)
-    origin = added if is_zero(viscous) else f"{draft.origins['damping']}, plus {added}"
-    draft.put("damping", viscous + K4 / frequency, origin)
+    _add(draft, K4 / frequency, f"{origin} over {frequency:g} rad/s")
 
 
 def rayleigh_coefficients(rayleigh: Any) -> tuple[float, float]:

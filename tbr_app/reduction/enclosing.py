@@ -27,7 +27,7 @@ def obstacle_to_any(request: Request, validation: Validation) -> str | None:
         return "it was turned off"
     if request.relative_to != "peak":
         return f"none is known for relative_to: {request.relative_to}"
-    reference = validation.reference
+    reference = None if request.offset else validation.reference  # an offset splits no mode off
     if reference and (reference.slow_modes or any(not mode.frequency for mode in reference.modes)):
         return "rigid-body modes are known only to the rounding of K"
     return None if validation.stable else "the reduced model is not stable"

@@ -13,6 +13,7 @@ from tbr_app.models.structure import NEEDS_A_BAND
 from tbr_app.options.parameters import NO_PROOF
 from tbr_app.options.reduction import Request, Solver
 from tbr_app.options.simulation import STEADY, Simulation, is_word
+from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.realization import require_damping
 from tbr_app.validation.validator import require_room_for_responses
 
@@ -122,14 +123,16 @@ def _with_parameters(asked: Asked) -> Others:
 def _with_an_offset(asked: Asked) -> Others:
     reason = "it is for continuous time. Remove it, and set reduction.unstable: keep"
     yield DISCRETE, asked.model.sampling_time, reason
-    reason = "the modes cannot be shifted. For a free body, set reduction.unstable: keep instead"
-    yield "modal_damping", getattr(asked.model, "modal_damping", None), reason
 
 
 def _with_a_required_proof(asked: Asked) -> Others:
     reason = "no proof is known for that. With validation.proof: auto, a sampled error counts"
     relative_to = asked.request.relative_to
     yield f"reduction.relative_to: {relative_to}", relative_to != "peak", reason
+    if getattr(asked.model, "modal_damping", None):
+        yield f"{MODAL_DAMPING} and reduction.offset", asked.request.offset, reason
+        has_matrix = is_matrix(asked.model.E) and abs(entries(asked.model.E)).max() > 0
+        yield f"{MODAL_DAMPING} and a damping matrix", has_matrix, reason
     yield DISCRETE, asked.model.sampling_time, reason
 
 

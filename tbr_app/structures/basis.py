@@ -12,6 +12,7 @@ DEPENDENT = 1e-11  # of a vector's length: if no more is left beside the basis, 
 # Of the elements' own eigenvalue. With a larger shift, plain products leave a shape's energy six
 # digits, which is enough for a basis: the projections are compensated in any case.
 CANCELLING = 1e-10
+SMALLER = "Choose a narrower reduction.band, or fewer ports"
 SPARE_ROOM = 2  # pages that are never touched take no memory
 
 
@@ -47,6 +48,16 @@ class Basis:
                 self._project(np.ascontiguousarray(X))
         return X
 
+    def response_at(self, frequency: float) -> np.ndarray:
+        """The Galerkin approximation to the response that `Matrices.solved_at` gives."""
+        matrices = self.matrices
+        of_M, of_D, of_K = matrices.factors_at(frequency)
+        with parallel_blas(self.size**3):
+            x = np.linalg.solve(
+                of_M * self.M + of_D * self.D + of_K * self.K, self.V.T @ matrices.B
+            )
+        return matrices.outputs_at(frequency) @ (self.V @ x) + matrices.feedthrough
+
     def _orthonormal(self, X: np.ndarray) -> np.ndarray:
         """Classical Gram-Schmidt, twice: the second pass removes the rounding of the first."""
         forces = self.energy(X)
@@ -65,8 +76,7 @@ class Basis:
     def _store(self, X: np.ndarray) -> None:
         size = self.size + X.shape[1]
         if size > self._room.shape[1]:
-            advice = "Choose a narrower reduction.band, or fewer ports"
-            require_memory(f"A basis of {size} shapes", 8 * SPARE_ROOM * size * len(X), advice)
+            require_memory(f"A basis of {size} shapes", 8 * SPARE_ROOM * size * len(X), SMALLER)
             room = np.empty((len(X), SPARE_ROOM * size), order="F")
             room[:, : self.size] = self.V
             self._room = room
@@ -75,13 +85,13 @@ class Basis:
     def _project(self, X: np.ndarray) -> None:
         matrices, new = self.matrices, X.shape[1]
         images = [matrices.M @ X, matrices.times_K(X), self._sums[0] * X]
-        if damped := matrices.D.nnz > 0:
+        if matrices.has_dampers:
             images += [self._sums[1] * X, matrices.times_D(X)]
         grown = np.pad(self._projections, ((0, 0), (0, new), (0, new)))
         for projection, columns in zip(
             grown, np.hsplit(self.V.T @ np.hstack(images), len(images)), strict=False
         ):
             projection[-new:], projection[:, -new:] = columns.T, columns
-        if damped and not matrices.is_reciprocal:
+        if matrices.has_dampers and not matrices.is_reciprocal:
             grown[-1, -new:, :-new] = (matrices.D.T @ X).T @ self.V[:, :-new]
         self.M, self.K, self.sizes_of_K, self.sizes_of_D, self.D = self._projections = grown

@@ -1,4 +1,4 @@
-"""What a structure's damping matrix is: a sum of multiples of M and K, or at least semidefinite."""
+"""Recognises Rayleigh damping, a sum of multiples of M and K, in a damping matrix."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.linalg.matrices import EPS, row_sums
-from tbr_app.pencils.combinations import Combinations
-from tbr_app.pencils.interface import SingularShift
 
 # Of its terms, row by row: what `alpha M + beta K` may leave of a damping that was assembled so.
 PROPORTIONAL = 1e-12
@@ -36,19 +34,3 @@ def as_rayleigh(M: sp.csr_matrix, D: sp.csr_matrix, K: sp.csr_matrix) -> Rayleig
     if not (shares.any() and (left <= PROPORTIONAL * terms).all()):
         return None
     return Rayleigh(float(shares[0]), float(shares[1]), left + EPS * terms)
-
-
-def dissipates(D: sp.csr_matrix, rounding: float) -> bool:
-    """Whether `D + D'` is semidefinite, if each entry of D may be off by this share of itself."""
-    sums = row_sums(D) + row_sums(D.T)
-    if not len(damped := np.flatnonzero(sums)):
-        return True
-    symmetric = sp.csr_matrix(D + D.T + sp.diags_array(rounding * sums))
-    return is_definite(symmetric[damped][:, damped])
-
-
-def is_definite(symmetric: sp.csr_matrix) -> bool:
-    try:
-        return Combinations([symmetric], "rslab").factor(1.0).negative_pivots == 0
-    except SingularShift:
-        return False

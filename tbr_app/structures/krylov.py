@@ -19,8 +19,8 @@ SHIFT = 1 / 400
 # A K from a text file is indefinite by its rounding, and the shift has to rise above that.
 HIGHER, MOST_SHIFTS = 100.0, 4
 RANDOM_LOADS = 3  # a symmetric body has modes in threes; more are drawn if the count shows a gap
-GROWTH = 1.2  # of the basis between two looks at it, so that those cost little
-SETTLED = 1e-8  # a change of an eigenvalue between two looks; it then has twelve digits or so
+GROWTH = 1.2  # of the basis between two Rayleigh-Ritz steps, so that those cost little
+SETTLED = 1e-8  # a change of an eigenvalue between two such steps; it then has twelve digits or so
 MOST_MODES = 1000  # with a basis of three times as many, the dense work takes a quarter of an hour
 
 
@@ -53,7 +53,7 @@ class Krylov:
         return Modes(self.basis, self.counted_to, self._highest, self._support)
 
     def grow(self, least_steps: int = 2) -> bool:
-        """Whether anything was new."""
+        """Takes further steps, and returns whether the basis has grown."""
         size, steps = self.basis.size, self.steps
         while self._loads.size and (
             self.basis.size < GROWTH * size or self.steps < steps + least_steps
@@ -67,7 +67,7 @@ class Krylov:
         return self.basis.size > size
 
     def find_the_counted_modes(self) -> Modes:
-        """Until that many lie below `counted_to` and stand still, so that none is missing."""
+        """Grows until `count` Ritz values have converged below `counted_to`, so none is missing."""
         self.grow()
         modes = self.modes()
         while True:
@@ -84,12 +84,12 @@ class Krylov:
             if not self.grow():
                 raise Unsuitable("its M is not positive semidefinite")
 
-    def restart_at(self, frequency: float) -> None:
-        """From the ports again, with a shift that resolves the modes around this frequency."""
-        self._solve, self._shift, self._loads = None, frequency**2, self.matrices.loads
+    def restart_at(self, frequency: float, loads: np.ndarray) -> None:
+        """Restarts from these loads, with a shift that resolves the modes at this frequency."""
+        self._solve, self._shift, self._loads = None, frequency**2, loads
 
     def first_solver(self) -> Solve:
-        """For the energy of the basis."""
+        """The solver for `K + shift M` with the shift of the basis' inner product."""
         if self._solve and self._shift == self.basis.shift:
             return self._solve
         self.release()
@@ -99,7 +99,7 @@ class Krylov:
         return solve
 
     def release(self) -> None:
-        """The factorization, whose memory another needs."""
+        """Frees the factorization, whose memory another one needs."""
         self._solve = None
 
     def _random_loads(self) -> np.ndarray:

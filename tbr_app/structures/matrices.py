@@ -21,7 +21,8 @@ from tbr_app.pencils.interface import (
     sorted_rates,
     start_of_penalties,
 )
-from tbr_app.structures.damping import Rayleigh, as_rayleigh, dissipates, is_definite
+from tbr_app.structures.damping import Rayleigh, as_rayleigh
+from tbr_app.systems.energy import has_semidefinite_part
 from tbr_app.systems.operators import entries, is_matrix
 
 Solve = Callable[[np.ndarray], np.ndarray]
@@ -47,9 +48,12 @@ class Unsuitable(InputError):
 
 
 class Matrices:
-    """They are scaled by `scale` on both sides, to a stiffness with a diagonal near one."""
+    """They are scaled by `scale` on both sides, to a stiffness with a diagonal near one.
 
-    def __init__(self, model: Any, backend: str) -> None:
+    Modal damping adds to the viscous damping D. A frequency w stands for `s = offset + i w`.
+    """
+
+    def __init__(self, model: Any, backend: str, offset: float = 0.0) -> None:
         if not isinstance(model, SecondOrderModel):
             raise Unsuitable("it is not given as a second-order model, with M and K")
         ports = (model.B, model.Cp, model.Cv, getattr(model, "Ca", None) or 0 * model.Cp, model.D)
@@ -79,7 +83,8 @@ class Matrices:
         self.M, self.K = _symmetric("M", M), _symmetric("K", K)
         B, *C, self.feedthrough = (np.asarray(dense(entries(port)), float) for port in ports)
         self.B, self.C = self.scale[:, None] * B, np.array(C) * self.scale
-        self.modal_damping: float | None = getattr(model, "modal_damping", None)
+        self.modal_damping: float = getattr(model, "modal_damping", None) or 0.0
+        self.has_dampers, self.offset = self.D.count_nonzero() > 0, offset
         self.is_reciprocal = abs(D - D.T).max() <= ASSEMBLY * abs(D).max()
         self.order = M.shape[0]
         self._pair = Combinations([self.M, self.K], "rslab")
@@ -100,16 +105,18 @@ class Matrices:
 
     def require_dissipation(self) -> None:
         """Otherwise a mode that no basis holds could be unstable."""
-        rounding = max(self.precision, CONDENSED)
-        if self.D.nnz and not self.rayleigh and not dissipates(self.D, rounding):
+        if not self.has_dampers or self.rayleigh:
+            return
+        slack = max(self.precision, CONDENSED) * (row_sums(self.D) + row_sums(self.D.T)) / 2
+        if not has_semidefinite_part(self.D, slack):
             raise Unsuitable(FEEDS_ENERGY)
 
     @cached_property
     def solve_damping(self) -> Solve:
-        """For the symmetric part of D, plus the least damping, which makes it definite."""
+        """For the symmetric part of `D + offset M`, made definite by the least damping."""
         family = Combinations([self.M, sp.csr_matrix(self.D + self.D.T) / 2, self.K], self._backend)
         rate = self.typical_rate
-        return family.factor(LEAST_DAMPING * rate, 1.0, LEAST_DAMPING / rate).solve
+        return family.factor(self.offset + LEAST_DAMPING * rate, 1.0, LEAST_DAMPING / rate).solve
 
     @cached_property
     def loads(self) -> np.ndarray:
@@ -135,8 +142,7 @@ class Matrices:
     def has_soft_motions(self) -> bool:
         """Whether the strain energy of some motion is small enough to be rounding, or near it."""
         share = max(CONDENSED, NEAR_ROUNDING * self.precision)
-        softened = sp.csr_matrix(self.K - sp.diags_array(share * row_sums(self.K)))
-        return not is_definite(softened)
+        return not has_semidefinite_part(self.K, -share * row_sums(self.K))
 
     def definite_solver(self, shift: float) -> Solve | None:
         """For `K + shift M`, if that is positive definite."""
@@ -160,15 +166,29 @@ class Matrices:
     def _damped(self) -> Combinations:
         return Combinations([self.M, self.D, self.K], self._backend)
 
+    def factors_at(self, frequency: float) -> tuple[complex, complex, complex]:
+        """The factors of M, D and K in the dynamic stiffness.
+
+        Modal damping has no sparse matrix. Its place is taken by the Rayleigh damping that gives
+        the same ratio to a mode of the frequency `|s|`.
+        """
+        s = self.offset + 1j * frequency
+        loss = self.modal_damping * s / (abs(s) or 1.0)
+        return s * s + loss * abs(s) ** 2, s, 1 + loss
+
+    def outputs_at(self, frequency: float) -> np.ndarray:
+        return np.tensordot((self.offset + 1j * frequency) ** np.arange(3), self.C, 1)
+
     def solved_at(self, frequency: float) -> tuple[np.ndarray, np.ndarray]:
-        """The exact response, and real vectors that span the states of the model and its dual."""
-        s = 1j * frequency
-        solve = self._damped.factor(s * s, s, 1.0).solve
+        """The response under `factors_at`, and real vectors that span its states and the dual's."""
+        of_M, of_D, of_K = self.factors_at(frequency)
+        solve = self._damped.factor(of_M, of_D, of_K).solve
 
         def correction(X: np.ndarray) -> np.ndarray:
-            return solve(self.B - self.times_K(X) - s * self.times_D(X) - s * s * (self.M @ X))
+            elastic, viscous = of_K * self.times_K(X), of_D * self.times_D(X)
+            return solve(self.B - elastic - viscous - of_M * (self.M @ X))
 
-        X, C = converged(solve(self.B), correction), np.tensordot(s ** np.arange(3), self.C, 1)
+        X, C = converged(solve(self.B), correction), self.outputs_at(frequency)
         states = np.hstack([X, solve(C.T, True)])
         return C @ X + self.feedthrough, np.hstack([states.real, states.imag])
 

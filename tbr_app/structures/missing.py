@@ -4,7 +4,8 @@ Let `Z = K + s D + s^2 M` at `s = i w`. If the projected model leaves the residu
 equation and q in its dual, the error of its response is exactly `q' Z^-1 r`. The imaginary part of
 `x* Z x` is `w x* F x`, where F is the symmetric part of D. So the error is at most `|q| |r| / w` in
 the norm of `F^-1`. The bound assumes that the whole residual is in resonance, so it needs no
-knowledge of the missing modes.
+knowledge of the missing modes. At `s = offset + i w`, the real part of `x* Z x / s` shows the same
+with `|s|` for w, and with `F + offset M` for F.
 """
 
 from dataclasses import dataclass
@@ -31,25 +32,27 @@ def largest_errors(basis: Basis, modes: Modes, frequencies: np.ndarray) -> np.nd
         parts = []
         for w in np.array_split(frequencies, min(count, len(frequencies))):
             r, q = inputs.norms(w, small.states(w)), outputs.norms(w, small.states(w, dual=True))
-            parts.append(q[:, :, None] * r[:, None] / w[:, None, None])
+            parts.append(q[:, :, None] * r[:, None] / np.hypot(w, small.offset)[:, None, None])
     return np.concatenate(parts)
 
 
 @dataclass(frozen=True, eq=False)
 class _Residual:
-    """`sum(s^k loads[k]) - (s damping + s^2 mass) x`, in coordinates that have the right norm."""
+    """`sum(s^k loads[k]) - (s damping + (s^2 - offset^2) mass) x`, in the norm of `F^-1`."""
 
     loads: list[np.ndarray]
     damping: np.ndarray
     mass: np.ndarray
+    offset: float
 
     def norms(self, frequencies: np.ndarray, states: np.ndarray) -> np.ndarray:
         """For each frequency and port."""
-        s = 1j * frequencies[:, None]
+        iw = 1j * frequencies[:, None]
+        s = self.offset + iw
         x = states.transpose(1, 0, 2)
         forces = multiply(
             np.hstack([self.damping, self.mass]),
-            np.vstack([s * x, s * s * x]).reshape(2 * len(x), -1),
+            np.vstack([s * x, iw * (s + self.offset) * x]).reshape(2 * len(x), -1),
         )
         loads = sum(s**k * load[:, None] for k, load in enumerate(self.loads))
         return np.linalg.norm(loads - forces.reshape(-1, *x.shape[1:]), axis=0)
@@ -59,8 +62,9 @@ def _residuals(basis: Basis, modes: Modes) -> tuple[_Residual, _Residual]:
     """Those of the model and of its dual."""
     matrices, V = basis.matrices, basis.V[:, : len(modes.flexible_shapes)]
     X, rigid = np.ascontiguousarray(V @ modes.flexible_shapes), V @ modes.rigid.shapes
-    elastic, inertial = matrices.times_K(X), matrices.M @ rigid
-    forces = [matrices.B, *matrices.C.transpose(0, 2, 1), matrices.M @ X, matrices.times_D(X)]
+    offset, MX = matrices.offset, matrices.M @ X
+    elastic, inertial = matrices.times_K(X) + offset**2 * MX, matrices.M @ rigid
+    forces = [matrices.B, *matrices.C.transpose(0, 2, 1), MX, matrices.times_D(X)]
     if not matrices.is_reciprocal:
         forces.append(matrices.D.T @ X)
     R = np.hstack(forces)
@@ -71,7 +75,7 @@ def _residuals(basis: Basis, modes: Modes) -> tuple[_Residual, _Residual]:
     root = gram_root(gram, np.sqrt(np.abs(gram.diagonal())) + TINY**0.25)[0]
     B, *rest = np.hsplit(root, np.cumsum([part.shape[1] for part in forces])[:-1])
     C, (mass, *dampings) = rest[:3], rest[3:]
-    return _Residual([B], dampings[0], mass), _Residual(C, dampings[-1], mass)
+    return _Residual([B], dampings[0], mass, offset), _Residual(C, dampings[-1], mass, offset)
 
 
 def gram_root(gram: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, float]:

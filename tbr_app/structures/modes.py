@@ -23,21 +23,29 @@ SOLVER_NOISE = 100 * EPS
 # Rounding errors partly cancel: they give a rigid-body mode a tenth of their worst case at most.
 LIKELY_SHARE = 0.2
 IN_DOUBT = 0.05  # of a frequency: a file whose digits leave more is of no use
-INDEPENDENT = 1e-6  # the least energy of a combination of the basis, whose shapes each have one
+LEAST_ENERGY = 1e-6  # of a combination of the basis, whose shapes each have one
 MOST_MIXING = 1e3  # beyond that lie modes far above the band, of which only the sum counts
+COUPLED = (
+    "its damping couples the rigid-body modes with the others, so that reduction.unstable: keep "
+    "cannot split them off. Set reduction.offset in its place"
+)
 UNCOUPLED = 1e-9  # between the dampings of two modes; it changes the response by as little
 
 
 class Modes:
-    """Slowest first. Each eigenvalue is an upper bound on the full model's of the same number."""
+    """Slowest first. Each eigenvalue is an upper bound on the full model's of the same number.
+
+    With an offset, no rigid-body mode is split off: `flexible` then holds all the modes.
+    """
 
     def __init__(self, basis: Basis, counted_to: float, highest: float, support: Support) -> None:
         """The basis holds all modes up to `counted_to`. The response is needed up to `highest`."""
         self._matrices, self._support = basis.matrices, support
-        self._counted_to, self._highest = counted_to, highest
+        self._counted_to, self._offset = counted_to, basis.matrices.offset
+        self._highest = float(np.hypot(highest, self._offset))
         with parallel_blas(10 * basis.size**3):
             energies, T = la.eigh(basis.K + basis.shift * basis.M)
-            T = T[:, energies > INDEPENDENT] / np.sqrt(energies[energies > INDEPENDENT])
+            T = T[:, energies > LEAST_ENERGY] / np.sqrt(energies[energies > LEAST_ENERGY])
             mass, U = la.eigh(T.T @ basis.M @ T)
             U = T @ U
         if mass[0] < -NEGATIVE * mass[-1]:
@@ -54,7 +62,7 @@ class Modes:
 
     @cached_property
     def _shares(self) -> np.ndarray:
-        """Of each mode's strain energy in the sizes of its terms."""
+        """Each mode's strain energy, over the sum of the sizes of its terms."""
         return np.maximum(np.abs(self._stiffness) - SOLVER_NOISE, 0) / np.maximum(self._sizes, TINY)
 
     def frequency_error(self, low: float) -> float:
@@ -67,7 +75,7 @@ class Modes:
         matters = np.r_[~is_expected, self.eigenvalues[self.rigid_count :] <= self._highest**2]
         matters[self.rigid_count : self.rigid_count + 1] = True
         shifts = LIKELY_SHARE * self._matrices.precision * self._sizes / self._mass
-        sizes = np.maximum(np.abs(self.eigenvalues), max(low**2, TINY**0.5))
+        sizes = np.maximum(np.abs(self.eigenvalues), max(low**2 + self._offset**2, TINY**0.5))
         return float((shifts / sizes)[matters].max(initial=0)) / 2
 
     def _rigid_modes(self, support: Support) -> np.ndarray:
@@ -78,21 +86,22 @@ class Modes:
 
     @property
     def slow_count(self) -> int:
-        """The rigid-body modes, also where the damping keeps them from being split off."""
+        """The number of rigid-body modes, whether or not they are split off."""
         return len(self._rigid_modes(self._support))
 
     @property
     def has_rigid_modes_off_zero(self) -> bool:
-        """By more than double precision explains."""
+        """Whether one lies further from zero than double precision explains."""
         return bool((self._shares[: self.slow_count] > ASSEMBLY).any())
 
     @cached_property
     def _zeros(self) -> np.ndarray:
         """For each rigid-body mode that is split off, whether its eigenvalue counts as zero."""
-        if self._is_coupled(zeros := self._rigid_modes(self._support)):
+        zeros = self._rigid_modes(self._support)
+        if not self._offset and self._is_coupled(zeros):
             zeros = self._rigid_modes(Support.AS_GIVEN)
         if (self.eigenvalues[len(zeros) :] > 0).all():
-            return zeros
+            return zeros[:0] if self._offset else zeros
         if self._matrices.digits and self._shares[len(zeros)] <= self._matrices.precision:
             raise RequirementNotMet(too_few_digits(self._matrices.digits))
         raise Unsuitable(INDEFINITE)
@@ -102,56 +111,88 @@ class Modes:
         return len(self._zeros)
 
     @cached_property
+    def _energies(self) -> np.ndarray:
+        """The energy in `K + offset^2 M` of each mode that is not split off."""
+        energies = (self._stiffness + self._offset**2 * self._mass)[self.rigid_count :]
+        if (energies <= 0).any():
+            growth = float(np.sqrt(-self.eigenvalues.min()))
+            raise UnstableModelError(
+                f"The full model is unstable even with the offset {self._offset:g}: the rounding "
+                f"of K gives a rigid-body mode a pole at {pole_text(growth)}.",
+                growth,
+                advice="Set reduction.unstable: keep in place of the offset.",
+            )
+        return energies
+
+    @cached_property
+    def _modal_damping(self) -> np.ndarray:
+        """The diagonal of `2 z M sqrt(M^-1 K)` in the modes."""
+        return 2 * self._matrices.modal_damping * self._mass * self.frequencies
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """The natural frequencies. Those that are only the rounding of K are given as 0."""
+        frequencies = np.sqrt(self.eigenvalues.clip(0))
+        frequencies[np.flatnonzero(self._rigid_modes(self._support))] = 0
+        return frequencies
+
+    @property
+    def damping_ratios(self) -> np.ndarray:
+        """The ratio of each mode by itself, or 0 for a mode without a frequency."""
+        critical = np.where(self.frequencies > 0, 2 * self._mass * self.frequencies, np.inf)
+        return (self._damping.diagonal() + self._modal_damping) / critical
+
+    @cached_property
     def flexible_shapes(self) -> np.ndarray:
-        return self._U[:, self.rigid_count :] / np.sqrt(self._stiffness[self.rigid_count :])
+        return self._U[:, self.rigid_count :] / np.sqrt(self._energies)
 
     @cached_property
     def flexible(self) -> SmallStructure:
-        rest = slice(self.rigid_count, None)
-        stiffness, root = self._stiffness[rest], np.sqrt(self._stiffness[rest])
-        mass = np.maximum(self._mass[rest] / stiffness, (FAR_ABOVE * self._highest) ** -2)
-        if ratio := self._matrices.modal_damping:
-            damping = 2 * ratio * np.sqrt(self._mass[rest] / stiffness)
-        else:
-            damping = self._checked_damping(self._damping[rest, rest] / np.outer(root, root), mass)
+        rest, root = slice(self.rigid_count, None), np.sqrt(self._energies)
+        mass = np.maximum(self._mass[rest] / self._energies, (FAR_ABOVE * self._highest) ** -2)
+        damping = self._modal_damping[rest] / self._energies
+        if self._matrices.has_dampers:
+            viscous = self._damping[rest, rest] / np.outer(root, root)
+            damping = self._checked_damping(viscous + np.diag(damping), mass)
         # Without mass or damping, a mode would otherwise resonate without limit.
         least = np.where(
             mass * (FAR_ABOVE * self._highest) ** 2 < 2, 2 * np.sqrt(mass) / FAR_ABOVE, 0
         )
         damping = np.maximum(damping, least) if damping.ndim == 1 else damping + np.diag(least)
         B, C = self._B[rest] / root[:, None], self._C[:, :, rest] / root
-        return SmallStructure(mass, damping, B, C, self._matrices.feedthrough)
+        return SmallStructure(mass, damping, B, C, self._matrices.feedthrough, self._offset)
 
     def rounded(self) -> SmallStructure:
         """With its ports changed by as much as the rounding of the shapes may have changed them."""
         flexible, rest = self.flexible, slice(self.rigid_count, None)
         shares = EPS * np.minimum(self._mass[0] / self._mass[rest], MOST_MIXING)
-        shares = shares / np.sqrt(self._stiffness[rest])
+        shares = shares / np.sqrt(self._energies)
         B = flexible.B + np.outer(shares, np.linalg.norm(self._B, axis=0))
+        if self._offset:  # the strain energy of a rigid-body mode is zero only to rounding
+            B = B * (1 + EPS / self._energies[:, None])
         return replace(
             flexible, B=B, C=flexible.C + np.linalg.norm(self._C, axis=2)[..., None] * shares
         )
 
     def _checked_damping(self, damping: np.ndarray, mass: np.ndarray) -> np.ndarray:
-        """Its diagonal alone, if the rest changes nothing at the frequencies needed."""
+        """Returns the diagonal alone if the rest changes nothing at the frequencies needed."""
         w = np.minimum(mass**-0.5, self._highest)
-        own = damping.diagonal()
-        if len(own) and np.linalg.eigvalsh(damping + damping.T)[0] < -NEGATIVE * own.max():
+        shifted = damping + np.diag(self._offset * mass)
+        own = shifted.diagonal()
+        if len(own) and np.linalg.eigvalsh(shifted + shifted.T)[0] < -NEGATIVE * own.max():
             raise Unsuitable(FEEDS_ENERGY)
         # The least that `|1 + i w d - w^2 m| / w` becomes for each mode.
         least = np.maximum(own, (1 - w * w * mass) / w)
-        coupling = np.abs(damping - np.diag(own))
+        coupling = np.abs(shifted - np.diag(own))
         return (
-            own.copy()
+            damping.diagonal().copy()
             if (coupling <= UNCOUPLED * np.sqrt(np.outer(least, least))).all()
             else damping
         )
 
     def _drags(self, zeros: np.ndarray) -> np.ndarray:
-        """Of the rigid-body modes, for a unit mass. Those at zero share one, which may be 0."""
+        """The viscous drag of each rigid-body mode of unit mass. Those at zero share one."""
         k = len(zeros)
-        if ratio := self._matrices.modal_damping:
-            return np.where(zeros, 0, 2 * ratio * np.sqrt(np.abs(self.eigenvalues[:k])))
         drags, noise = (X[:k] / self._mass[:k] for X in (self._damping.diagonal(), self._noise(k)))
         common = drags[zeros].sum() / max(zeros.sum(), 1)
         drags = np.where(drags < -noise, drags, np.maximum(drags, 0))
@@ -165,7 +206,7 @@ class Modes:
 
     def _is_coupled(self, zeros: np.ndarray) -> bool:
         """Whether the damping couples the rigid-body modes with each other or with the rest."""
-        if self._matrices.modal_damping or not (k := len(zeros)):
+        if not (self._matrices.has_dampers and (k := len(zeros))):
             return False
         drags, coupling = self._drags(zeros), self._damping.copy()
         coupling[range(k), range(k)] -= drags * self._mass[:k]
@@ -178,10 +219,11 @@ class Modes:
     def rigid(self) -> RigidBody:
         zeros, k = self._zeros, self.rigid_count
         if self._is_coupled(zeros):
-            raise Unsuitable("its damping couples the rigid-body modes with the others")
+            raise Unsuitable(COUPLED)
         root, stiffness = np.sqrt(self._mass[:k]), np.where(zeros, 0, self.eigenvalues[:k])
         B, C, shapes = self._B[:k] / root[:, None], self._C[:, :, :k] / root, self._U[:, :k] / root
-        return RigidBody(stiffness, self._drags(zeros), B, C, shapes)
+        drags = self._drags(zeros) + 2 * self._matrices.modal_damping * np.sqrt(np.abs(stiffness))
+        return RigidBody(stiffness, drags, B, C, shapes)
 
     @property
     def rigid_as_given(self) -> RigidBody:

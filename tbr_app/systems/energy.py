@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.linalg.matrices import EPS, row_sums
-from tbr_app.linalg.scaling import scaled
+from tbr_app.linalg.scaling import power_of_two, scaled
 from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
+from tbr_app.pencils.combinations import Combinations
 from tbr_app.pencils.definiteness import MARGIN
 from tbr_app.pencils.interface import SingularShift
-from tbr_app.pencils.matrix import MatrixPencil
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.realization import port_vectors
 
@@ -62,7 +62,7 @@ def is_dominant(matrix: sp.csr_matrix) -> np.ndarray:
 
 
 def is_semidefinite(matrix: sp.csr_matrix) -> bool:
-    """Symmetric and so, but for the rounding of its entries."""
+    """Whether it is symmetric and positive semidefinite, up to the rounding of its entries."""
     matrix = matrix.copy()
     matrix.eliminate_zeros()
     diagonal = matrix.diagonal()
@@ -72,10 +72,24 @@ def is_semidefinite(matrix: sp.csr_matrix) -> bool:
     unit = scaled(matrix, scale, scale)
     if abs(unit - unit.T).max() > ASSEMBLY_ROUNDING:
         return False
-    if is_dominant(matrix).all():
+    return has_semidefinite_part(matrix, MARGIN * diagonal)
+
+
+def has_semidefinite_part(matrix: sp.csr_matrix, slack: np.ndarray) -> bool:
+    """Whether the symmetric part is positive semidefinite once `slack` is added to its diagonal.
+
+    Rows of zeros are left out, and the signs of the pivots decide on the others. A negative slack
+    asks for definiteness by that margin.
+    """
+    part = sp.csr_matrix((matrix + matrix.T) / 2 + sp.diags_array(slack))
+    if is_dominant(part).all():
         return True
-    pencil = MatrixPencil(-(unit + unit.T) / 2, sp.identity(len(scale), format="csr"), "rslab")
+    used = np.flatnonzero(row_sums(part))
+    if not ((diagonal := part.diagonal()[used]) > 0).all():
+        return False
+    scale = power_of_two(diagonal**-0.5)  # so that the matrix stays exactly symmetric
+    unit = scaled(part[used][:, used], scale, scale)
     try:
-        return pencil.factor(MARGIN).negative_definite
+        return Combinations([unit], "rslab").factor(1.0).negative_pivots == 0
     except SingularShift:
         return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from tbr_app.errors import NeedsABand, UnstableModelError
 from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Request
 from tbr_app.pencils.interface import SingularShift
+from tbr_app.structures.dampers import damper_forces
 from tbr_app.structures.krylov import GROWTH, MOST_MODES, Krylov
 from tbr_app.structures.matrices import Matrices, Unsuitable
 from tbr_app.structures.missing import largest_errors
@@ -17,6 +19,7 @@ from tbr_app.structures.modes import IN_DOUBT, Modes
 from tbr_app.structures.rigid import Support
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.poles import UNDAMPED
+from tbr_app.validation.axis import FAR_OFF
 from tbr_app.validation.goal import ZERO_IN_MODES, Goal
 from tbr_app.validation.grid import BEYOND_THE_BAND, grid_for, log_distance, resolving
 from tbr_app.validation.result import ModalReference, Mode
@@ -32,12 +35,13 @@ POINTS_ABOVE = 50  # between those two, where the basis has no poles that would 
 STILL_TO_COME = 2.0
 SHIFT_SPACING, STEPS_PER_SHIFT = 5.0, 4  # in frequency; so many steps resolve the modes between two
 FRESH_SOLVES = 4  # that have to agree in a row; where the damping is proportional, in a band, one
-PATIENCE = 8  # looks without a twofold gain, after which what is left is rounding
+PATIENCE = 8  # rounds without a twofold gain, after which what is left is rounding
 ABOVE_ROUNDING = 1e-6  # a larger miss is a resonance still to be found, however often it comes
-MOST_SHAPES = 3 * MOST_MODES
-# For the plots, the response is followed this far beyond the band and to this accuracy, unless the
-# basis would outgrow this many entries, or its size by half.
-OUTLOOK, VISIBLE, CHEAP_ENTRIES, CHEAP_GROWTH = 2.0, 1e-2, 2e7, 1.5
+NEGLECTED_FORCES = 0.1  # of the accuracy: what the damper forces that are not followed may change
+MOST_SHAPES = 3 * MOST_MODES  # a basis has about three shapes for each mode that it resolves
+# For the plots, the response is followed this far beyond the band, unless the basis would outgrow
+# this many entries, or its size by half.
+OUTLOOK, CHEAP_ENTRIES, CHEAP_GROWTH = 2.0, 2e7, 1.5
 # So far below the first mode the response is static. In a free body, the rounding of the rigid-body
 # modes would drown it much sooner.
 LOWEST_SOLVE, LOWEST_IF_FREE = 30, 3
@@ -45,7 +49,10 @@ GROWING = 10  # in two decades, where a gain that grows at all does so a hundred
 
 
 class Reference:
-    """`flexible` stands for the full model without its rigid-body modes, within `uncertainty`."""
+    """`flexible` stands for the full model without its rigid-body modes, within `uncertainty`.
+
+    With an offset it has those modes too, and its response is that on the line `Re s = offset`.
+    """
 
     def __init__(
         self,
@@ -57,22 +64,24 @@ class Reference:
     ) -> None:
         """`support` applies unless the request says that the structure is free."""
         self.model = model
-        self.matrices = matrices = Matrices(model, backend)
+        self.matrices = matrices = Matrices(model, backend, request.offset)
         self._on_solve, self.goal = on_solve, Goal.of(request)
         if not self.goal.band:
-            self.goal = replace(self.goal, band=(0.0, FAR_END * matrices.fastest))
+            self.goal = replace(
+                self.goal, band=(0.0, FAR_END * max(matrices.fastest, request.offset))
+            )
         self.is_banded = request.band is not None
         counted = (
             COUNT_BEYOND * self.goal.high
             if self.is_banded
             else SLOWEST_SHARE * matrices.typical_rate
         )
-        support = Support.FREE if request.unstable == "keep" else support
+        support = Support.FREE if request.unstable == "keep" or request.offset else support
         self.krylov = Krylov(matrices, counted, self.goal.high, support)
         self.modes = self._before = self.krylov.find_the_counted_modes()
         if support is not Support.FREE:
             self.modes.require_support()
-        if request.rtol and request.relative_to == "peak":
+        if request.rtol and request.relative_to == "peak" and not request.offset:
             self.goal = replace(self.goal, peak_from=self._above_the_slow_modes())
         if request.match_dc and not self.modes.rigid_count:
             self.krylov.release()
@@ -80,7 +89,8 @@ class Reference:
             self.modes = self._before = self.krylov.modes()
         self._require_sound_poles()
         self.uncertainty, self.solved = np.inf, list[float]()
-        self._shift_frequency, self._steps_at_shift = counted, self.krylov.steps
+        self._first_shift, self._shift_number, self._loads = counted, 0, matrices.loads
+        self._steps_at_shift = self.krylov.steps
         self._missing: tuple[Modes, np.ndarray, np.ndarray] | None = None
         self._change()
 
@@ -98,16 +108,20 @@ class Reference:
         """Until it is this accurate in the goal's measure, or rounding or its size stops it."""
         if self.uncertainty <= accuracy:
             return
+        matrices = self.matrices
         if self.is_banded:
-            self._repeat(self._by_real_shifts, accuracy, lambda: self.flexible.is_modal)
-        if not self.matrices.modal_damping:
+            step = partial(self._change_by, self.grow)
+            self._repeat(step, accuracy, lambda: self.flexible.is_modal)
+        if matrices.has_dampers or not matrices.modal_damping:
             settled = self.uncertainty if self.is_banded and self.flexible.is_modal else 0.0
             self.krylov.release()
             self._repeat(self._by_exact_solves, accuracy)
             self.uncertainty = max(self.uncertainty, settled if len(self.solved) == 1 else 0.0)
+        if matrices.has_dampers and matrices.modal_damping:
+            self._follow_the_dampers(accuracy)
         self._require_sound_poles()
         rounding = float(self._distance_from(self.modes.rounded())[1].max())
-        if rounding > accuracy and self.matrices.has_penalties:
+        if rounding > accuracy and matrices.has_penalties:
             raise Unsuitable(f"a port acts through a penalty. {LOWER_THE_PENALTIES[:-1]}")
         self.uncertainty = max(self.uncertainty, rounding)
 
@@ -124,22 +138,44 @@ class Reference:
             is_progress = self.uncertainty < best / 2 or is_finding
             best, waited = min(best, self.uncertainty), 0 if is_progress else waited + 1
 
-    def _by_real_shifts(self) -> float:
-        self.grow()
+    def _change_by(self, grow: Callable[[], bool]) -> float:
+        """Grows the basis, and estimates the error that is left from the change."""
+        grow()
         return STILL_TO_COME * float(self._change()[1].max())
 
     def grow(self) -> bool:
-        """By further steps; or by a higher shift, once those have cost as much as it does."""
-        krylov = self.krylov
-        spent = krylov.steps - self._steps_at_shift
+        """Takes further steps; or a higher shift, once those have cost as much as it does."""
+        spent = self.krylov.steps - self._steps_at_shift
         if spent >= max(self.matrices.solves_per_factorization, STEPS_PER_SHIFT):
-            self._shift_frequency *= SHIFT_SPACING
-            krylov.restart_at(self._shift_frequency)
-            self._steps_at_shift, grew = krylov.steps, krylov.grow(STEPS_PER_SHIFT)
-        else:
-            grew = krylov.grow()
-        self._before, self.modes = self.modes, krylov.modes() if grew else self.modes
-        return grew
+            return self._grow_at_the_next_shift()
+        return self._renew_modes(self.krylov.grow())
+
+    def _grow_at_the_next_shift(self) -> bool:
+        self._shift_number += 1
+        self.krylov.restart_at(self._first_shift * SHIFT_SPACING**self._shift_number, self._loads)
+        self._steps_at_shift = self.krylov.steps
+        return self._renew_modes(self.krylov.grow(STEPS_PER_SHIFT))
+
+    def _renew_modes(self, has_grown: bool) -> bool:
+        self._before, self.modes = self.modes, self.krylov.modes() if has_grown else self.modes
+        return has_grown
+
+    def _follow_the_dampers(self, accuracy: float) -> None:
+        """Resolves the modal damping of the modes above the band, which no solve can check.
+
+        The dampers' forces drive those modes as the ports do. So they join the loads, and pass
+        through all the shifts so far before the change from a higher one counts as the error.
+        """
+        of_the_solves, grid = self.uncertainty, self._change()[0]
+        allowed = accuracy * self.gain / self.goal.weights(self.flexible.response(grid))
+        forces = damper_forces(self.krylov, self.modes, grid, NEGLECTED_FORCES * allowed)
+        self._loads = np.hstack([self.matrices.loads, forces])
+        reached, self._shift_number = self._shift_number, -1
+        while self._shift_number < reached and self.krylov.basis.size < MOST_SHAPES:
+            self._grow_at_the_next_shift()
+        self.uncertainty = np.inf
+        self._repeat(partial(self._change_by, self._grow_at_the_next_shift), accuracy)
+        self.uncertainty = max(self.uncertainty, of_the_solves, NEGLECTED_FORCES * accuracy)
 
     def _by_exact_solves(self) -> float:
         """The largest miss at fresh frequencies, whose states then join the basis.
@@ -150,21 +186,28 @@ class Reference:
         count = max(
             FRESH_SOLVES, int((GROWTH - 1) * basis.size / (2 * self.matrices.loads.shape[1]))
         )
-        is_witness = self.is_banded and self.flexible.is_modal and not self.solved
-        for frequency in self._most_doubtful(1 if is_witness else count):
+        one_is_enough = self.is_banded and self.flexible.is_modal and not self.solved
+        for frequency in self._most_doubtful(1 if one_is_enough else count):
             try:
                 full, states = self.matrices.solved_at(frequency)
             except SingularShift:
                 raise _undamped(1j * frequency) from None
-            at = np.array([frequency])
-            full = full - self.modes.rigid_as_given.response(at)
-            misses.append(self.goal.errors(full, self.flexible.response(at))[0] / self.gain)
+            misses.append(self._miss(frequency, full))
             basis.add(states)
             self.solved.append(frequency)
             if self._on_solve:
                 self._on_solve(len(self.solved))
         self._before, self.modes = self.modes, self.krylov.modes()
         return max(float(max(misses, default=0)), float(self._of_missing_modes()[1].max(initial=0)))
+
+    def _miss(self, frequency: float, solved: np.ndarray) -> float:
+        """The error at an exact solve, which under modal damping is one of a similar structure."""
+        own = self.flexible.response(at := np.array([frequency]))
+        if self.matrices.modal_damping:
+            full = own + solved - self.krylov.basis.response_at(frequency)
+        else:
+            full = solved - self.modes.rigid_as_given.response(at)
+        return float(self.goal.errors(full, own)[0]) / self.gain
 
     def _of_missing_modes(self) -> tuple[np.ndarray, np.ndarray]:
         """Frequencies above the modes that were counted, and how large the error can be there."""
@@ -182,9 +225,9 @@ class Reference:
         return self._missing[1:]
 
     def _most_doubtful(self, count: int) -> list[float]:
-        """By the last change or the missing modes, and in turn by the height of resonances.
+        """The frequencies where the last change, or the bound on the missing modes, is largest.
 
-        Frequencies near an earlier solve count for less.
+        Every fourth is a high resonance instead. Frequencies near an earlier solve count for less.
         """
         grid, change = map(
             np.concatenate, zip(self._change(), self._of_missing_modes(), strict=True)
@@ -197,9 +240,9 @@ class Reference:
         values = self.flexible.response(grid)
         heights = gains(values * self.goal.weights(values))
         chosen: list[float] = []
-        for turn in range(count):
+        for k in range(count):
             gaps = np.minimum(log_distance(grid, np.array(self.solved + chosen)), 1)
-            scores = gaps * (np.sqrt(heights) if turn % 4 == 3 or not change.any() else change)
+            scores = gaps * (np.sqrt(heights) if k % 4 == 3 or not change.any() else change)
             if scores.max(initial=0) > 0:
                 chosen.append(float(grid[np.argmax(scores)]))
         return chosen
@@ -209,7 +252,7 @@ class Reference:
         return self._distance_from(self._before.flexible)
 
     def _distance_from(self, other: SmallStructure) -> tuple[np.ndarray, np.ndarray]:
-        """It renews the goal's weights on the way."""
+        """A grid, and the distance from `other` on it. The goal's weights are renewed first."""
         grid = grid_for(self.flexible.poles, self.flexible.response, self.goal)
         now = self.flexible.response(grid)
         zero = ZERO_IN_MODES * self.flexible.levels(grid)
@@ -240,19 +283,19 @@ class Reference:
         while True:
             grid = resolving(self.flexible.poles, beyond)
             now, before = (modes.flexible.response(grid) for modes in (self.modes, self._before))
-            is_off = np.append(gains(now - before) > VISIBLE * gains(now), True)
+            is_off = np.append(gains(now - before) > FAR_OFF * gains(now), True)
             reach = float(grid[max(int(np.argmax(is_off)) - 1, 0)])
             grown = self.krylov.basis.size
             is_cheap = grown < CHEAP_GROWTH * size and grown * self.matrices.order < CHEAP_ENTRIES
             if reach >= OUTLOOK * high or not is_cheap or not self.flexible.is_modal:
                 return reach
-            grew = self.krylov.grow()
-            self._before, self.modes = self.modes, self.krylov.modes() if grew else self.modes
+            self._renew_modes(self.krylov.grow())
 
     def description(self) -> ModalReference:
-        rigid, flexible = self.modes.rigid, self.flexible
-        count = self.krylov.count - rigid.size if self.is_banded else 0
-        pairs = zip(flexible.natural_frequencies[:count], flexible.damping_ratios, strict=False)
+        rigid = self.modes.rigid
+        counted = slice(rigid.size, self.krylov.count if self.is_banded else 0)
+        frequencies, ratios = self.modes.frequencies[counted], self.modes.damping_ratios[counted]
+        pairs = zip(frequencies, ratios, strict=True)
         modes = [Mode(float(w), float(ratio)) for w, ratio in pairs if w <= self.goal.high]
         slow = [
             Mode(float(w), float(drag / (2 * w)) if w else 0.0)
@@ -268,14 +311,19 @@ class Reference:
         )
 
 
-def has_slow_modes(model: Any, request: Request) -> bool:
-    """Whether a structure has modes that only the route by modes treats rightly.
+def prefers_modes(model: Any, request: Request) -> bool:
+    """Whether a structure's modes serve better than Gramians, though both routes are open.
 
-    Those are rigid-body modes that are not exactly at zero, and modes that a file has too few
-    digits for. The Gramians would take either as they are.
+    They do for rigid-body modes that are not exactly at zero, and for modes that a file has too few
+    digits for: the Gramians would take either as they are. They are also far quicker for
+    accelerations beside unknowns without mass. With an offset, the Gramians always come first.
     """
+    if request.offset:
+        return False
     try:
         matrices = Matrices(model, "auto")
+        if matrices.C[2].any() and not matrices.M.diagonal().all():
+            return True
         if request.unstable != "keep" and not matrices.has_soft_motions():
             return False
         reference = Reference(model, request, "auto", None)
@@ -285,6 +333,9 @@ def has_slow_modes(model: Any, request: Request) -> bool:
     return modes.has_rigid_modes_off_zero or (
         bool(matrices.digits) and modes.frequency_error(0) > IN_DOUBT
     )
+
+
+has_slow_modes = prefers_modes
 
 
 def _undamped(pole: complex) -> UnstableModelError:

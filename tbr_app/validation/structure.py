@@ -8,6 +8,7 @@ from tbr_app.options.reduction import Sweep
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import Spectrum, Stability
 from tbr_app.systems.system import Kind
+from tbr_app.validation.axis import structure_warnings
 from tbr_app.validation.figures import curves, peak_figures
 from tbr_app.validation.grid import reported_frequencies, resolving, with_dips
 from tbr_app.validation.peaks import Samples
@@ -30,7 +31,8 @@ def measured(
 ) -> Validation:
     """`rom` is compared with the flexible part, from `lowest` on. The result has the rigid too.
 
-    With `every_state`, it has also those states of the rigid part that no output needs.
+    With `every_state`, it has also those states of the rigid part that no output needs. `rom` has
+    the offset inside, as the reference does.
     """
     reach = reference.reach() if reference.is_banded else np.inf
     flexible, rigid, goal = reference.flexible, reference.modes.rigid.seen(), reference.goal
@@ -55,13 +57,14 @@ def measured(
     rigid_poles = rigid.poles if every_state else rigid.poles[rigid.needed_states]
     kept_poles = rigid_poles[rigid_poles.real >= 0]
     not_stable = np.count_nonzero(reference.modes.rigid.poles.real >= 0)
-    return Validation(
+    offset = reference.matrices.offset
+    result = Validation(
         **shown,
         **figures,
         exact=shown["frequencies"] <= reach,
-        poles=np.concatenate([rigid_poles, rom.poles]),
+        poles=np.concatenate([rigid_poles, rom.poles + offset]),
         stable=rom.stable and not len(kept_poles),
-        offset=0.0,
+        offset=offset,
         full_order=2 * reference.matrices.order,
         exact_solves=len(reference.solved),
         interpolation_error=None,
@@ -72,6 +75,10 @@ def measured(
         is_of_stable_part=len(kept_poles) > 0,
         reference=reference.description(),
     )
+    if not offset:
+        return result
+    warnings = structure_warnings(reference.modes, rom, result.relative_error, goal)
+    return replace(result, axis_warnings=tuple(warnings))
 
 
 def _at_infinity(reference: Reference, samples: Samples) -> np.ndarray:
@@ -97,4 +104,5 @@ def compared(reference: Reference, rom: DenseModel, sweep: Sweep) -> Validation:
         accuracy = needed / 2
     kept = rom.poles[(np.abs(rom.poles) < lowest) & (rom.poles.real >= -SHARE * lowest)]
     band = (lowest, result.band[1]) if result.band and lowest > result.band[0] else result.band
-    return replace(result, poles=rom.poles, stable=rom.stable, kept_poles=kept, band=band)
+    poles = rom.poles + result.offset
+    return replace(result, poles=poles, stable=rom.stable, kept_poles=kept, band=band)

@@ -187,7 +187,6 @@ def test_a_structure_and_its_result_can_be_pickled():
     ("options", "message"),
     [
         ({}, "modal_damping needs reduction.band"),
-        ({"band": BAND, "offset": 1.0}, "offset cannot be combined with modal_damping"),
         ({"band": BAND, "method": tbr.Blended()}, "modal_damping cannot be combined with gramians"),
         ({"band": BAND, "check": False}, "check=False cannot be combined"),
         ({"band": BAND, "order": 7, "form": "second_order"}, "must be even"),

@@ -134,7 +134,6 @@ def test_understood(read, variables, options, expected, request):
         case("state too high", ABC, "C.states has 7", C={"states": [7]}),
         case("dofs without labels", ABC, "needs node numbers", B={"dofs": [[1, 1]]}),
         case("rayleigh, first order", ABC, "second-order", rayleigh={"beta": 1}),
-        case("damped twice", {**SECOND, "D": DAMPING}, "both rayleigh", rayleigh={"beta": 1}),
         case("D and E", {**SECOND, "D": DAMPING, "E": DAMPING}, "could be the damping"),
         case("square C", {**SECOND, "C": DAMPING}, "keys: {damping: C}"),
         case("square C replaced", {**SECOND, "C": DAMPING}, "keys: {damping: C}", C="B'"),

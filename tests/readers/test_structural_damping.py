@@ -54,6 +54,12 @@ def test_it_adds_to_rayleigh_damping(section):
     np.testing.assert_allclose(found, K4 / (200 * np.pi) + 1e-3 * K)
 
 
+def test_it_adds_to_modal_damping(section):
+    model = load(**section, structural_damping_at="0.1 kHz", modal_damping=0.02).model
+    np.testing.assert_allclose(as_array(model.E.matrix), K4 / (200 * np.pi))
+    assert model.modal_damping == 0.02
+
+
 def test_the_response_at_that_frequency_is_that_of_the_complex_stiffness(tmp_path):
     (path := tmp_path / "job.pch").write_text(dmig(KAAX=K, MAAX=M, BAAX=VISCOUS, K4AAX=K4))
     model = tbr.load_model(path, structural_damping_at=40.0, **fe.STATE_PORTS)
@@ -80,7 +86,6 @@ def test_it_is_never_the_viscous_damping(tmp_path):
     [
         ({"K4AAX": K4}, {"structural_damping_at": "100"}, "needs a unit"),
         ({"K4AAX": K4}, {"structural_damping_at": "0 Hz"}, "above 0"),
-        ({"K4AAX": K4}, {"structural_damping_at": "1 Hz", "modal_damping": 0.1}, "cannot be added"),
         ({}, {"structural_damping_at": "1 Hz"}, "hold no structural damping"),
     ],
 )

@@ -17,7 +17,7 @@ from tbr_app.runtime.threads import parallel_blas
 from tbr_app.systems.dense import DenseModel
 
 ROUNDS = 3  # of fitting after a pole was mirrored; further ones gain little
-LEAST_DAMPING = 1e-4  # of a mirrored pole, which would else stay on the axis
+MIRRORED_DAMPING = 1e-4  # of a mirrored pole, which would else stay on the axis
 
 
 class BandBalancing:
@@ -25,9 +25,8 @@ class BandBalancing:
 
     def __init__(self, target: Target) -> None:
         self._target, model = target, target.inverted
-        widths = (target.widths / np.abs(target.distances))[
-            :, None, None
-        ]  # |dt| = |ds| / |s - c|^2
+        # A width in s becomes one in t, since |dt| = |ds| / |s - centre|^2.
+        widths = (target.widths / np.abs(target.distances))[:, None, None]
         sides = zip((model.transposed(), model), target.port_scales, strict=True)
         with parallel_blas(model.order**2 * len(widths)):
             Zo, Zc = (
@@ -57,6 +56,6 @@ def _stabilised(model: DenseModel) -> DenseModel:
     """In the real Schur form, the diagonal holds the real parts of the poles."""
     T, U = la.schur(model.A)
     couplings = np.abs(T.diagonal(1) * T.diagonal(-1)) ** 0.5
-    least = LEAST_DAMPING * (np.append(couplings, 0) + np.append(0, couplings))
+    least = MIRRORED_DAMPING * (np.append(couplings, 0) + np.append(0, couplings))
     np.fill_diagonal(T, np.where(T.diagonal() < 0, T.diagonal(), -np.maximum(T.diagonal(), least)))
     return DenseModel(T, U.T @ model.B, model.C @ U, model.D)

@@ -81,7 +81,7 @@ class FrequencyLimited(Method):
         )
 
     def _projected(self, order: int) -> Fit | None:
-        """These are stable and converge to the intermediate model. Mirroring promises neither."""
+        """A Galerkin projection, which is stable and converges to the surrogate."""
         source = self.target.source
         if isinstance(source, DenseModel):  # it is balanced, so each leading block is stable
             A, B, C = source.A[:order, :order], source.B[:order], source.C[:, :order]
@@ -122,7 +122,7 @@ class FrequencyLimited(Method):
         return self._known[order]
 
     def _passive(self, order: int) -> tuple[Fit | None, float]:
-        """A projection is so by itself. Other models may be nearer, even with what D lacks."""
+        """The better of a projection, which is passive, and a truncation made passive by its D."""
         fits = [self._projected(order), self._plain.fit(order) if self.step == 1 else None]
         best: tuple[Fit | None, float] = None, np.inf
         for fit, error in sorted(map(self._judged, fits), key=lambda pair: pair[1]):
@@ -185,7 +185,7 @@ class FrequencyLimited(Method):
         return islice(super().promising_orders(highest), MOST_MEASURED if is_trusted else 1)
 
     def default_order(self) -> int:
-        """Under a tolerance the best that was tried; else the highest that has a stable model."""
+        """The best order tried under a tolerance, or else the highest with a stable model."""
         tried = [r for r, (fit, _) in sorted(self._known.items()) if fit and r <= self.highest]
         if self.rtol and tried:
             return min(tried, key=self.sampled_error)

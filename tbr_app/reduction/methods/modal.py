@@ -1,4 +1,4 @@
-"""The modes in the band as they are, beside a reduced model of all the others."""
+"""Modal truncation in the band, beside a reduced model of all the other modes."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from tbr_app.validation.result import OSCILLATING
 
 
 class KeptModes:
-    """A mode is dropped where its two states do more for the rest."""
+    """It drops a mode if spending its two states on the residual model lowers the error more."""
 
     def __init__(self, target: Target, method: type[BandBalancing] | type[StructurePod]) -> None:
         whole = target.source

@@ -1,7 +1,7 @@
 """Projection of a dissipative model on the states that dominate its response in the band.
 
 They are its proper orthogonal decomposition in the energy. The result is stable at every order, and
-passive if the model is.
+passive if the model is. `pod_structure.py` cites the source of the snapshots.
 """
 
 from contextlib import suppress

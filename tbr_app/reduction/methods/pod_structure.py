@@ -1,7 +1,10 @@
 """Projection of a structure on the shapes that dominate its response in the band.
 
 They are the proper orthogonal decomposition of its displacements and those of its dual, in the
-strain energy. M, the damping and K stay definite, so the result is stable at every order.
+strain energy. M, the damping and K stay definite, so the result is stable at every order. For
+snapshots of a model and of its dual in the frequency domain, see
+K. Willcox and J. Peraire, "Balanced model reduction via the proper orthogonal decomposition",
+AIAA J. 40 (2002).
 """
 
 import numpy as np
@@ -12,8 +15,8 @@ from tbr_app.reduction.interfaces import Fit
 from tbr_app.reduction.methods.target import Target, real_columns, root_of
 from tbr_app.structures.small import SmallStructure
 
-# The dual's share in the shapes. With both sides the error is the product of what each lacks; with
-# many more ports on one side, the other alone is cheaper.
+# The dual's share in the shapes. With both sides the error is the product of their residuals;
+# with many more ports on one side, the other alone is cheaper.
 DUAL_SHARES = (0.5, 1e-3, 1 - 1e-3)
 
 

@@ -11,7 +11,7 @@ INDEPENDENT = 1e-11  # of the columns of a fit; with less, its terms would cance
 
 
 def with_fitted_ports(model: DenseModel, target: Target, rounds: int = 0) -> DenseModel:
-    """Fits C, and then B and C in turn. The result has the target's response at its centre."""
+    """Fits C, and then B and C alternately. The result has the target's response at its centre."""
     if not model.order:
         return model
     sampled = target.values - target.inverted.D, target.weights

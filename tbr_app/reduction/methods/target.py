@@ -1,4 +1,4 @@
-"""An intermediate model, sampled and weighted where its error counts."""
+"""A surrogate's small model, sampled and weighted where its error counts."""
 
 from dataclasses import dataclass
 from functools import cached_property

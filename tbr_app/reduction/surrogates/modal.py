@@ -31,7 +31,7 @@ from tbr_app.validation.structure import measured
 
 # A basis grows for the proof's sake at most so often, which doubles it twice. Unless the proof is
 # required, it does so only while it has at most this many entries, which take milliseconds.
-MOST_GROWTHS, CHEAP_ENTRIES = 8, 1e5
+MOST_GROWTHS, ENTRIES_FOR_A_PROOF = 8, 1e5
 
 
 class ModalSurrogate(SampledSurrogate):
@@ -73,10 +73,12 @@ class ModalSurrogate(SampledSurrogate):
         request, reference, krylov = self.request, self._reference, self._reference.krylov
         if request.band is None:
             raise NoProof("a structure's modes give one only in a band")
+        if request.offset:
+            raise NoProof("a structure's modes give none with an offset")
         damping = proportional_damping(reference.matrices)
         for growths in range(MOST_GROWTHS + 1):
             found = enclosed_structure(krylov, reference.modes, damping, band_of(request))
-            is_cheap = krylov.basis.V.size <= CHEAP_ENTRIES or request.proof == "required"
+            is_cheap = krylov.basis.V.size <= ENTRIES_FOR_A_PROOF or request.proof == "required"
             may_grow = is_cheap and growths < MOST_GROWTHS and krylov.basis.size < MOST_SHAPES
             if found.radius <= negligible or not (may_grow and reference.grow()):
                 break
@@ -85,7 +87,7 @@ class ModalSurrogate(SampledSurrogate):
     def with_kept_states(self, fit: Fit) -> LTIModel | SecondOrderModel:
         rigid = self._rigid
         if not self._is_second_order:
-            return as_lti(rigid.first_order() + fit.model)
+            return as_lti(rigid.first_order() + fit.model.shifted(-self.request.offset))
         assert fit.structure is not None
         K, damping, B, C = fit.structure.with_unit_masses()
         if self._reference.matrices.is_reciprocal:

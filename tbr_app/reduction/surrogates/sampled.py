@@ -60,5 +60,6 @@ def state_map(
     w = target.frequencies
     states = source.states(w)
     if isinstance(source, SmallStructure):
-        states = np.hstack([states, states * (1j * np.outer(w, np.sqrt(source.mass)))[:, :, None]])
+        rates = np.outer(source.offset + 1j * w, np.sqrt(source.mass))
+        states = np.hstack([states, states * rates[:, :, None]])
     return least_squares(reduced.states(w) * target.port_scales[1], states * target.port_scales[1])

@@ -11,7 +11,7 @@ from hard import draw, spectrum
 from hard.compensated import Polynomial
 from hard.families.structures import LUMPED_MASS, MASS, Beam
 from hard.routes.handover import posed, wanted_states
-from hard.routes.requests import band, completed
+from hard.routes.requests import band, completed, rounded
 from hard.system import System
 from hard.truth import Kept, Truth
 
@@ -76,12 +76,16 @@ def ports(rng, body, is_passive):
     return {f"{kind} output", *["port near an end"] * is_near}, B, outputs
 
 
-def in_modes(system, body, ratio):
-    """The system with this damping ratio in every mode, which makes its matrices diagonal."""
+def in_modes(system, body, ratio, dampers=None):
+    """The system in its modes, with this damping ratio in each, and any dampers besides."""
     shapes, stiffnesses, masses = body.modes()
     stiffnesses = np.maximum(stiffnesses, 0)
-    diagonals = stiffnesses, 2 * ratio * np.sqrt(stiffnesses * masses), masses
+    # The root would magnify the rounding of a rigid-body mode's stiffness into a visible drag.
+    is_elastic = stiffnesses > 4 * np.finfo(float).eps * abs(body.K).sum(axis=1) @ shapes**2
+    diagonals = stiffnesses, 2 * ratio * np.sqrt(stiffnesses * masses) * is_elastic, masses
     P = [sp.diags_array(diagonal, format="csr") for diagonal in diagonals]
+    if dampers is not None:
+        P[1] = sp.csr_array(P[1] + shapes.T @ (dampers @ shapes))
     return replace(system, P=P, B=shapes.T @ system.B, C=[C @ shapes for C in system.C])
 
 
@@ -122,14 +126,18 @@ def damped(rng, body, *, rounding=None, is_passive=False, kinds=("rayleigh", "mo
     P = [sp.csr_array(M) for M in (body.K, damping, body.M)]
     system = System(text, P, B, C, np.zeros((len(C[0]), B.shape[1])), -w + 0j, states)
     problem = posed(rng, system, f"{kind} damping", *traits)
-    accuracy = problem.truth.accuracy
+    accuracy, dampers, side = problem.truth.accuracy, None, rng.spawn(1)[0]
     if kind == "modal":
         problem.source["modal_damping"] = ratio = float(f"{draw.between(rng, 2e-3, 0.05):.1g}")
-        system, alpha, accuracy = in_modes(system, body, ratio), 0.0, MODAL_ACCURACY
+        dampers = dashpots(side, body, w) if side.random() < 0.5 else None
+        system, alpha, accuracy = in_modes(system, body, ratio, dampers), 0.0, MODAL_ACCURACY
     elif kind == "rayleigh" and rng.random() < 0.5:
         problem.source["rayleigh"] = {"alpha": alpha, "beta": beta}
     if problem.source.keys() & {"rayleigh", "modal_damping"}:
         del problem.source["matrices"]["damping"]
+    if dampers is not None:
+        problem.source["matrices"]["damping"] = dampers
+        problem.traits.add("modal damping with dampers")
     system = spectrum.with_poles(system, 1e-6 * w[0], w[-1] * (1 + beta * w[-1]))
     kept = None
     if is_free:
@@ -148,6 +156,18 @@ def in_either_form(rng, problem):
     return problem
 
 
+def perhaps_with_offset(rng, problem):
+    """The whole response then counts, on a line beside the axis."""
+    if (side := rng.spawn(1)[0]).random() < 0.2:
+        system = problem.truth.parts[0]
+        offset = rounded(abs(system.poles).min() * draw.between(side, 0.3, 10))
+        problem.truth = Truth([replace(system, offset=offset)], None, problem.truth.accuracy)
+        problem.options["offset"] = offset
+        problem.options.pop("unstable", None)
+        problem.traits -= {"kept poles", "poles on the axis"}
+    return problem
+
+
 def supported_model(rng, **choices):
     return in_either_form(rng, damped(rng, body(rng, wanted_states(rng, largest=260)), **choices))
 
@@ -156,7 +176,7 @@ def supported(rng):
     # A finer mesh has more modes that only a port near a support drives.
     states = draw.one_of(rng, wanted_states(rng), int(rng.integers(120, 320)))
     kinds = "rayleigh", "rayleigh", "local", "local", "modal"
-    problem = damped(rng, body(rng, states), kinds=kinds)
+    problem = perhaps_with_offset(rng, damped(rng, body(rng, states), kinds=kinds))
     return completed(rng, in_either_form(rng, problem), band_share=0)
 
 
@@ -173,7 +193,8 @@ def free_model(rng, largest=150, **choices):
 
 
 def free(rng):
-    return completed(rng, in_either_form(rng, free_model(rng)), band_share=0)
+    problem = perhaps_with_offset(rng, free_model(rng))
+    return completed(rng, in_either_form(rng, problem), band_share=0)
 
 
 def mounted(rng):

@@ -21,7 +21,7 @@ from tbr_app.systems.energy import Energy
 from tbr_app.systems.nodal import has_branch_currents
 from tbr_app.systems.system import System
 from tbr_app.validation.discrete import warped_options
-from tbr_app.validation.reference import has_slow_modes
+from tbr_app.validation.reference import prefers_modes
 
 Result = TypeVar("Result")
 OF_A_MEASUREMENT = (  # the fields of a request that say where and how an error is taken
@@ -68,10 +68,10 @@ class Plan:
         """In the order of preference. That one does not suit may show only in its work."""
         if self._need_for_modes:
             return (Route.MODES,)
-        if not isinstance(self.fom, SecondOrderModel) or self.request.offset:
+        if not isinstance(self.fom, SecondOrderModel):
             return (Route.PENCIL,)
-        prefers_pencil = self.wants_gramians or self.request.band is None
-        if prefers_pencil and not has_slow_modes(self.fom, self.request):
+        prefers_pencil = self.wants_gramians or self.request.band is None or self.request.offset
+        if prefers_pencil and not prefers_modes(self.fom, self.request):
             return Route.REGULAR_PENCIL, Route.MODES, Route.PENCIL
         return Route.MODES, Route.PENCIL
 

@@ -335,9 +335,6 @@ def prefers_modes(model: Any, request: Request) -> bool:
     )
 
 
-has_slow_modes = prefers_modes
-
-
 def _undamped(pole: complex) -> UnstableModelError:
     return UnstableModelError(
         f"The full model is not stable: it has a pole at {pole_text(pole)}, since its damping does "

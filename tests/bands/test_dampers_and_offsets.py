@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import truth
 
 import tbr_app as tbr
-from bands.frames import Frame, beam, membrane, relative_error
+from bands.frames import Frame, beam, membrane, relative_error, underintegrated
 from tbr_app.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -213,3 +213,9 @@ def test_an_acceleration_beside_unknowns_without_mass_has_a_first_order_form():
     s = 1 + 1j * np.geomspace(0.1, 1e5, 200)[:, None, None]
     full = s * s * frame.C[2] @ la.inv(frame.K + s * frame.damping + s * s * frame.M) @ frame.B
     assert relative_error(full - [rom.at(each) for each in s.ravel()], full) <= 1e-4
+
+
+def test_validate_takes_an_offset_where_only_the_modes_serve():
+    K, M = underintegrated(40)
+    case = Damped(Frame.of(K, M, (0.1, 1e-3), [5], [(-1, 2)], held=[0]))
+    case.check(case.band(3), offset=1.0, form="second_order")

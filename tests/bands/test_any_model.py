@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import truth
-from tbr_app.reduction.weighted.target import Fit, Target
 
 import tbr_app as tbr
 from bands.frames import relative_error
+from tbr_app.reduction.interfaces import Fit
+from tbr_app.reduction.methods.target import Target
 from tbr_app.systems.dense import DenseModel
 from tbr_app.validation.goal import Goal
 

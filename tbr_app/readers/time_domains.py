@@ -12,8 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from tbr_app.linalg.matrices import EPS
-from tbr_app.pencils.combinations import Combinations
-from tbr_app.pencils.interface import SingularShift
+from tbr_app.systems.energy import has_semidefinite_part
 
 # States up to which all poles take a few seconds: without a matrix E, and by the QZ algorithm
 _ALL_POLES, _ALL_POLES_WITH_E = 1500, 600
@@ -114,13 +113,4 @@ def _is_symmetric(matrix: sp.csr_array) -> bool:
 
 def _is_semidefinite(matrix: sp.csr_array) -> bool:
     """Whether its symmetric part is."""
-    part, diagonal = sp.csr_array(matrix + matrix.T) / 2, matrix.diagonal()
-    if (diagonal < 0).any() or abs(part[diagonal == 0]).sum():
-        return False
-    if _is_dominant(2 * diagonal, part):
-        return True
-    shifted = sp.csr_matrix(part + sp.diags_array(np.where(diagonal, _ROUNDING * diagonal, 1)))
-    try:
-        return Combinations([shifted], "rslab").factor(-1.0).negative_definite
-    except SingularShift:
-        return False
+    return has_semidefinite_part(sp.csr_matrix(matrix), _ROUNDING * matrix.diagonal())

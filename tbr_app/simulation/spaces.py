@@ -132,9 +132,10 @@ class ModalSpace:
 
     def __init__(self, model: Any, request: Request, backend: str, centre: float) -> None:
         self._model, self._backend, self._centre = model, backend, centre
-        self._request = Request(
-            band=request.band, unstable="keep" if request.offset else request.unstable
-        )
+        unstable = "keep" if request.offset else request.unstable
+        self._request = Request(band=request.band, unstable=unstable)
+        if request.offset and getattr(model, "modal_damping", None):  # no Krylov space serves it
+            self._request = Request(band=request.band, offset=request.offset)
         self._accuracy, self._sizes = FIRST_ACCURACY, [0]
         self._widen()
         self._reference = Reference(model, self._request, backend, None)
@@ -181,7 +182,7 @@ class ModalSpace:
             C=np.concatenate([modes.flexible.C, coefficients[:, :, k:]], axis=1),
             D=np.pad(modes.flexible.D, ((0, len(shapes.T)), (0, 0))),
         )
-        inverted, D = flexible.inverted_at(self._centre), flexible.first_order().D
+        inverted, D = flexible.inverted_at(self._centre - flexible.offset), flexible.first_order().D
         if k:
             C = np.concatenate([modes.rigid.C, coefficients[:, :, :k]], axis=1)
             rigid = replace(modes.rigid, C=C).first_order()

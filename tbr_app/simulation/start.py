@@ -55,8 +55,9 @@ def start_of(fom: Any, scenario: Scenario, growth: float) -> Start:
         loads = [s * times("E", x0) - times("A", x0)]
     elif s and x0.any() and getattr(fom, "modal_damping", None):
         raise InputError(
-            "A free body with model.modal_damping can start with velocities, but not with "
-            "displacements. Set those to 0 in simulation.initial_state, or use model.rayleigh."
+            "With model.modal_damping, a free body or a model with an offset can start with "
+            "velocities, but not with displacements. Set those to 0 in simulation.initial_state, "
+            "or use model.rayleigh."
         )
     else:
         held = s * s * times("M", x0) + s * times("E", x0) + times("K", x0)

@@ -219,3 +219,10 @@ def test_validate_takes_an_offset_where_only_the_modes_serve():
     K, M = underintegrated(40)
     case = Damped(Frame.of(K, M, (0.1, 1e-3), [5], [(-1, 2)], held=[0]))
     case.check(case.band(3), offset=1.0, form="second_order")
+
+
+def test_a_simulation_under_modal_damping_with_a_grounded_damper():
+    case = Damped(free_beam(dashpots(42, 5.0, {10: 1})), 0.02)
+    ramp = np.array([0, 0.2, 1]), np.array([[0, 0], [1, 1], [1, 1.0]])
+    result = tbr.balanced_truncation(case.model, band=case.band(5), offset=2.0, inputs=ramp)
+    assert result.simulation and not result.failures

@@ -1,6 +1,6 @@
 """A slice of the soak, and a check that the soak leaves no option out."""
 
-from typing import Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin, get_type_hints
 
 import pytest
 
@@ -10,9 +10,9 @@ from hard.cases import case, family_of
 from hard.claims import trial
 from hard.families import FAMILIES
 from hard.routes.first_order import truncation_of
-from tbr_app.config.schema import Method
 from tbr_app.options.declaration import declared, kind_of
 from tbr_app.options.reduction import GROUPS
+from tbr_app.options.shifts import Shifts
 
 # Two models of each family. Those left out would take too long: they lie near 2500 states.
 PLAIN_SEEDS = [seed for seed in range(2 * len(FAMILIES)) if seed not in {3, 21}]
@@ -50,7 +50,8 @@ def test_each_route_has_its_right_outcome(seed):
 
 def declared_features():
     """Each option, and each choice for it other than its default."""
-    found = {f"method: {name}" for name in get_args(Method) if name != "auto"}
+    methods = get_args(get_type_hints(Shifts)["method"])
+    found = {f"method: {name}" for name in methods if name != "auto"}
     for entry in declared(*GROUPS):
         kind = kind_of(entry)
         choices = get_args(kind) if get_origin(kind) is Literal else (True, False) * (kind is bool)

@@ -15,8 +15,8 @@ import scipy.io
 import scipy.signal
 import truth
 from compatibility.releases import leaves, unpack
-from in_time.stepping import command
 from ruamel.yaml import YAML
+from simulation.stepping import command
 
 import tbr_app as tbr
 from tbr_app.config.loading import load_config

@@ -13,8 +13,8 @@ import pytest
 import scipy.io
 import truth
 from compatibility.releases import HERE, leaves, unpack
-from in_time.stepping import command
 from ruamel.yaml import YAML
+from simulation.stepping import command
 
 import tbr_app as tbr
 from tbr_app.config.loading import load_config

@@ -9,8 +9,8 @@ import scipy.io
 import scipy.linalg
 import scipy.sparse as sp
 import truth
-from bands.frames import beam
 from pymor.reductors.bt import BTReductor
+from structures.frames import beam
 
 import tbr_app as tbr
 from hard.given import exact_response

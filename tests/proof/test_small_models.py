@@ -7,10 +7,10 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 import truth
-from bands.frames import Frame, beam
 from hard import cases
 from hard.truth import ACCURACY, across_resonances, gains, highest, log_grid
 from pymor.models.iosys import LTIModel
+from structures.frames import Frame, beam
 
 import tbr_app as tbr
 from tbr_app.pencils.dissipation import NoProof

@@ -7,8 +7,8 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 import truth
-from bands.frames import Frame, beam, random_frame
 from hard.truth import gains, highest
+from structures.frames import Frame, beam, random_frame
 
 import tbr_app as tbr
 from tbr_app.pencils.dissipation import NoProof

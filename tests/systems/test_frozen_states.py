@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-from kinds.truth import reduced_response
+from reduction.kinds import reduced_response
 
 import tbr_app as tbr
 from tbr_app.reduction.job import Job

@@ -5,8 +5,8 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-from kinds.truth import lti, rod
 from pymor.models.iosys import SecondOrderModel
+from reduction.kinds import lti, rod
 
 import tbr_app as tbr
 from tbr_app.options.reduction import Request

@@ -1,1 +1,0 @@
-"""Reduction in a band, against dense solves and dense modes."""

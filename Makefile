@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test soak lint bench paper test-wheel clean
+.PHONY: demo test test-long soak lint bench paper test-wheel clean
 
 demo: .venv/.installed
 	$(BIN)/tbr run configs/heat.yaml
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: .venv/.dev
+	$(PYTEST) -m long $(ARGS)
 
 soak: .venv/.installed
 	PYTHONPATH=tests $(BIN)/python -m hard.soak $(ARGS)

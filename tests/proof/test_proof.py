@@ -141,22 +141,28 @@ def test_sloppy_solves_count_in_the_bound(monkeypatch, sloppiness):
 
 
 @pytest.mark.parametrize(
-    ("model", "options", "obstacle"),
+    ("model", "options", "obstacle", "failure"),
     [
-        ({"name": "chain", "masses": 1300, "damping": 1.0}, {"rtol": 1e-2}, "second order"),
+        (
+            {"name": "chain", "masses": 1300, "damping": 1.0},
+            {"rtol": 1e-2},
+            "second order",
+            tbr.RequirementNotMet,
+        ),
         (
             {"name": "heat2d", "points": 6},
             {"band": (0, 10), "relative_to": "frequency"},
             "relative",
+            tbr.InputError,
         ),
     ],
 )
-def test_the_verdict_says_why_there_is_none(model, options, obstacle):
+def test_the_verdict_says_why_there_is_none(model, options, obstacle, failure):
     fom = tbr.builtin_model(**model)
     result = tbr.balanced_truncation(fom, **options)
     assert result.verdict.proven is None and "sampled" in result.verdict.headline
     assert obstacle in proof_check(result).evidence
-    with pytest.raises(tbr.RequirementNotMet, match=f"proof is required.*{obstacle}"):
+    with pytest.raises(failure, match=f"proof.* required.*{obstacle}"):
         tbr.balanced_truncation(fom, proof="required", **options)
 
 

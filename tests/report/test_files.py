@@ -183,8 +183,7 @@ def test_long_failed_iterations_and_thousands_of_hankel_values_keep_the_page_sma
         gramians=replace(reduction.gramians, controllability=stuck),
         hsv=np.geomspace(1, 1e-12, 5000),
         bounds=np.full(5001, math.inf),
-        error_bound=math.inf,
-    )
+    ).knowing(bound=math.inf)
     summary = write_report(
         reduced(long, verdict=verdict_on(long.validation, gramians=long.gramians)), tmp_path
     )

@@ -38,6 +38,7 @@ def test_every_config_is_covered():
     assert {path.stem for path in (ROOT / "configs").glob("*.yaml")} == CONFIGS.keys() | others
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONFIGS)
 def test_config(name, tmp_path):
     overrides = [f"output.directory={tmp_path}", "gramians.cache=null"]
@@ -53,6 +54,7 @@ def test_config(name, tmp_path):
     assert summary["error"]["max"] == pytest.approx(error, rel=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", OTHER_KINDS)
 def test_config_of_another_kind(name, tmp_path):
     result = tbr.run(ROOT / "configs" / f"{name}.yaml", [f"output.directory={tmp_path}"])
@@ -69,6 +71,7 @@ def test_config_of_another_kind(name, tmp_path):
     assert bool(reduced["passive"]) == (name == "circuit")
 
 
+@pytest.mark.long
 def test_reduce_and_plot(example):
     names = example("reduce_and_plot")
     full, rom = truth.dense(names["fom"]), truth.dense(names["result"].rom)
@@ -78,6 +81,7 @@ def test_reduce_and_plot(example):
     assert Path("penzl_bode.png").stat().st_size > 10_000
 
 
+@pytest.mark.long
 def test_run_config(example):
     result = example("run_config")["result"]
     assert result.rom.order == 12
@@ -96,6 +100,7 @@ def test_solve_lyapunov(example):
     assert names["Z"].shape[1] < names["solution"].columns
 
 
+@pytest.mark.long
 def test_cross_gramian(example):
     names = example("cross_gramian")
     expected = truth.hankel_values(truth.dense(names["fom"]))
@@ -124,6 +129,7 @@ def test_own_strategy(example):
     assert names["own"].method == "rayleighquotient"
 
 
+@pytest.mark.long
 def test_the_papers_table_1(example, public_model):
     paper, rail = example("paper"), tbr.load_model(public_model("rail_5177.mat"))
     # The rows for larger n_max take minutes; `make paper` has them.
@@ -136,6 +142,7 @@ def test_the_papers_table_1(example, public_model):
     assert solutions["blended"].factorizations < solutions["B-LR-ADI(b)"].factorizations
 
 
+@pytest.mark.long
 def test_the_papers_figure_1(example, public_model):
     rail = tbr.load_model(public_model("rail_1357.mat"))
     # With half as many IRKA steps, the processor's rounding decides between 8e-10 and 3e-9.
@@ -144,6 +151,7 @@ def test_the_papers_figure_1(example, public_model):
     assert errors["block"][194] < errors["tangential"][194] < 1e-3 * errors["block"][28]
 
 
+@pytest.mark.long
 def test_figure_2(example):
     _, solutions = example("paper")["figure_2"](masses=30)
     chain = tbr.builtin_model("chain", masses=30, inputs=6).to_lti()

@@ -49,6 +49,7 @@ def test_the_page_on_pymor_shows_its_example():
     assert runpy.run_path(str(example))["relative_error"] < 1e-2
 
 
+@pytest.mark.long
 def test_from_the_netlist_to_a_load_step(tmp_path, monkeypatch, peer_program):
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "board", tmp_path / "board"))
     result, page = tbr.run("board.yaml"), (ROOT / "docs" / "board.md").read_text()

@@ -146,6 +146,7 @@ def test_discrete_time_and_complex_data_are_refused_by_name(fom):
                 plug(model).gramian("c_lr")
 
 
+@pytest.mark.long
 def test_importing_changes_no_default_of_pymor():
     script = """
 import pymor.core.defaults as defaults, pymor.models.iosys

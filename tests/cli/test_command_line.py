@@ -60,6 +60,7 @@ def visible(folder):
     return {path.name: path.read_bytes() for path in Path(folder).glob("[!.]*") if path.is_file()}
 
 
+@pytest.mark.long
 def test_the_rail(command, public_model):
     status, output, _ = command("reduce", public_model("rail_5177.mat"), "--order", 40, "--json")
     summary, rom = json.loads(output), stored_rom("results/rail_5177")
@@ -96,6 +97,7 @@ def test_init_run_and_repeat(command):
     assert "properties" in json.loads(command("init", "--schema")[1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "setting",
     [
@@ -118,6 +120,7 @@ def test_a_model_from_a_file(command, matrices, setting):
     assert error <= 1e-4 * truth.hinf_norm(system)
 
 
+@pytest.mark.long
 def test_a_failed_run_exits_3_and_leaves_good_results(command, matrices):
     assert command("reduce", "model.mat", "--order", 5)[0] == 0
     good = visible("results/model")
@@ -134,6 +137,7 @@ def test_a_failed_run_exits_3_and_leaves_good_results(command, matrices):
     assert caught.value.result.rom.order == 2
 
 
+@pytest.mark.long
 def test_compare(command, matrices):
     made = json.loads(command("reduce", "model.mat", "--order", 5, "--json")[1])
     status, output, _ = command("compare", "model.mat", "results/model/rom.mat", "--json")
@@ -201,6 +205,7 @@ assert not {"numpy", "scipy", "pymor", "matplotlib"} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)]
 )
@@ -232,6 +237,7 @@ def test_a_stopped_run_resumes_from_its_checkpoint(command, how, status):
     assert max(side["true_residual"] for side in sides) < 1.01e-10
 
 
+@pytest.mark.long
 def test_progress_bars_appear_on_a_terminal(tmp_path, matrices):
     import pty
 

@@ -46,6 +46,7 @@ def job(tmp_path, monkeypatch):
     return Path("results/job")
 
 
+@pytest.mark.long
 def test_a_run_then_a_simulation_then_an_export(job, capsys):
     assert command("run", "in/job.yaml") == 0
     assert "In the simulation, an output differs by up to" in capsys.readouterr().err
@@ -79,6 +80,7 @@ def test_a_run_then_a_simulation_then_an_export(job, capsys):
     assert not (job / "rom.cir").exists()
 
 
+@pytest.mark.long
 def test_an_export_takes_the_step_of_its_run_and_a_comparison_tells_what_it_leaves(job, capsys):
     assert command("run", "in/job.yaml", "--set", "output.step=0.25") == 0
     assert command("export", job, "--format", "c") == 0
@@ -176,6 +178,7 @@ def test_a_long_run_tells_how_far_it_is():
     assert any("full model" in text and "100%" in text for text in told)
 
 
+@pytest.mark.long
 def test_from_the_chips_matrices_to_an_fmu(tmp_path, monkeypatch, peer_module, peer_program):
     peer_module("fmpy"), peer_program("cc")
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "chip", tmp_path / "chip"))

@@ -57,6 +57,7 @@ def seen(model):
     return seen
 
 
+@pytest.mark.long
 def test_reducing_a_mat_file_imports_nothing_heavy_that_it_does_not_need(seen):
     assert not NOT_FOR_A_MAT_FILE & set(seen["modules"])
 

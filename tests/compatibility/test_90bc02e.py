@@ -136,6 +136,7 @@ def test_a_stored_model_keeps_its_parameters(suffix):
     np.testing.assert_allclose(settled, (D - C @ np.linalg.solve(A, B)).ravel())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_config_runs_again_into_its_folder(kind, tmp_path):
     folder = Path("results", kind)

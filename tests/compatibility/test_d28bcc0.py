@@ -30,6 +30,7 @@ def stored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONFIG_RESULTS)
 def test_released_configs_give_the_released_results(stored, name):
     then, now = CONFIG_RESULTS[name], tbr.run(f"configs/{name}.yaml").summary

@@ -148,6 +148,7 @@ def test_written_config_repeats_the_run_from_elsewhere(load, tmp_path, monkeypat
     assert load_config("../config.yaml").model_dump() == config.model_dump()
 
 
+@pytest.mark.long
 @settings(max_examples=60)
 @given(st.lists(st.text(), max_size=3), st.floats(1e-300, 1e300))
 def test_any_name_and_number_survive_writing(tmp_path_factory, names, atol):

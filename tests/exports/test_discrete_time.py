@@ -147,6 +147,7 @@ def test_inputs_are_sampled_and_outputs_held(after, value):
     assert tbr.simulate(model(), times, inputs, X0).outputs == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_a_long_run_of_a_counter():
     counter = LTIModel.from_matrices(*np.ones((3, 1, 1)), sampling_time=1e-6)
     run = tbr.simulate(counter, [0, 0.7, 1.5], 1.0)

@@ -84,6 +84,7 @@ def test_a_new_file_that_a_virus_scanner_holds_is_not_lost(tmp_path, monkeypatch
         assert contents(publish(tmp_path, NEW).destination(True)) == NEW
 
 
+@pytest.mark.long
 def test_the_library_and_the_command_say_where_the_results_are(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     Path("heat.yaml").write_text("model: {builtin: {name: heat2d, points: 6}}")

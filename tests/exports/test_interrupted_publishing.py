@@ -60,6 +60,7 @@ GOOD_RUN = [(OLD | MINE, UNMET), (NEW | MINE, UNMET), (NEW | MINE, {})]
 UNMET_RUN = [(OLD | MINE, UNMET), (OLD | MINE, NEW)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("met", "stages"), [(True, GOOD_RUN), (False, UNMET_RUN)])
 def test_a_kill_leaves_one_whole_run_and_the_next_run_clears_up(strikes, tmp_path, met, stages):
     seen = []
@@ -72,6 +73,7 @@ def test_a_kill_leaves_one_whole_run_and_the_next_run_clears_up(strikes, tmp_pat
     assert set(seen) == set(range(len(stages)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("links", [True, False])
 @pytest.mark.parametrize("mishap", ["interrupt", "fill_disk"])
 def test_an_exception_leaves_one_whole_run_in_regular_files(strikes, tmp_path, mishap, links):
@@ -91,6 +93,7 @@ def test_without_links_a_kill_never_mixes_and_the_next_start_makes_the_set_whole
         assert_tidy(out)
 
 
+@pytest.mark.long
 def test_a_kill_while_clearing_up_after_a_kill_changes_nothing(strikes, tmp_path):
     for out in struck_folders(strikes, tmp_path, "kill"):
         before = state(out)

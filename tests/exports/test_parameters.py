@@ -43,6 +43,7 @@ def step_response(folder, times, values=VALUES):
     return tbr.simulate(folder, times, [1, 2], parameters=values).outputs
 
 
+@pytest.mark.long
 def test_the_stored_terms_are_the_model(folder):
     stored, exact = (
         scipy.io.loadmat(folder / "rom_parametric.mat"),
@@ -70,6 +71,7 @@ def test_the_stored_terms_are_the_model(folder):
     assert np.allclose(reduced_response(POINTS, tbr.load_model(folder / "rom.mat")), nominal)
 
 
+@pytest.mark.long
 def test_the_summary_and_the_report(folder):
     summary = json.loads((folder / "summary.json").read_text())
     own = summary["parameters"]
@@ -92,6 +94,7 @@ def test_the_summary_and_the_report(folder):
     )
 
 
+@pytest.mark.long
 def test_compare_checks_the_whole_range(folder, tmp_path):
     settings = folder.parent / "run.yaml", [f"output.directory={tmp_path}"]
     found = tbr.compare(settings[0], folder / "rom_parametric.mat", settings[1]).summary

@@ -174,6 +174,7 @@ def test_a_read_only_folder_is_refused(read_only_folder, place):
         ResultFolder(read_only_folder / place)
 
 
+@pytest.mark.long
 def test_runs_at_the_same_time_do_not_mix(tmp_path):
     out = tmp_path / "out"
     runs = [run_files(f"run {number}", f"extra{number}") for number in range(6)]

@@ -136,6 +136,7 @@ def fmpy(peer_module, peer_program):
     return peer_module("fmpy")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("interface", ["ModelExchange", "CoSimulation"])
 @pytest.mark.parametrize("kind", MODELS)
 def test_the_fmu_is_valid_and_follows_the_model(kind, interface, tmp_path, fmpy):

@@ -127,6 +127,7 @@ def test_parts_that_float_or_loop_at_dc(tmp_path):
     assert point.inputs == (0, 0) and point.outputs == pytest.approx((0.96, 0.6))
 
 
+@pytest.mark.long
 def test_a_load_step_on_a_regulated_plane(tmp_path):
     path = written(tmp_path, plane(3).replace("Lv v 0 2n", "Lv v s 2n\nVs s 0 1"))
     config = {"model": {"file": path}, "reduction": {"band": [0, "2 GHz"]}}

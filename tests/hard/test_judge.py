@@ -15,6 +15,7 @@ from hard.system import first_order
 from hard.truth import ACCURACY, Truth, gains
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3 * len(FAMILIES)))
 def test_two_truths_agree_on_a_valid_model(seed):
     truth = case(seed).truth
@@ -52,6 +53,7 @@ def test_the_truth_has_the_closed_form_of_an_ill_conditioned_model():
     assert truth([0.0]).item() == pytest.approx(n * (n + 1) * (2 * n + 1) / 6, rel=ACCURACY)
 
 
+@pytest.mark.long
 def test_two_truths_agree_at_the_resonance_of_the_finest_beam():
     beam = FAMILIES["beam"](np.random.default_rng(0), 2500)
     w = beam.poles[0].imag
@@ -113,6 +115,7 @@ def test_stability_agrees_with_eigenvalues_where_those_are_accurate(n):
         assert not test(A - (edge - 1e-8) * np.eye(n))
 
 
+@pytest.mark.long
 def test_a_soak_goes_on_after_a_time_out(monkeypatch):
     for name in workers.THREADS:
         monkeypatch.setenv(name, "1")

@@ -188,6 +188,7 @@ def shaken_beam(penalty):
     return tbr.load_model(matrices={role: sp.csc_matrix(X) for role, X in matrices.items()})
 
 
+@pytest.mark.long
 def test_the_advice_on_penalties_leads_to_a_result():
     refusal(shaken_beam(1e35), "Lower them, and the weights")
     fom = shaken_beam(1e8 * 12 * 50**3)

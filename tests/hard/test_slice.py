@@ -38,6 +38,7 @@ def assert_right(problem):
     assert outcome.kind in RIGHT, f"{problem.description}\n{outcome.message}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", PLAIN_SEEDS, ids=lambda seed: f"{family_of(seed)}-{seed}")
 def test_a_hard_model_is_reduced(seed):
     assert_right(truncation_of(case(seed)))
@@ -60,6 +61,7 @@ def declared_features():
     return found
 
 
+@pytest.mark.long
 def test_the_soak_draws_every_option():
     missing = (declared_features() | MODELS) - LEFT_OUT.keys()
     for seed in range(300):

@@ -23,6 +23,7 @@ def assert_reduced(sample, rtol=1e-4, frequencies=(), **options):
     return result
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("penalty", [1e16, 1e20, 1e30, 1e36])
 @pytest.mark.parametrize("driven", [False, True])
 @pytest.mark.parametrize("nodes", [40, 700])
@@ -84,6 +85,7 @@ def test_a_residual_that_first_grows_is_not_divergence(method):
     assert result.gramians.method == ("blended" if method else "dense")
 
 
+@pytest.mark.long
 def test_an_indefinite_e_gives_no_warning():
     plate = tbr.builtin_model("plate", nx=8, ny=4, nz=1)
     M, D, K, B, C = (getattr(plate, name).matrix for name in ("M", "E", "K", "B", "Cp"))
@@ -95,6 +97,7 @@ def test_an_indefinite_e_gives_no_warning():
     assert not any("residual" in text for text in result.warnings)
 
 
+@pytest.mark.long
 def test_many_more_ports_than_states():
     rng, A = np.random.default_rng(0), -np.diag(np.arange(1.0, 11))
     B, C = rng.standard_normal((10, 120)), rng.standard_normal((120, 10))

@@ -61,6 +61,7 @@ def test_a_doubtful_band_is_refused(band, message):
         load_config({"model": {"builtin": "heat2d"}}, [f"reduction.band={band}"])
 
 
+@pytest.mark.long
 def test_the_config_with_modal_damping(tmp_path):
     result = tbr.run(ROOT / "configs" / "band.yaml", [f"output.directory={tmp_path}"])
     frame, band = as_frame(result.fom), (0, 2 * np.pi * 5e5)
@@ -82,6 +83,7 @@ def test_the_config_with_modal_damping(tmp_path):
     ).validation.relative_error == pytest.approx(summary["error"]["relative"], rel=0.05)
 
 
+@pytest.mark.long
 def test_the_config_of_a_free_plate(tmp_path):
     result = tbr.run(ROOT / "configs" / "free_plate.yaml", [f"output.directory={tmp_path}"])
     assert as_frame(result.fom, rigid=6).error(result.rom, (0, 1e7)) <= 1e-4
@@ -89,6 +91,7 @@ def test_the_config_of_a_free_plate(tmp_path):
     assert "but for the poles that it keeps" in result.summary["verdict"]
 
 
+@pytest.mark.long
 def test_the_flags_of_reduce_and_compare(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scipy.io.savemat("m.mat", truth.dense(tbr.builtin_model("heat2d", points=8))._asdict())
@@ -101,6 +104,7 @@ def test_the_flags_of_reduce_and_compare(tmp_path, monkeypatch):
     assert command(*compare, "--band", "0", "10") == 2
 
 
+@pytest.mark.long
 def test_the_ansys_bridge(public_model):
     folder = public_model("exports/ansys_bridge")
     ports = {"dofs": [[3171, "UY"], [3242, "UY"], [3373, "UY"]]}
@@ -154,6 +158,7 @@ U
 """
 
 
+@pytest.mark.long
 def test_from_the_deck_to_a_controller(ccx, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "arm", tmp_path / "arm"))
     deck = Path("arm.inp").read_text()

@@ -75,6 +75,7 @@ def test_public_circuit_without_C(public_model):
     assert "B 578 x 9" in text and "C: B'" in text
 
 
+@pytest.mark.long
 def test_public_grid_counts_its_dynamic_states(public_model):
     assert "1664 dynamic states" in inspect_model(public_model("ww_vref_6405.mat"))
 

@@ -61,6 +61,7 @@ def test_solves_agree_with_superlu(name, shift):
         assert (np.abs(found - exact).max(axis=0) <= 1e-8 * np.abs(exact).max(axis=0)).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MODELS)
 def test_a_reduction_is_that_of_a_factorization_and_its_proof_holds(name):
     fom = MODELS[name]()
@@ -133,6 +134,7 @@ def test_other_kinds_of_model_are_refused(model):
         tbr.balanced_truncation(tbr.builtin_model(**model), backend="amg")
 
 
+@pytest.mark.long
 def test_auto_goes_by_cost():
     def backend(fom, digits):
         return realize(fom, digits=digits).pencil.backend

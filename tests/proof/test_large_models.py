@@ -41,6 +41,7 @@ def by_modes(A, E, B, C):
     return lambda s: (C @ shapes / (1 + s * times)) @ (shapes.T @ B), 1 / times[times > 1e-10]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algebraic", [0.0, 0.4])
 @pytest.mark.parametrize("seed", range(6))
 def test_networks_against_their_modes(seed, algebraic):
@@ -53,6 +54,7 @@ def test_networks_against_their_modes(seed, algebraic):
     assert result.verdict.proven <= min(result.tolerance, 1.01 * error + 0.1 * result.tolerance)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-4])
 @pytest.mark.parametrize(
     "model",
@@ -73,6 +75,7 @@ def test_stopping_early_keeps_the_order_and_the_hankel_values(model, rtol):
     assert fine.gramians.controllability.residual <= 1e-12
 
 
+@pytest.mark.long
 def test_a_tolerance_on_the_edge_of_an_order_gets_the_same_one():
     fom = tbr.builtin_model("heat2d", points=30, inputs=2, outputs=2)
     edge = 2 * tbr.balanced_truncation(fom, tol=1e-13).hsv[8:].sum()

@@ -37,6 +37,7 @@ def proof_check(result):
     return next(check for check in result.verdict.checks if check.subject == "Proof")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("first", range(0, 200, 20))
 def test_the_proven_error_is_a_close_upper_bound(first):
     for seed in range(first, first + 20):
@@ -84,6 +85,7 @@ def test_the_grid_finds_nearly_all_of_any_peak(seed):
     assert found.lower[0] <= 1.000001 * peak <= 1.000002 * found.upper[0] <= 1.0051 * peak
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ratio", "height", "rtol"), [(1e-6, 1.5e-4, 1e-6), (1e-11, 76, 1e-3), (1e-9, 1.0, 1e-4)]
 )
@@ -102,6 +104,7 @@ def test_a_resonance_that_hides_from_sampling_is_found(ratio, height, rtol):
     assert abs(full - truth.dense(result.rom).at(37j).item()) <= result.tolerance
 
 
+@pytest.mark.long
 def test_a_corrupted_factor_cannot_prove_anything():
     fom = tbr.builtin_model("heat2d", points=26, inputs=2, outputs=2)
     pair = tbr.gramians(fom)
@@ -190,6 +193,7 @@ def test_the_cache_keeps_the_steps_and_compression_does_not(points, tmp_path):
     assert anew.verdict.proven == pytest.approx(first.verdict.proven, rel=1e-2)
 
 
+@pytest.mark.long
 def test_a_proven_run_needs_no_sweep(tmp_path):
     config = {
         "model": {"builtin": {"name": "heat2d", "points": 50}},

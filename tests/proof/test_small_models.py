@@ -81,6 +81,7 @@ def test_the_distance_to_any_model_is_bounded_closely(first):
             assert 0.99 <= found.gain / swept(full, band) <= 1.001, seed
 
 
+@pytest.mark.long
 def test_hard_models_lie_in_their_enclosure(monkeypatch):
     monkeypatch.setattr(cases, "wanted_states", lambda rng, seed: 4 + seed % 5)
     close = {dense._by_eigenvectors: 0, dense._by_schur_form: 0}
@@ -170,6 +171,7 @@ def test_the_advice_on_a_missing_proof_leads_to_one():
     assert tbr.balanced_truncation(fom, band=(0, 0.01), proof="required").verdict.proven
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("size", "proof"), [(500, "auto"), (650, "required")])
 def test_a_known_sharp_pole_is_solved_for_and_not_interpolated(size, proof):
     rates, w, damping = np.logspace(-1, 3, size), 37.123, 1e-8
@@ -251,6 +253,7 @@ def test_a_dissipative_model_is_proven_in_a_band(seed):
     assert "proven for the whole band" in result.verdict.headline
 
 
+@pytest.mark.long
 def test_a_resonance_that_hides_from_sampling_is_found_in_a_band():
     ratio, height = 1e-11, 76.0
     rates, weight, pole = (

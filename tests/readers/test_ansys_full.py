@@ -76,6 +76,7 @@ def test_heat(saved):
     assert_holds(model, A=-K, E=M, B=np.eye(6)[:, 2:3])
 
 
+@pytest.mark.long
 def test_compressed_record(saved, peer_module):
     peer_module("ansys.mapdl.reader")
     assert_holds(fe.structure(saved(M=M, compressed=True), [7, 1]), B=np.eye(5)[:, 2:3])
@@ -103,6 +104,7 @@ def test_refused_by_name(saved, items, cause):
     assert cause in refusal(file=saved(M=M, items=items))
 
 
+@pytest.mark.long
 def test_damage(saved):
     fe.assert_cuts_are_refused(saved(M=M))
     fe.assert_damage_is_an_input_error(saved(M=M), trials=150)

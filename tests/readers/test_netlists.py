@@ -218,6 +218,7 @@ WORDS = "R1 C1 L1 L2 K1 V1 I1 E1 F1 G1 H1 X1 a b 0 1 -1 1k s m = { } ( ) , + ' .
 LINES = st.lists(st.sampled_from([*WORDS.split(), ".print", "v(a)"]), min_size=1, max_size=6)
 
 
+@pytest.mark.long
 @given(st.lists(LINES.map(" ".join), max_size=4), st.sampled_from([None, "a", ["a", "b"]]))
 def test_any_text_is_read_or_refused(tmp_path_factory, lines, ports):
     path = written(tmp_path_factory.getbasetemp(), " ; ".join(["R9 a b 1", "C9 b 0 1", *lines]))

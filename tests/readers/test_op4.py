@@ -143,6 +143,7 @@ def test_public_text_forms_agree(public_model):
             np.testing.assert_allclose(as_array(variable.read().values), expected, rtol=1e-9)
 
 
+@pytest.mark.long
 def test_nastran_files_that_pyyeti_ships(peer_module):
     peer = peer_module("pyyeti.nastran.op4")
     folder = Path(peer.__file__).parents[1] / "tests/nastran_op4_data"

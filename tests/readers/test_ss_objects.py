@@ -37,6 +37,7 @@ def saved(tmp_path, matio):
     return save
 
 
+@pytest.mark.long
 def test_public_structure(public_model):
     model = load(file=public_model("exports/matlab/sys_damping.mat")).model
     assert (model.order, model.dim_input, model.dim_output) == (20, 6, 6)
@@ -46,6 +47,7 @@ def test_public_structure(public_model):
     assert np.linalg.eigvals(model.A.matrix).real.max() < 0
 
 
+@pytest.mark.long
 def test_public_object_is_continuous_because_it_says_so(public_model):
     loaded = load(file=public_model("exports/matlab/statespace.mat"))
     assert_holds(loaded.model, C=np.eye(3), D=np.zeros((3, 2)))
@@ -92,6 +94,7 @@ def test_object_as_the_file_of_each_matrix(saved):
     assert_holds(load(matrices=files, keys={role: f"sys.{role}" for role in files}).model, **MODEL)
 
 
+@pytest.mark.long
 def test_an_object_has_its_own_sampling_time(saved):
     assert load(file=saved(sys=ss(Ts=0.1)), keys={"Ts": None}).model.sampling_time == 0.1
     assert load(file=saved(sys=ss(Ts=-1.0))).model.sampling_time == 1
@@ -113,6 +116,7 @@ def test_refused_by_name(saved, settings, cause):
     assert cause in refusal(file=saved(sys=ss(**settings)), keys={"Ts": None})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("version", VERSIONS)
 def test_array_of_models(saved, version, monkeypatch):
     from matio.subsystem.subsys import MatSubsystem

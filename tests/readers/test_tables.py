@@ -143,6 +143,7 @@ def test_last_row_of_a_large_table_is_held_to_the_rules(stored, row, last, messa
         stored(row * 20000 + last)
 
 
+@pytest.mark.long
 def test_large_column_whose_decimal_commas_come_late(matrix_of):
     assert matrix_of("0\n" * 60000 + "1,5\n")[-2:].tolist() == [[0], [1.5]]
 

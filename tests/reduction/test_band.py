@@ -23,6 +23,7 @@ def true_error(fom, rom, band, relative_to="peak", offset=0.0):
     return relative_error(values - [reduced.at(s) for s in points], values, relative_to)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(18))
 def test_random_systems_meet_their_tolerance_in_a_band(seed):
     system, rng = truth.random_system(seed), np.random.default_rng(seed)
@@ -35,6 +36,7 @@ def test_random_systems_meet_their_tolerance_in_a_band(seed):
     assert result.error_bound is None
 
 
+@pytest.mark.long
 def test_a_band_saves_states_and_no_lower_order_passes():
     fom, band = tbr.builtin_model("convection2d", points=10, wind=20.0, inputs=2), (0, 50)
     result = tbr.balanced_truncation(fom, band=band)
@@ -98,6 +100,7 @@ def test_an_index_1_circuit_and_its_bases():
     np.testing.assert_allclose(W.T @ (fom.E.matrix @ V), np.eye(result.order), atol=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["modal", "proportional", "mixed"])
 def test_hundreds_of_sharp_modes_at_all_frequencies(kind):
     rng, count = np.random.default_rng(0), 320

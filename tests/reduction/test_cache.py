@@ -17,6 +17,7 @@ def counted(fom, cache, **options):
     return result, len(steps), len(solves)
 
 
+@pytest.mark.long
 def test_another_order_reuses_factors_and_response(fom, tmp_path):
     _, _, first_solves = counted(fom, tmp_path, order=12)
     result, steps, solves = counted(fom, tmp_path, order=8)
@@ -40,6 +41,7 @@ def test_an_interrupted_run_resumes(fom, tmp_path):
     assert max(side.true_residual for side in pair) <= 1.01e-10
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("role", "ABCE")
 def test_a_changed_model_is_computed_anew(fom, tmp_path, role):
     first, _, _ = counted(fom, tmp_path, order=5)
@@ -49,6 +51,7 @@ def test_a_changed_model_is_computed_anew(fom, tmp_path, role):
     assert not np.array_equal(result.hsv[:5], first.hsv[:5]) or role == "E"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("damage", ["truncate", "flip", "empty", "pickle"])
 def test_a_damaged_cache_is_noticed(fom, tmp_path, damage):
     first, first_steps, _ = counted(fom, tmp_path, order=5)

@@ -72,6 +72,7 @@ MODELS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("change", [dict, disguised, in_other_units])
 @pytest.mark.parametrize("name", MODELS)
 def test_any_index_against_dense_solves(name, change):
@@ -165,6 +166,7 @@ def test_a_chain_of_infinite_poles_that_the_inputs_enter_at_its_end(index):
     assert peak(response(AXIS, **m) - reduced_response(AXIS, result.rom)) <= result.tolerance
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "keywords", "options"),
     [
@@ -193,6 +195,7 @@ def test_poles_that_rounding_makes_of_infinite_ones_are_not_unstable(precise, pu
     assert spectrum.fastest == pytest.approx(np.abs(finite).max(), rel=1e-3)
 
 
+@pytest.mark.long
 def test_an_antenna_agrees_with_refined_solves_on_its_sharp_resonances(public_model):
     """In this order of the states, plain solves are too rough for the tolerance."""
     model = tbr.load_model(public_model("peec.mat"))

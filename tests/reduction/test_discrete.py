@@ -114,6 +114,7 @@ def test_python_control_in_and_out(peer_module):
     assert small.dt == TS and np.allclose(small(1j), system(1j), atol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("make", [stable, delays, implicit_euler])
 def test_a_run_and_a_comparison_from_files(make, tmp_path):
     scipy.io.savemat(tmp_path / "m.mat", make() | {"Ts": TS})

@@ -72,6 +72,7 @@ def test_the_values_the_controller_and_the_bound_are_those_of_discrete_time(matr
     assert chordal_distance(G - full["D"], reduced - full["D"]) <= own.bound
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The error is")
 def test_the_verdict_on_the_controller_is_that_of_the_loop():
     full, verdicts = plant(3, block=BLOCKS[3], gain=10), []

@@ -33,6 +33,7 @@ def assert_sound_in_extended_precision(fom, poles, result, rtol):
     assert outcome.kind == "reduced", outcome.message
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(
     st.integers(0, 10**6),
@@ -48,6 +49,7 @@ def test_random_systems_meet_their_tolerance(seed, rtol, options):
         assert_sound(system, result, rtol)
 
 
+@pytest.mark.long
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(1, 30))
 def test_random_systems_stay_within_their_bound_at_any_order(seed, order):
@@ -55,6 +57,7 @@ def test_random_systems_stay_within_their_bound_at_any_order(seed, order):
     assert_sound(system, tbr.balanced_truncation(system.model(), order=order))
 
 
+@pytest.mark.long
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), UNITS, UNITS, UNITS, st.booleans())
 def test_units_do_not_matter(seed, time, inputs, outputs, by_similarity):
@@ -148,6 +151,7 @@ def test_a_tolerance_below_rounding_says_so(heat):
     assert result.validation.relative_error < 1e-11
 
 
+@pytest.mark.long
 def test_poles_over_fourteen_decades_keep_their_digits():
     rates = np.logspace(-7, 7, 300)
     ports = np.sqrt(rates)[:, None]
@@ -214,6 +218,7 @@ def test_a_weak_channel_is_reported_and_can_be_scaled_up():
     assert not scaled.warnings
 
 
+@pytest.mark.long
 def test_an_error_above_the_bound_never_passes(heat, monkeypatch):
     from tbr_app.reduction.surrogates.projection import BalancedModels
 

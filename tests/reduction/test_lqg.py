@@ -104,6 +104,7 @@ def test_the_tolerance_the_bound_and_the_controller_hold(seed, match_dc):
     assert pickle.loads(pickle.dumps(result)).balancing.bound == own.bound
 
 
+@pytest.mark.long
 def test_the_verdict_on_the_controller_is_that_of_the_loop():
     full, verdicts = plant(4, 2, gain=30), []
     for order in range(3, 13):
@@ -162,6 +163,7 @@ def test_a_high_gain_that_keeps_most_states_earns_a_hint():
     assert any("Scale B or C" in text for text in lqg(fom.with_(C=1e4 * fom.C)).warnings)
 
 
+@pytest.mark.long
 def test_a_large_model_goes_by_an_intermediate_one():
     fom = tbr.builtin_model("convection2d", points=26)
     fom = fom.with_(C=1e4 * fom.C)
@@ -284,6 +286,7 @@ def rightmost_in_the_loop(fom, K, near):
     return max(poles, key=lambda pole: pole.real)
 
 
+@pytest.mark.long
 def test_the_config_and_its_files(tmp_path):
     run = tbr.run(ROOT / "configs" / "lqg.yaml", [f"output.directory={tmp_path}"])
     summary, own, rom = run.summary, run.summary["balancing"], truth.dense(run.rom)
@@ -306,6 +309,7 @@ def test_the_config_and_its_files(tmp_path):
     ).rom.order
 
 
+@pytest.mark.long
 def test_the_flow_past_a_cylinder(public_model):
     fom = tbr.load_model(public_model("cylinder_re300.mat"))
     result = lqg(fom, rtol=1e-2)

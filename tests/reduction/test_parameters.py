@@ -34,6 +34,7 @@ def worst_error(family, rom, points, count=6):
     return max(errors)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("make", "options", "points", "by_structure"),
     [
@@ -58,6 +59,7 @@ def test_the_tolerance_holds_over_the_ranges(make, options, points, by_structure
     assert "Nothing is proven between them" in str(result.verdict.checks)
 
 
+@pytest.mark.long
 def test_the_error_holds_along_the_edges_of_a_beam(tmp_path):
     family = families.cantilever()
     result = tbr.balanced_truncation(family.model(), rtol=1e-3, band=(0, 1500))
@@ -72,6 +74,7 @@ def test_the_error_holds_along_the_edges_of_a_beam(tmp_path):
         tbr.save_model(result.rom, tmp_path, "spice")
 
 
+@pytest.mark.long
 def test_the_bases_give_the_reduced_terms():
     family = families.wind()
     result = tbr.balanced_truncation(family.model(), rtol=1e-3)
@@ -80,6 +83,7 @@ def test_the_bases_give_the_reduced_terms():
     assert np.allclose(W.T @ family.at({"speed": 33})["A"] @ V, explicit_matrices(small)["A"])
 
 
+@pytest.mark.long
 def test_each_channel_and_an_absolute_tolerance():
     family, values = families.wind(), {"speed": 47.0}
     exact = family.response(values, AXIS)
@@ -91,6 +95,7 @@ def test_each_channel_and_an_absolute_tolerance():
         assert (np.abs(exact - reduced_response(AXIS, small)) <= limit).all()
 
 
+@pytest.mark.long
 def test_a_fixed_order_and_a_limit_on_it():
     family = families.wind()
     result = tbr.balanced_truncation(family.model(), order=6)
@@ -102,6 +107,7 @@ def test_a_fixed_order_and_a_limit_on_it():
         tbr.balanced_truncation(family.model(), rtol=1e-5, max_order=6)
 
 
+@pytest.mark.long
 def test_each_compared_order_is_measured_at_its_worst_values():
     family = families.wind()
     result = tbr.balanced_truncation(family.model(), rtol=1e-3, compare_orders=[6, 30, 500])
@@ -113,6 +119,7 @@ def test_each_compared_order_is_measured_at_its_worst_values():
     assert result.compared[30].relative_error < result.validation.relative_error
 
 
+@pytest.mark.long
 def test_a_passive_family():
     family = families.wind()
     family.matrices["C"] = family.matrices["B"].T
@@ -134,6 +141,7 @@ def from_pymor(factor):
     return LTIModel(whole, *ports, E=NumpyMatrixOperator(E))
 
 
+@pytest.mark.long
 def test_a_pymor_model_keeps_its_vector_of_parameters():
     fom = from_pymor(lambda k: 2 * ProjectionParameterFunctional("loss", 2, k) + 0.1)
     rom = tbr.balanced_truncation(fom, parameters=fom.parameters.space(0.01, 1)).rom
@@ -194,6 +202,7 @@ def test_a_feedthrough_from_algebraic_states_needs_a_band():
         tbr.balanced_truncation(family.model())
 
 
+@pytest.mark.long
 def test_a_simulation_is_checked_at_the_nominal_values():
     family = families.cooled_rod()
     family = Family(family.matrices, {"h": family.terms["h"]}, {"h": (0.1, 100)})
@@ -214,6 +223,7 @@ def sparse_error(rom, values, A, E, B, C):
     return peak(exact - reduced_response(points, tbr.model_at(rom, values))) / peak(exact)
 
 
+@pytest.mark.long
 def test_the_thruster(public_model):
     path, sides = public_model("thruster.mat"), ("top", "bottom", "side")
     declared = {side: {"range": (1, 1e4), "A": f"-A{side}"} for side in sides}
@@ -226,6 +236,7 @@ def test_the_thruster(public_model):
     assert result.order <= 60 and sparse_error(result.rom, values, A, m["E"], B, C) <= 1e-3
 
 
+@pytest.mark.long
 def test_the_config_of_the_chip(tmp_path, request):
     config = request.config.rootpath / "configs" / "parameters.yaml"
     result = tbr.run(config, [f"output.directory={tmp_path}"])

@@ -55,12 +55,14 @@ def steps(folder):
     return np.array(outputs)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["rom_parametric.mat", "rom_parametric.npz"])
 def test_the_stored_model_meets_the_tolerance(folder, name):
     for _, exact, error, _ in errors(ROD, tbr.load_model(folder / name), np.pi / PERIOD):
         assert peak(error) <= 1e-3 * peak(exact)
 
 
+@pytest.mark.long
 def test_simulate_and_compare(config, folder, steps, tmp_path):
     found = tbr.simulate(folder, np.arange(STEPS) * PERIOD, [1, 2], parameters=VALUES)
     assert found.outputs == pytest.approx(steps, abs=1e-9)
@@ -91,6 +93,7 @@ def test_the_fmu(folder, steps, interface, peer_module, peer_program):
     assert found.tolist()[-1][1:] == pytest.approx(steps[40], abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("period", "implicitness", "top"), [(2e-5, 0, None), (1e-2, 0.7, 200)])
 def test_a_flow_in_explicit_steps_and_in_a_band(period, implicitness, top):
     family = families.stepped(families.wind(64), period, implicitness)
@@ -101,6 +104,7 @@ def test_a_flow_in_explicit_steps_and_in_a_band(period, implicitness, top):
         assert np.abs(tbr.model_at(rom, values).poles()).max() < 1
 
 
+@pytest.mark.long
 def test_a_pole_that_stays_at_1():
     family = families.particle()
     family = families.stepped(family._replace(matrices=family.matrices | {"E": np.eye(40)}), 1, 0.5)
@@ -110,6 +114,7 @@ def test_a_pole_that_stays_at_1():
         assert peak(error) <= 1e-3 * peak(exact + 6e5 / (points[:, None, None] - 1))
 
 
+@pytest.mark.long
 def test_a_simulation_from_an_initial_state():
     family = ROD._replace(terms={"h": ROD.terms["h"]}, ranges={"h": (1, 100)})
     options = {"inputs": "step", "duration": 0.5, "initial_state": 5.0, "simulation_atol": 1e-3}

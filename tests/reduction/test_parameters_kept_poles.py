@@ -21,6 +21,7 @@ def stable_error(family, rom, values, points, of_the_kept):
     return peak(exact - found) / peak(exact - of_the_kept)
 
 
+@pytest.mark.long
 def test_a_particle_keeps_its_content(tmp_path):
     family, points = families.particle(), 1j * np.geomspace(1e-6, 1e3, 60)
     result = tbr.run(family.config(tmp_path, reduction=KEEP))
@@ -38,6 +39,7 @@ def test_a_particle_keeps_its_content(tmp_path):
     assert tbr.compare(config, stored).summary["error"]["relative"] <= 1e-3
 
 
+@pytest.mark.long
 def test_a_heat_capacity_changes_the_residue():
     family, points = families.insulated_rod(), 1j * np.geomspace(1e-4, 1e5, 60)
     result = tbr.balanced_truncation(family.model(), passive=True, **KEEP)
@@ -49,6 +51,7 @@ def test_a_heat_capacity_changes_the_residue():
     assert np.allclose(W.T @ family.at({"c": 2})["E"] @ V, np.eye(result.order), atol=1e-9)
 
 
+@pytest.mark.long
 def test_a_free_structure_with_a_load():
     family, points = families.free_chain(), 1j * np.linspace(0.01, 3, 300)
     result = tbr.balanced_truncation(family.model(), band=(0, 3), form="second_order", **KEEP)
@@ -58,6 +61,7 @@ def test_a_free_structure_with_a_load():
         assert stable_error(family, result.rom, values, points, kept) <= 1e-3
 
 
+@pytest.mark.long
 def test_a_body_that_no_input_reaches():
     A, E = (la.block_diag(*[X.toarray()] * 2) for X in rod(15, insulated=True))
     matrices = {"A": A, "E": E, "B": np.eye(30, 1, -2), "C": np.eye(30)[[4]] + np.eye(30)[[20]]}
@@ -90,6 +94,7 @@ def test_a_steady_state_that_moves_is_refused():
         tbr.balanced_truncation(family.model(), **KEEP)
 
 
+@pytest.mark.long
 def test_a_pole_that_no_output_sees():
     family, points = families.insulated_rod(), 1j * np.logspace(-3, 4)
     family.matrices["C"] = np.eye(40)[[3]] - np.eye(40)[[30]]
@@ -97,6 +102,7 @@ def test_a_pole_that_no_output_sees():
     assert stable_error(family, rom, {"c": 3.3}, points, 0) <= 1e-3
 
 
+@pytest.mark.long
 def test_a_free_structure_needs_more_than_accelerations():
     own = families.free_chain().matrices
     family = Family(

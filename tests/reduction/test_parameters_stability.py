@@ -60,6 +60,7 @@ def test_flutter_in_a_window_is_refused_with_a_value_in_it(keywords, options):
     assert growth(family, named_values(caught.value)) > 0
 
 
+@pytest.mark.long
 def test_a_large_model_flutters_where_its_intermediate_model_does(monkeypatch):
     monkeypatch.setattr(stability, "DENSE_ORDER", 0)
     family = wing(8, coupling=25, crossing=12345.678)
@@ -68,6 +69,7 @@ def test_a_large_model_flutters_where_its_intermediate_model_does(monkeypatch):
     assert growth(family, named_values(caught.value)) > 0
 
 
+@pytest.mark.long
 def test_a_comparison_finds_the_window_of_either_model():
     def evidence(full, small):
         return compared(
@@ -82,6 +84,7 @@ def test_a_comparison_finds_the_window_of_either_model():
     assert not found.stable and 9957 < found.parameters.worst.values[0] < 10041
 
 
+@pytest.mark.long
 def test_stability_is_claimed_for_all_values_only_by_structure():
     sampled = tbr.balanced_truncation(wing(coupling=19).model()).verdict
     assert re.search(r"stable at the \d+ values that were tried", sampled.headline)
@@ -90,6 +93,7 @@ def test_stability_is_claimed_for_all_values_only_by_structure():
     assert "and is stable. " in certain.headline and "unstable" not in certain.headline
 
 
+@pytest.mark.long
 def test_a_mode_is_followed_to_where_its_node_lies_on_the_damper():
     """The faster mode leaves the first mass at rest where both outer springs are alike."""
     K = np.array([[2.0, -1, -1], [-1, 1 + 3.777, 0], [-1, 0, 1]])

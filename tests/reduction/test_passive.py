@@ -172,6 +172,7 @@ HARD = {
 } | {f"random {seed}": (random_circuit(seed), {"band": TO_1_GHZ}) for seed in range(6)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", HARD)
 @pytest.mark.filterwarnings("ignore:The peak gain")
 def test_circuits_with_wide_ranges_of_values(name, tmp_path):
@@ -195,6 +196,7 @@ def test_a_leak_that_swamps_the_tolerance_is_pointed_out(tmp_path):
         assert ("relative_to: frequency" in " ".join(result.warnings)) == ("leak" in leak)
 
 
+@pytest.mark.long
 def test_the_power_plane_is_stable_under_any_capacitive_load(public_model, peer_program, tmp_path):
     peer_program("ngspice")
     path = public_model("../jobs/plane.sp")
@@ -217,6 +219,7 @@ def test_the_power_plane_is_stable_under_any_capacitive_load(public_model, peer_
     assert np.abs(runs[0] - runs[1]).max() < 1e-2 * np.abs(runs[1]).max()
 
 
+@pytest.mark.long
 def test_compare_finds_a_model_that_is_not_passive(tmp_path):
     path = written(tmp_path, CIRCUITS["a loop of capacitors"])
     rom = tbr.balanced_truncation(tbr.load_model(path)).rom

@@ -23,6 +23,7 @@ def test_published_hankel_values_and_magnitudes(public_model, name):
     np.testing.assert_allclose(magnitudes, published["mag"], rtol=1e-6, atol=1e-14 * hsv[0])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [*SLICOT, "LF10.mat", "rail_371", "rail_1357.mat", "rail_5177.mat"]
 )
@@ -62,6 +63,7 @@ def test_the_measured_error_is_the_true_norm(public_model, name, order):
     assert result.validation.max_error == pytest.approx(true, rel=0.01)
 
 
+@pytest.mark.long
 def test_the_rails_factors_compress(public_model):
     rail = tbr.load_model(public_model("rail_5177.mat"))
     A, B, C, E = (getattr(rail, role).matrix for role in "ABCE")
@@ -72,6 +74,7 @@ def test_the_rails_factors_compress(public_model):
     assert max(truth.residual(A, B, Zc, E), truth.residual(A, C.T, Zo, E, True)) <= 1e-10
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["rail_1357.mat", "CDplayer.mat", "building.mat", "pde.mat"])
 @pytest.mark.parametrize("power", [-1, 0, 1], ids=["similarity", "columns", "congruence"])
 @pytest.mark.parametrize("count", [2, 40])

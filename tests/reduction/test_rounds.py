@@ -5,6 +5,8 @@ import pytest
 import tbr_app as tbr
 from tbr_app.reduction.job import Job
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(
     "options",

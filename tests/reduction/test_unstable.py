@@ -32,6 +32,7 @@ def assert_poles(found, expected, within=1e-6):
     assert np.allclose(sorted(found, key=key), sorted(expected, key=key), rtol=0, atol=within)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{}, {"band": (0, 100)}, {"match_dc": True}], ids=str)
 @pytest.mark.parametrize("name", BLOCKS)
 def test_poles_are_carried_over_and_the_tolerance_is_that_of_the_stable_part(name, options):
@@ -100,6 +101,7 @@ def test_a_double_integrator_alone_comes_back(tmp_path):
     assert tbr.validate(lti(**matrices), result.rom, unstable="keep").relative_error < 1e-12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["pair", "double integrator", "alone"])
 def test_a_run_lists_the_poles_and_compare_agrees(name, tmp_path):
     whole, poles = {"A": np.eye(2, k=1), "B": np.eye(2)[:, 1:], "C": np.eye(2)[:1]}, [0, 0]
@@ -173,6 +175,7 @@ def test_a_simulation_follows_the_growth(name):
     assert found == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "poles"),
     [
@@ -186,6 +189,7 @@ def test_public_models_keep_their_published_poles(name, poles, public_model):
     assert_poles(result.validation.kept_poles, poles, 1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("elements", [40, 160])
 def test_the_double_zero_of_a_fine_mesh(elements):
     """An upright beam on a cart of 1 kg. It falls at a real pole, and the cart rolls freely."""

@@ -81,6 +81,7 @@ def test_wrong_options_are_named(options, message):
         plot_bode(resonant(2, 2), **options)
 
 
+@pytest.mark.long
 def test_plotting_leaves_matplotlibs_global_state_alone():
     before = dict(dict.items(matplotlib.rcParams))
     assert plot_bode(resonant(1, 1)).canvas.manager is None

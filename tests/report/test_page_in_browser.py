@@ -16,6 +16,8 @@ from tbr_app.cli import main
 from tbr_app.report.curves import phases
 from tbr_app.report.writer import write_report
 
+pytestmark = pytest.mark.long
+
 QUIET = [
     "--disable-gpu",
     "--disable-quic",

@@ -13,6 +13,7 @@ from tbr_app.errors import RequirementNotMet
 HEAT = {"name": "heat2d", "points": 12}
 
 
+@pytest.mark.long
 def test_a_comparison_records_both_files_and_its_config_repeats_it(tmp_path):
     fom = tbr.builtin_model("heat2d", points=12)
     scipy.io.savemat(full := tmp_path / "full.mat", truth.dense(fom)._asdict())

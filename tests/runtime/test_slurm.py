@@ -55,6 +55,7 @@ def test_only_real_launches_are_refused(monkeypatch, tasks, task, more, ranks):
     require_backend("auto")
 
 
+@pytest.mark.long
 def test_the_command_runs_at_a_terminal(tmp_path):
     (tmp_path / "heat.yaml").write_text("model: {builtin: {name: heat2d, points: 6}}")
     command = [sys.executable, "-m", "tbr_app", "run", "heat.yaml"]

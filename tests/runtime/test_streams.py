@@ -31,6 +31,7 @@ def refusal(done):
     return message
 
 
+@pytest.mark.long
 def test_names_that_the_output_cannot_show_are_escaped(shell, tmp_path):
     done = shell(
         "export PYTHONIOENCODING=cp1252:surrogateescape; tbr inspect 模型.mat && tbr --help"
@@ -42,6 +43,7 @@ def test_names_that_the_output_cannot_show_are_escaped(shell, tmp_path):
     assert rf"Report: {tmp_path}/results/\u6a21\u578b/report.html" in done.stderr
 
 
+@pytest.mark.long
 def test_without_room_for_files_a_model_is_inspected_and_a_run_names_the_limit(shell, tmp_path):
     done = shell("ulimit -f 0; tbr inspect 模型.mat")
     assert (done.returncode, done.stderr) == (0, "")
@@ -62,6 +64,7 @@ def test_output_that_is_lost_gives_one_line(shell, command):
     os.close(writer)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("redirection", ["2>/dev/full", ">&- 2>&-"])
 def test_lost_messages_cost_neither_the_results_nor_the_status(shell, tmp_path, redirection):
     assert shell(f"tbr reduce 模型.mat --output out {redirection}").returncode == 0
@@ -69,6 +72,7 @@ def test_lost_messages_cost_neither_the_results_nor_the_status(shell, tmp_path, 
     assert shell(f"tbr run absent.yaml {redirection}").returncode == 2
 
 
+@pytest.mark.long
 def test_a_library_that_cannot_be_loaded_is_named(shell, tmp_path):
     (tmp_path / "jinja2.py").write_text("import a_missing_part")
     assert "a_missing_part cannot be loaded" in refusal(shell("tbr reduce 模型.mat"))

@@ -66,6 +66,7 @@ def test_the_library_refuses_to_write_from_several_ranks(monkeypatch, tmp_path):
         tbr.run({"model": {"builtin": "penzl"}, "output": {"directory": str(tmp_path)}})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "variables",
     [
@@ -78,12 +79,14 @@ def test_one_task_of_a_slurm_job_runs(run, tmp_path, variables):
     assert (tmp_path / "results" / "heat" / "rom.mat").exists()
 
 
+@pytest.mark.long
 def test_a_serial_run_does_not_import_mpi(run, tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise SystemExit('mpi4py was imported')")
     done = run(PYTHONPATH=str(tmp_path))
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.long
 def test_a_serial_run_loads_none_of_our_mpi_code(tmp_path):
     program = (
         "import sys, tbr_app; tbr_app.run({'model': {'builtin': {'name': 'chain', 'masses': 5}}}); "

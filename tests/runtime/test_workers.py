@@ -39,6 +39,7 @@ def sweep(before, method):
     return json.loads(output)
 
 
+@pytest.mark.long
 @forks
 @pytest.mark.parametrize(
     ("before", "method"),
@@ -78,6 +79,7 @@ def sent(thing):
     return pickle.loads(pickle.dumps(thing))
 
 
+@pytest.mark.long
 def test_a_model_can_be_sent_before_anything_is_reduced():
     script = "import pickle, tbr_app; print(pickle.dumps(tbr_app.builtin_model('chain')).hex())"
     output = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120)

@@ -57,6 +57,7 @@ def assert_holds(matrices, start, share=1e-4, **options):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("start", [0.0, 2.0, "steady"])
 @pytest.mark.parametrize("make", [plant, implicit_heat, constrained])
 def test_the_limits_hold_at_every_sample(make, start):

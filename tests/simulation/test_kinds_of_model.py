@@ -71,6 +71,7 @@ FIRST_ORDER = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:With the offset")
 @pytest.mark.parametrize("kind", FIRST_ORDER)
 def test_first_order_models_grow_until_both_limits_hold(kind):
@@ -91,6 +92,7 @@ def test_first_order_models_grow_until_both_limits_hold(kind):
         assert result.simulation.reduced_fields == pytest.approx(result.V.to_numpy() @ own)
 
 
+@pytest.mark.long
 def test_algebraic_states_follow_their_inputs_in_the_fields():
     A, E = (truth.full(getattr(tbr.builtin_model("circuit", points=12), x).matrix) for x in "AE")
     d = E.diagonal() != 0
@@ -147,6 +149,7 @@ STRUCTURES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", STRUCTURES)
 def test_a_structure_starts_bent_and_moving(kind):
     make, options = STRUCTURES[kind]
@@ -167,6 +170,7 @@ def test_velocities_and_accelerations_are_simulated():
     reduced(frame.model, profile, full, displacements[[2]].T, [2], 1e-3, band=(0, 100))
 
 
+@pytest.mark.long
 def test_a_body_starts_warm_against_cold_walls():
     fom = tbr.builtin_model("heat3d", points=9, inputs=2, outputs=1)
     profile, x0 = stepping.uneven_profile(2, 0.3), np.full(fom.order, 60.0)
@@ -191,6 +195,7 @@ def test_a_steady_start_needs_no_further_state(heat):
     assert result.simulation.max_error < 1e-3 * np.abs(full).max()
 
 
+@pytest.mark.long
 def test_a_difference_between_two_rows_counts(heat):
     result = tbr.balanced_truncation(heat, 3, inputs=([0, 100], np.ones((2, 2))), match_dc=True)
     times = np.r_[0, np.geomspace(1e-6, 1, 400)]

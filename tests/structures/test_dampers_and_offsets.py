@@ -93,6 +93,7 @@ def test_rayleigh_damping_adds_to_a_matrix():
     assert np.allclose(model.E.matrix.toarray(), frame.damping + 0.1 * frame.M + 1e-3 * frame.K)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", ["first_order", "second_order"])
 @pytest.mark.parametrize(("strength", "lumped"), [(1.0, False), (1e5, False), (100.0, True)])
 def test_dampers_of_any_strength(form, strength, lumped):
@@ -100,6 +101,7 @@ def test_dampers_of_any_strength(form, strength, lumped):
     case.check(case.band(4), form=form)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("loss", [0.05, 30.0])
 def test_a_damped_region(loss):
     K, M = membrane(11, np.random.default_rng(0))
@@ -110,6 +112,7 @@ def test_a_damped_region(loss):
     case.check(case.band(6), rtol=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("strength", [1.0, 1e4])
 def test_dampers_on_a_large_mesh(strength):
     """The modes of a chain are sines, and the dampers enter by Woodbury's formula."""

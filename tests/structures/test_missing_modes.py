@@ -46,6 +46,7 @@ FRAMES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FRAMES)
 def test_the_tolerance_holds_at_every_natural_frequency(name):
     frame = FRAMES[name]()

@@ -43,6 +43,7 @@ def error_among_the_flexible_modes(frame, rom):
     return errors.max() / abs(frame.response(w, flexible=True)).max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("share", [-1e-10, -1e-13, -1e-14, 0, 1e-15, 1e-14, 1e-12, 2e-10, 1e-9])
 @pytest.mark.parametrize("form", ["first_order", "second_order"])
 @pytest.mark.parametrize("damping", [0.02, (0.5, 1e-4), (0, 1e-4)], ids=str)
@@ -150,6 +151,7 @@ def cantilever(elements):
     return Frame.of(K * np.pi, M, (0.1, 1e-4), [-2], [(-2, 0)], held=[0, 1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("elements", "digits"), [(300, 10), (301, 9), (290, 11), (97, 8), (61, 7)])
 @pytest.mark.parametrize(
     "options", [{"band": (0, 400)}, {"band": (0, 400), "unstable": "keep"}, {}], ids=str

@@ -24,6 +24,7 @@ def free_beam(damping=0.02, outputs=TIP):
     return Frame.of(*beam(24), damping, [-2, 0], outputs, rigid=2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [*range(36), 40, 65, 77, 94, 278, 363])
 def test_random_structures_meet_their_tolerance(seed):
     frame, band, options = random_frame(seed)
@@ -70,6 +71,7 @@ def test_a_count_that_cannot_be_matched_stops_the_run(monkeypatch):
         tbr.balanced_truncation(cantilever().model, band=BAND)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("band", [BAND, None])
 def test_second_order_form_is_definite_and_is_stored(band, tmp_path):
     frame = cantilever((0.1, 1e-3), TIP if band else TIP[:2])
@@ -236,6 +238,7 @@ def test_a_rigid_coordinate_without_any_stiffness(damping, band):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_kept", [False, True])
 def test_a_free_body_with_a_dashpot_is_kept_or_gets_an_offset(is_kept):
     frame = free_beam((0, 1e-4), TIP[:1])

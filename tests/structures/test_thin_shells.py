@@ -52,6 +52,7 @@ def test_a_free_sheet_has_six_rigid_modes(exported, thickness):
     assert found[6:9] == pytest.approx(expected[expected > 30][:3], rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_clamped_sheet_is_queried_and_then_refused(exported):
     fom, expected = exported(0.3, clamped=True)
     result = tbr.balanced_truncation(fom, band=(0, 500))

@@ -97,6 +97,7 @@ def test_a_spectrum_that_spans_far_beyond_the_other():
             assert_solves(tbr.solve_sylvester(*given, tol=1e-13), given, 1e-13, accuracy=None)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["heat", "flow", "chain"])
 def test_the_cross_gramian_factors_each_shift_once(large, name, monkeypatch):
     (A, E), shifts = large[name], []

@@ -28,6 +28,7 @@ def exact_response(points, A, B, C):
     return C @ np.linalg.solve(matrices / sizes, B / sizes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("storage", [np.array, sp.csc_array])
 @pytest.mark.parametrize("leak", [1e-35, 1e-58, 1e-100])
 @pytest.mark.parametrize(

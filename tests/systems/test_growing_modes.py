@@ -58,6 +58,7 @@ def established(model, **options):
     return prepared(model, Request.pick(options), "auto").spectrum.stability
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("side", "conductance"), [(12, -3e-3), (16, -3e-3), (26, -3e-4)])
 def test_a_circuit_that_oscillates_above_the_band_is_refused(tmp_path, side, conductance):
     model = board(tmp_path, side, f"G1 t 0 t 0 {conductance}")
@@ -68,6 +69,7 @@ def test_a_circuit_that_oscillates_above_the_band_is_refused(tmp_path, side, con
     assert caught.value.offset > pole.real
 
 
+@pytest.mark.long
 def test_the_pole_of_an_oscillator_can_be_kept(tmp_path):
     model = board(tmp_path, 6, "G1 t 0 t 0 -3e-3")
     with pytest.raises(tbr.RequirementNotMet, match=r"Set reduction\.passive: false"):
@@ -101,6 +103,7 @@ def test_a_circuit_with_turned_equations_is_stable_by_its_structure(tmp_path):
     assert established(lti(signs @ A, ports, ports.T, E=signs @ E)) is Stability.STRUCTURE
 
 
+@pytest.mark.long
 def test_what_is_not_established_is_not_claimed(tmp_path, monkeypatch):
     """A weak negative resistance among hundreds of sharp resonances, as if it were large."""
     model = board(tmp_path, 16, "G1 t 0 t 0 -1u")

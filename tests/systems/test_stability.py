@@ -21,6 +21,7 @@ def with_hidden_block(name, points, block):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["heat2d", "convection2d"])
 @pytest.mark.parametrize("points", [8, 30])
 @pytest.mark.parametrize(

@@ -119,6 +119,7 @@ def test_lf10(public_model, method, rtol):
     assert error <= min(rtol * gain, result.error_bound)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rtol", [1e-4, 1e-6])
 def test_the_plate_in_si_units(rtol):
     fom = tbr.builtin_model("plate")
@@ -146,6 +147,7 @@ def test_index_1_bases_are_whole_states():
     np.testing.assert_allclose(W.T @ (fom.A.matrix @ V), result.rom.A.matrix, atol=1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shuffle", [False, True])
 def test_the_power_grid(public_model, shuffle):
     fom = tbr.load_model(public_model("ww_vref_6405.mat"))
@@ -217,6 +219,7 @@ def test_insulated_walls_with_the_suggested_offset(method):
     assert abs(result.validation.poles).min() < 1e-3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("nx", "ny"), [(5, 3), (12, 6)])
 def test_a_free_plate_with_the_suggested_offset(nx, ny):
     fom = tbr.builtin_model("plate", nx=nx, ny=ny, nz=1, clamped=False)

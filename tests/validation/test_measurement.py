@@ -18,6 +18,7 @@ def test_the_peak_is_within_one_percent_on_light_damping(seed):
     assert check.max_error == pytest.approx(true, rel=0.01, abs=1e-11 * check.peak_gain)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sweep", ["auto", "exact"])
 @pytest.mark.parametrize(("frequency", "damping"), [(777.7, 1e-3), (3.21, 1e-4), (4.3e5, 1e-4)])
 def test_a_narrow_resonance_in_a_large_model_is_found(sweep, frequency, damping):
@@ -35,6 +36,7 @@ def test_a_narrow_resonance_in_a_large_model_is_found(sweep, frequency, damping)
     assert check.max_error == pytest.approx(true, rel=0.01)
 
 
+@pytest.mark.long
 def test_many_resonances_beyond_the_dense_limit():
     fom = tbr.builtin_model("chain", masses=350, inputs=1, outputs=1)
     result = tbr.balanced_truncation(fom, order=20)
@@ -47,6 +49,7 @@ def test_many_resonances_beyond_the_dense_limit():
     assert result.validation.max_error == pytest.approx(true, rel=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["heat2d", "convection2d"])
 def test_interpolation_agrees_with_exact_solves(name):
     fom = tbr.builtin_model(name, points=50)

@@ -100,11 +100,14 @@ def spreadsheet_text(text: str) -> str:
     return re.sub(r"(^|(?<=[;\t]))(?=[\s\"]*[=+\-@])", "'", " ".join(text.splitlines()))
 
 
-# What an error is relative to, by the setting `relative_to`.
+# What an error is relative to, by `error.relative_to` of a summary.
 MEASURES = {
     "peak": "the peak gain",
     "channel": "each channel's own peak",
     "frequency": "the gain at each frequency",
+    "direction": "the gain in each direction",
+    "weights": "the peak of the weighted response",
+    "plant": "the closed loop's peak gain",
 }
 LOWER_THE_PENALTIES = (
     "The model's penalties strain double precision. Lower them, and the weights of any ports on "

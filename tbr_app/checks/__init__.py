@@ -3,10 +3,12 @@
 from tbr_app.checks import (
     convergence,
     error,
+    loop,
     modes,
     parameters,
     passivity,
     proof,
+    safeguards,
     stability,
     steady_state,
     time,
@@ -16,6 +18,8 @@ from tbr_app.checks.verdict import Check, Evidence, Verdict
 # From effects to their causes. Each gives None where it does not apply.
 CHECKS = (
     error.tolerance,
+    safeguards.check,
+    loop.check,
     parameters.check,
     time.outputs,
     time.fields,
@@ -37,10 +41,12 @@ def judge(evidence: Evidence) -> Verdict:
     is_asked_for |= dict.fromkeys(("Bound", "Stability", "Gramians", "Modes"), False)
     return Verdict(
         checks,
-        evidence.tolerance if request.relative_to == "peak" else None,
+        evidence.tolerance if request.measure == "peak" else None,
         request.offset,
         is_sampled=evidence.validation is not None,
         proven=evidence.proof.error if evidence.is_proven else None,
+        proven_relative=evidence.proven_relative,
+        measure=evidence.validation.relative_to if evidence.validation else request.measure,
         has_band=request.band is not None,
         has_kept_poles=evidence.kept_poles > 0,
         are_poles_moved=request.balancing != "standard",

@@ -33,8 +33,8 @@ def tolerance(evidence: Evidence) -> Check:
         return Check("Tolerance", None, text, warnings=warnings)
     origin = f", which is {number(request.rtol)} times the peak gain" if request.rtol else ""
     text = _against("tolerance", evidence.error, limit, origin)
-    if request.relative_to != "peak":
-        gain, origin = evidence.peak_gain, f", relative to {MEASURES[request.relative_to]}"
+    if request.measure != "peak":
+        gain, origin = evidence.peak_gain, f", relative to {MEASURES[request.measure]}"
         text = _against("tolerance", evidence.error / gain, limit / gain, origin)
     if not evidence.error <= limit:
         return Check("Tolerance", False, text, _missed(evidence, limit), warnings)
@@ -88,7 +88,7 @@ def _swamped(evidence: Evidence) -> tuple[str, ...]:
     return (
         f"The peak gain {number(measured.peak_gain)} is far above the gain at most frequencies, as "
         "a leak to ground makes it. So the tolerance allows errors as large as the gain there, and "
-        "the subcircuit may be useless. Set reduction.relative_to: frequency, with a band.",
+        "the subcircuit may be useless. Remove reduction.relative_to, and give rtol.",
     )
 
 
@@ -121,7 +121,9 @@ def _missed(evidence: Evidence, limit: float) -> str:
         cause = "and the Gramian factors are too coarse, and could not be refined further"
     kind = "error" if evidence.validation else "bound"
     part = " of the stable part" * bool(
-        evidence.validation and evidence.validation.is_of_stable_part
+        request.measure in ("peak", "channel", "frequency", "weights")
+        and evidence.validation
+        and evidence.validation.is_of_stable_part
     )
-    measure = f" of {MEASURES[request.relative_to]}{part}" * (request.rtol is not None)
+    measure = f" of {MEASURES[request.measure]}{part}" * (request.rtol is not None)
     return f"{asked} was not met: the {kind} is {reached:.3g}{measure} at order {order}, {cause}."

@@ -2,7 +2,7 @@
 
 from tbr_app.checks.verdict import Check, Evidence
 from tbr_app.systems.system import Kind
-from tbr_app.wording import number
+from tbr_app.wording import MEASURES, number
 
 
 def check(evidence: Evidence) -> Check:
@@ -10,10 +10,13 @@ def check(evidence: Evidence) -> Check:
     if evidence.is_proven:
         where = " in the band" * (evidence.request.band is not None)
         text = f"At no frequency{where} is the error above {number(proof.error)}."
+        if proof.relative is not None:
+            measure = MEASURES[evidence.request.measure]
+            text = f"{text[:-1]}, or above {number(proof.relative)} of {measure}."
         return Check("Proof", True, text)
     obstacle = proof.obstacle
     if proof.error is not None:
-        best = number(proof.error)
+        best = number(proof.relative or proof.error)
         obstacle = f"the best upper bound that was found is {best}, which exceeds the tolerance"
     text = f"The error was only sampled. There is no proof, since {obstacle}."
     failure = f"validation.proof is required, but there is none, since {obstacle}."

@@ -39,8 +39,8 @@ def check(evidence: Evidence) -> Check:
         evidence.validation and len(evidence.validation.dropped_poles)
     )
     text = OF_THE_FULL_MODEL[known].format("other " * bool(has_others))
-    if evidence.request.offset and known is not Stability.STRUCTURE:
-        text += " That is relative to the offset."
+    if evidence.request.offset:
+        text = f"The offset allows modes that grow more slowly than it. Apart from those: {text}"
     if evidence.validation and (hidden := len(evidence.validation.dropped_poles)):
         text += f" The full model has {count(hidden, 'pole')} on or beyond the stability limit "
         text += "that its ports do not see."

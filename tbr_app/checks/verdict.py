@@ -16,10 +16,23 @@ from tbr_app.systems.stability import Stability
 from tbr_app.validation.parameters import Study
 from tbr_app.validation.passivity import Passivity
 from tbr_app.validation.result import Validation
+from tbr_app.validation.safeguards import Finding
 
 DOUBTS: dict[Stability | None, str] = {
     Stability.UNKNOWN: " Whether the full model is stable could not be established.",
     Stability.AT_VALUES: " The full model may be unstable between the values that were checked.",
+}
+# What a user can rely on, by the measure of the tolerance.
+HOLDS_FOR = {
+    "peak": "The tolerance refers to the peak gain, and holds for the model by itself.",
+    "channel": "The tolerance refers to each channel's peak, and holds for the model by itself.",
+    "frequency": "The tolerance refers to the largest gain at each frequency.",
+    "direction": (
+        "The tolerance holds at each frequency for every combination of the ports, so the model "
+        "may be connected to other parts."
+    ),
+    "weights": "The tolerance holds for the response seen through the weights.",
+    "plant": "The tolerance holds for the closed loop with the plant, which stays stable.",
 }
 
 
@@ -29,14 +42,20 @@ class Proof(NamedTuple):
     error: float | None = None  # from above
     gain: float = 0.0  # of the full model, from below
     obstacle: str = "none is known for this kind of job"
+    relative: float | None = None  # the error in the goal's measure, unless that is the peak
 
     def checked_by(self, validation: Validation | None) -> "Proof":
         """The measurement is a witness against a slip in the algebra."""
         if validation is None or self.error is None:
             return self
-        if validation.max_error - validation.doubt > self.error:
+        doubt, relative = validation.doubt, validation.relative_error
+        is_contradicted = validation.max_error - doubt > self.error
+        if is_contradicted or relative - doubt / validation.peak_gain > (self.relative or np.inf):
             return Proof(obstacle="an exact solve contradicts it")
-        return self._replace(error=max(self.error, validation.max_error))
+        return self._replace(
+            error=max(self.error, validation.max_error),
+            relative=self.relative and max(self.relative, relative),
+        )
 
 
 class OfPassivity(NamedTuple):
@@ -72,6 +91,7 @@ class Evidence:
     passivity: OfPassivity | None = None  # None where it was not examined
     obstacle_to_growth: str = ""  # a sentence, where the simulation has missed a limit
     own_checks: tuple["Check", ...] = ()  # of the balancing, in place of others on their subjects
+    without_safeguards: Finding | None = None  # where one has changed the order
     full_stability: Stability | None = None  # where `validation` does not tell, or not all
 
     @classmethod
@@ -114,7 +134,19 @@ class Evidence:
         if self.proof.error is None:
             return False
         limit = self.request.tolerance(self.proof.gain)
-        return self.tolerance is None or limit is None or self.proof.error <= limit
+        if self.tolerance is None or limit is None:
+            return True
+        if self.proof.relative is None:
+            return self.proof.error <= limit
+        return self.proof.relative <= (self.request.rtol or 0.0)
+
+    @property
+    def proven_relative(self) -> float | None:
+        """The proven error in the measure of the tolerance."""
+        error, gain, _, relative = self.proof
+        if error is None or not self.is_proven:
+            return None
+        return relative or (error / gain if gain > 0 else None)
 
     @property
     def stability_of_the_full_model(self) -> Stability | None:
@@ -144,6 +176,8 @@ class Verdict:
     offset: float = 0.0
     is_sampled: bool = True
     proven: float | None = None  # an upper bound on the error at every frequency asked for
+    proven_relative: float | None = None  # the same in the measure of the tolerance
+    measure: str = "peak"
     has_band: bool = False
     has_kept_poles: bool = False
     are_poles_moved: bool = False  # whether those only stand for the full model's
@@ -197,5 +231,6 @@ class Verdict:
         return {
             "bad": "A requirement is not met. Do not sign off this model.",
             "open": f"The reduced model is {stable}. {yours}{doubt}",
-            "good": f"The reduced model meets the tolerance{where} and is {stable}. {how}{doubt}",
+            "good": f"The reduced model meets the tolerance{where} and is {stable}. {how}{doubt} "
+            + HOLDS_FOR[self.measure],
         }[self.tone]

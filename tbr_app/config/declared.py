@@ -24,6 +24,7 @@ from tbr_app.options.declaration import (
     may_be_auto,
 )
 from tbr_app.options.simulation import STEADY, STEP, Headings, Inputs, State, Times
+from tbr_app.options.weights import Weight
 
 MOST_LISTED = 100  # orders to compare; each takes a measurement and a curve
 
@@ -43,6 +44,7 @@ _KINDS: dict[Any, Any] = {
     Band: Annotated[list[str], BeforeValidator(values.band_as_typed)],
     Inputs: Annotated[Any, BeforeValidator(values.word_or_path(STEP))],
     State: Annotated[Any, BeforeValidator(values.number_or(values.word_or_path(STEADY)))],
+    Weight: Annotated[Any, BeforeValidator(values.coefficients_or_path)],
     Headings: Annotated[dict[values.Text, values.Text], BeforeValidator(values.as_headings)],
     Times: Annotated[list[values.Number], Field(min_length=1), values.AS_LIST_OF_NUMBERS],
     tuple[float, float]: Annotated[

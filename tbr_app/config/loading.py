@@ -16,10 +16,12 @@ from tbr_app.errors import InputError
 from tbr_app.options.reduction import TARGETS
 from tbr_app.options.roles import TRANSPOSES, role_spelling
 from tbr_app.options.simulation import STEADY, STEP, is_word
+from tbr_app.options.weights import WEIGHTS
 
 _PATHS = (
     ("model", "file"),
     ("gramians", "cache"),
+    *(("reduction", key) for key in (*WEIGHTS, "plant")),
     ("simulation", "inputs"),
     ("simulation", "initial_state"),
     ("output", "directory"),

@@ -29,7 +29,7 @@ FORMAT_VERSION = 1
 # Beside the model, the solver and a tolerance that was asked for, these settings apply.
 IN_A_COMPARISON = {
     "gramians": "cache",
-    "reduction": "band relative_to offset unstable passive",
+    "reduction": "band relative_to input_weight output_weight plant offset unstable passive",
     "validation": "range points sweep proof unit",
     "simulation": "",
     "output": "directory",

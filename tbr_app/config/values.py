@@ -199,3 +199,21 @@ Text = Annotated[str, BeforeValidator(_text)]
 AbsolutePath = Annotated[Path, BeforeValidator(_path)]
 Counts = Annotated[list[Count], Field(min_length=1, max_length=MAX_PORTS), AS_LIST_OF_NUMBERS]
 Names = Annotated[list[Text], Field(max_length=MAX_PORTS), AS_LIST]
+
+
+class Coefficients(Section):
+    """A transfer function, from the highest power down."""
+
+    num: Annotated[list[Number], Field(min_length=1), AS_LIST_OF_NUMBERS]
+    den: Annotated[list[Number], Field(min_length=1), AS_LIST_OF_NUMBERS]
+    sample_time: Annotated[Number, Field(ge=0)] | None = None
+
+
+def coefficients_or_path(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return Coefficients.model_validate(value).model_dump(exclude_none=True)
+    if not isinstance(value, str | os.PathLike) or is_meant_as_a_number(value):
+        raise ValueError(
+            f"must be a model's file, or such as {{num: [10], den: [1, 10]}}, not {shown(value)}."
+        )
+    return str(_path(value))

@@ -26,7 +26,8 @@ def input_files(config: Config, *sources: Any) -> list[Path]:
     """What the results must not overwrite."""
     named = [*sources, config.reduced, config.model.file, *(config.model.matrices or {}).values()]
     named += [file for own in (config.model.parameters or {}).values() for file in own.files]
-    named += [config.simulation.inputs, config.simulation.initial_state]
+    named += [config.simulation.inputs, config.simulation.initial_state, config.reduction.plant]
+    named += [config.reduction.input_weight, config.reduction.output_weight]
     return [Path(path).expanduser() for path in named if isinstance(path, str | PathLike)]
 
 

@@ -12,11 +12,11 @@ from tbr_app.config.loading import config_or_model, load_config
 from tbr_app.config.schema import Config
 from tbr_app.errors import InputError
 from tbr_app.jobs.arguments import keywords
+from tbr_app.jobs.reducing import planned
 from tbr_app.linalg.matrices import is_zero, stored_values
 from tbr_app.linalg.symmetry import is_symmetric, symmetrized
 from tbr_app.readers.draft import OUTPUT_ROLES, STRUCTURAL_DAMPING, Draft, IncompleteModel
 from tbr_app.readers.loading import LoadedModel
-from tbr_app.reduction.plan import plan
 from tbr_app.reduction.screening import screened
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.wording import count, listed, size
@@ -74,7 +74,7 @@ def _verdict(loaded: LoadedModel, config: Config) -> tuple[list[str], list[str]]
     else:
         headline.append("E x' = A x + B u,  y = C x + D u")
     try:
-        job = plan(model, keywords(config))
+        job = planned(model, keywords(config))
         with limited_threads(job.solver.threads):
             kind, order, route = screened(job)
     except InputError as error:

@@ -1,7 +1,7 @@
 """The public ways to a reduced model, and to the error of one."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any, Literal
 
@@ -14,9 +14,11 @@ from tbr_app.models.objects import as_pymor_model
 from tbr_app.options.declaration import takes_options
 from tbr_app.options.reduction import GROUPS
 from tbr_app.options.simulation import Simulation
+from tbr_app.options.weights import WEIGHTS
 from tbr_app.reduction import result as reduction
 from tbr_app.reduction.execution import executed
 from tbr_app.reduction.plan import Plan, plan
+from tbr_app.reduction.plant import with_its_loop
 from tbr_app.reduction.validating import measured
 from tbr_app.runtime.threads import limited_threads
 from tbr_app.simulation.scenario import Scenario
@@ -84,7 +86,7 @@ def balanced_truncation(
         tol = gramians.controllability.tol if gramians else "auto"
     method = method or (gramians.named_strategy if gramians else None)
     options |= {"order": order, "tol": tol, "method": method, "callback": callback}
-    job = plan(fom, options, gramians, check, parameters)
+    job = planned(fom, options, gramians, check, parameters)
     scenario, own = scenario_of(job.fom, Simulation.pick(options)), metadata_of(job.fom)
     with limited_threads(job.solver.threads):
         result = executed(job, scenario, on_solve, on_simulate).knowing(port_names=own[:2])
@@ -96,6 +98,21 @@ def balanced_truncation(
         warnings.warn(text, stacklevel=3)
     enforce(result.failures, result, strict, stacklevel=4)
     return result
+
+
+def planned(fom: Any, options: Mapping[str, Any], *others: Any) -> Plan:
+    """`others` go to `plan`. The readers load only if there is a weight or a plant."""
+    if any(options.get(key) is not None for key in (*WEIGHTS, "plant")):
+        from tbr_app.readers.weights import with_further_models
+
+        options = with_further_models(options)
+    return plan(fom, options, *others)
+
+
+def without_a_tolerance(options: Mapping[str, Any]) -> dict[str, Any]:
+    """For a measurement alone. `relative_to: auto` applies to rtol, and is else the peak."""
+    is_auto = options.get("relative_to", "auto") == "auto"
+    return {**options, "relative_to": "peak"} if is_auto else {**options}
 
 
 def scenario_of(fom: Any, simulation: Simulation, *reading: Any) -> Scenario | None:
@@ -126,7 +143,8 @@ def _metadata(job: Plan, result: reduction.Reduction, scenario: Scenario | None)
 
 @takes_options(
     *GROUPS,
-    only="frequency_range points sweep offset backend threads cache band relative_to unstable",
+    only="frequency_range points sweep offset backend threads cache band relative_to unstable "
+    "input_weight output_weight plant",
 )
 def validate(
     fom: Any,
@@ -149,6 +167,6 @@ def validate(
     """
     if as_pymor_model(fom).parametric:
         raise InputError("The model has parameters. Fix their values first, with tbr.model_at.")
-    job = plan(fom, options | {"frequencies": frequencies})
+    job = planned(fom, without_a_tolerance(options) | {"frequencies": frequencies})
     with limited_threads(job.solver.threads):
-        return measured(job, as_pymor_model(rom), on_solve)
+        return measured(with_its_loop(job, on_solve), as_pymor_model(rom), on_solve)

@@ -21,7 +21,7 @@ from tbr_app.exports.saving import checked_formats, save_model
 from tbr_app.exports.time_series import write_comparison
 from tbr_app.jobs.arguments import input_files, keywords, output_files
 from tbr_app.jobs.observer import Observer
-from tbr_app.jobs.reducing import balanced_truncation, scenario_of
+from tbr_app.jobs.reducing import balanced_truncation, planned, scenario_of, without_a_tolerance
 from tbr_app.jobs.result import RunResult
 from tbr_app.jobs.team import team_for
 from tbr_app.lyapunov.records import Callback
@@ -30,16 +30,17 @@ from tbr_app.models.metadata import NAME_VARIABLES, metadata_of, port_names
 from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.reduction import Request
 from tbr_app.options.simulation import Simulation
+from tbr_app.options.weights import WEIGHTS
 from tbr_app.readers.loading import read_model, warn_of_notes
 from tbr_app.reduction.comparison import compared, warnings_on_parameters
-from tbr_app.reduction.plan import plan
+from tbr_app.reduction.plant import with_its_loop
 from tbr_app.report.findings import Findings
 from tbr_app.report.writer import write_report
 from tbr_app.runtime.threads import limited_threads
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 OF_A_COMPARISON = (
-    *("band", "relative_to", "offset", "passive", "proof"),
+    *("band", "relative_to", "offset", "passive", "proof", *WEIGHTS, "plant"),
     *("frequency_range", "points", "sweep", "backend", "threads", "cache"),
 )
 NOT_IN_TIME = "A comparison is over frequency only. The config's simulation was not run or checked."
@@ -159,8 +160,12 @@ def _compare(settings: Config, inputs: list[Path], strict: bool, observer: Obser
 
         observer.stage("Checking their poles")
         asked = {key: options[key] for key in OF_A_COMPARISON} | {"unstable": request.unstable}
-        job = plan(model_at(loaded.model), asked | {"rtol": request.rtol, "atol": request.atol})
+        asked |= {"rtol": request.rtol, "atol": request.atol}
+        job = planned(
+            model_at(loaded.model), asked if has_tolerance else without_a_tolerance(asked)
+        )
         with limited_threads(settings.solver.threads):
+            job = with_its_loop(job, observer.solved)
             evidence = compared(job, loaded.model, small.model, has_tolerance, observer.solved)
         timings = {"load": read - start, "validation": time.perf_counter() - read}
         validation, verdict = evidence.validation, judge(evidence)

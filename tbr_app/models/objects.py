@@ -41,7 +41,7 @@ def as_pymor_model(obj: Any, sample_time: float | None = None) -> Model:
         period = _period(obj, sample_time)
         is_open = obj.sampling_time is True
         return _with_checked_matrices(obj.with_(sampling_time=period) if is_open else obj)
-    if not any(_is_state_space(obj, library) for library in ("scipy.signal", "control")):
+    if not any(is_of_library(obj, library) for library in ("scipy.signal", "control")):
         raise InputError(
             f"A {type(obj).__name__} is not a state-space model. Give a pyMOR LTIModel or "
             "SecondOrderModel, or a StateSpace of SciPy or python-control; load_model reads files."
@@ -52,15 +52,15 @@ def as_pymor_model(obj: Any, sample_time: float | None = None) -> Model:
     return LTIModel.from_matrices(A, B, C, D, sampling_time=_period(obj, sample_time))
 
 
-def _is_state_space(obj: Any, library: str) -> bool:
-    # An object of a library that was never imported cannot exist, so nothing is imported here.
-    return isinstance(obj, getattr(sys.modules.get(library), "StateSpace", ()))
+def is_of_library(obj: Any, library: str, kind: str = "StateSpace") -> bool:
+    """An object of a library that was never imported cannot exist, so nothing is imported here."""
+    return isinstance(obj, getattr(sys.modules.get(library), kind, ()))
 
 
 def _stated_time(obj: Any) -> SamplingTime | None:
     name = "sampling_time" if isinstance(obj, Model) else "dt"
     value = getattr(obj, name)
-    if value is None and _is_state_space(obj, "control"):  # there it leaves the choice open
+    if value is None and is_of_library(obj, "control"):  # there it leaves the choice open
         return None
     return SamplingTime(name, UNSPECIFIED if value is True else float(value or 0), in_object=True)
 

@@ -9,10 +9,14 @@ from tbr_app.options import HIGHEST_FREQUENCY, LOWEST_FREQUENCY
 from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.declaration import OptionError, Options, option
 from tbr_app.options.simulation import Simulation
+from tbr_app.options.weights import WEIGHTS, Plant, Weight
 
 TARGETS = ("order", "rtol", "atol")
 DEFAULT_TOL = 1e-10  # of Gramians for any use, as in pyMOR
 DEFAULT_RTOL = 1e-4  # below what a Bode plot shows, and above rounding in most models
+FINEST_ERROR = (
+    1e-12  # of the gain: `relative_to: direction` asks for no less, since that is rounding
+)
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,20 @@ class Request(Options):
     band: Band | None = option(
         None, "The tolerance holds here only.", "reduction.band", example=["0", "2 kHz"]
     )
-    relative_to: Literal["peak", "channel", "frequency"] = option(
-        "peak", "The gain that rtol refers to.", "reduction.relative_to"
+    relative_to: Literal["auto", "peak", "channel", "frequency", "direction"] = option(
+        "auto", "The gain that rtol refers to.", "reduction.relative_to"
+    )
+    input_weight: Weight | None = option(
+        None,
+        "A filter for the inputs that matter.",
+        "reduction.input_weight",
+        example={"num": [10], "den": [1, 10]},
+    )
+    output_weight: Weight | None = option(
+        None, "Likewise for the outputs.", "reduction.output_weight", example="weight.mat"
+    )
+    plant: Plant | None = option(
+        None, "The model is its controller, with u = K y.", "reduction.plant", example="plant.mat"
     )
     form: Literal["first_order", "second_order"] = option(
         "first_order", "Of the reduced model.", "reduction.form"
@@ -93,7 +109,11 @@ class Request(Options):
     balancing: Literal["standard", "lqg"] = option(
         "standard", "lqg ranks the states for a closed loop.", "reduction.balancing"
     )
-    # The plan settles these two, as it does `passive: auto`.
+    # The plan settles these, as it does `passive: auto` and `relative_to: auto`.
+    safeguard: float | None = None  # the relative error that the safeguards allow, if any apply
+    floor: float = FINEST_ERROR / DEFAULT_RTOL  # of the gain: a direction under it counts as that
+    weights: Any = None  # the filters or the closed loop, in the variable of the reduction
+    own_ports: tuple[int, int] | None = None  # outputs and inputs; a simulation may add others
     keeps_poles_on_the_axis: bool = False  # unasked, since a circuit may lack a path for DC
     is_network: bool = False  # whether the matrices are those of a circuit, or passive like those
 
@@ -117,7 +137,7 @@ class Request(Options):
                 raise OptionError(key, problem)
         for key, other, reason in self._conflicts():
             raise OptionError(key, f"cannot be combined with {other}: {reason}.")
-        if self.balancing != "standard":  # it takes unstable models unasked
+        if self.balancing != "standard" or self.plant is not None:  # both take unstable models
             object.__setattr__(self, "unstable", "keep")
 
     def _conflicts(self) -> Iterator[tuple[str, str, str]]:
@@ -126,8 +146,20 @@ class Request(Options):
             yield "match_dc", "offset", f"{reason}. Remove one of them"
         if self.match_dc and self.band and self.band[0]:
             yield "match_dc", "a band that starts above 0", "the steady state lies outside it"
-        if self.atol is not None and self.relative_to != "peak":
-            yield "relative_to", "atol", "that is an absolute error. Give rtol"
+        weighting = [key for key in (*WEIGHTS, "plant") if getattr(self, key) is not None]
+        weighting += ["relative_to"] * (self.relative_to not in ("auto", "peak"))
+        if weighting and self.atol is not None:
+            yield weighting[0], "atol", "that is an absolute error. Give rtol"
+        if len(weighting) > 1 and weighting[-1] not in WEIGHTS:
+            reason = "each says what rtol refers to. Remove one of them"
+            yield weighting[0], weighting[-1], reason
+        if self.plant is not None:
+            for other, is_set, reason in (
+                ("offset", self.offset, "it takes an unstable controller as it is"),
+                ("balancing", self.balancing != "standard", "that is for reducing a plant"),
+            ):
+                if is_set:
+                    yield "plant", other, f"{reason}. Remove one of them"
         if self.offset and self.unstable == "keep":
             yield "offset", "unstable: keep", "kept poles need no offset. Remove it"
         if self.offset and self.passive is True:
@@ -141,6 +173,15 @@ class Request(Options):
             ):
                 if is_set:
                     yield "balancing", other, f"{reason}. Remove one of them"
+
+    @property
+    def measure(self) -> str:
+        """What the tolerance refers to: as `relative_to` says, or `weights`, or `plant`."""
+        if self.plant is not None:
+            return "plant"
+        if self.input_weight is not None or self.output_weight is not None:
+            return "weights"
+        return "peak" if self.relative_to == "auto" else self.relative_to
 
     @property
     def may_keep(self) -> bool:
@@ -160,7 +201,7 @@ class Request(Options):
     def is_plain(self) -> bool:
         """Whether plain balanced truncation, with its bound, answers it."""
         is_standard = self.form == "first_order" and self.balancing == "standard"
-        return self.band is None and self.relative_to == "peak" and is_standard
+        return self.band is None and self.measure == "peak" and is_standard
 
     def tolerance(self, reference_gain: float) -> float | None:
         """The absolute error allowed, if the request is for a tolerance."""

@@ -110,19 +110,30 @@ def _by_eigenvectors(model: Entries, band: Band) -> Enclosure:
     AV, EV = (np.einsum("ij,ji->i", W, multiply(X, V)) for X in (model.A, model.E))
     poles = AV / EV
     b, c, F, P, of_b, of_c = _defects(model, V, W, poles)
-    heights = np.abs(poles.imag)
-    largest = 1 / np.hypot(poles.real, heights - np.clip(heights, *band))  # of each entry of R
-    N, loads = F + P * largest, np.abs(b) + of_b
+    N = F + P * _largest_entries(poles, np.array([band]))
+    inverse = np.linalg.inv(np.eye(len(N)) - N / CONTRACTION)
     # A positive x with `N x <= x / 2` bounds the spectral radius of N.
-    solved = np.linalg.solve(
-        np.eye(len(N)) - N / CONTRACTION, np.column_stack([np.ones(len(N)), N @ loads])
-    )
-    if not ((solved[:, 0] > 0).all() and (poles.real < 0).all()):
+    if not ((inverse.sum(axis=1) > 0).all() and (poles.real < 0).all()):
         raise NoProof(DROWNED)
-    effects = (np.abs(c) + of_c) * largest @ (np.abs(solved[:, 1:]) + of_b) + of_c * largest @ loads
+
+    def radii(bands: np.ndarray, outputs: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """A pole that dominates the gain counts only at its frequencies, and in its direction."""
+        largest, left, right = _largest_entries(poles, bands), np.abs(outputs.mT), np.abs(inputs)
+        in_b, in_c = of_b @ right, left @ of_c * largest[:, None]
+        loads, seen = np.abs(b @ inputs) + in_b, np.abs(outputs.mT @ c) * largest[:, None] + in_c
+        coupled = np.abs(inverse) @ (F @ loads + P @ (largest[:, :, None] * loads))
+        effects = seen @ (coupled + in_b) + in_c @ loads + ROUNDING * left @ np.abs(model.D) @ right
+        return np.array([_norm(effect) for effect in effects])
+
     fractions = Diagonal(poles, V, W).response(model.B, model.C)
-    radius = _norm(effects + ROUNDING * np.abs(model.D))
-    return Enclosure(lambda w: fractions(w) + model.D, poles, radius, DROWNED)
+    radius = radii(np.array([band]), *(np.eye(ports)[None] for ports in model.D.shape))[0]
+    return Enclosure(lambda w: fractions(w) + model.D, poles, float(radius), DROWNED, radii)
+
+
+def _largest_entries(poles: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """Of the diagonal R, in each band."""
+    heights = np.abs(poles.imag)
+    return 1 / np.hypot(poles.real, heights - np.clip(heights, bands[:, :1], bands[:, 1:]))
 
 
 def _by_schur_form(model: Entries, band: Band) -> Enclosure:

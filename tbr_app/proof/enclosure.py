@@ -24,6 +24,8 @@ class Enclosure(NamedTuple):
     poles: np.ndarray  # of `response`, with their multiplicity
     radius: float
     doubt: str  # what the radius is due to, as the obstacle that it is where it is too large
+    # For narrow bands, as rows, and the two sides of their weights: the weighted radius in each.
+    local_radii: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
 
 
 def distance(full: Enclosure, reduced: Enclosure, band: Band) -> Distance:

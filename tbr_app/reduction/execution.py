@@ -10,6 +10,7 @@ from tbr_app.reduction.parametric.method import with_parameters
 from tbr_app.reduction.parametric.surrogate import ParametricSurrogate
 from tbr_app.reduction.passive import Ports
 from tbr_app.reduction.plan import Plan
+from tbr_app.reduction.plant import with_its_loop
 from tbr_app.reduction.result import Reduction
 from tbr_app.simulation.scenario import Scenario
 
@@ -21,6 +22,8 @@ def executed(
     on_simulate: Callable[[str], None] | None,
 ) -> Reduction:
     job = Job(Ports(plan.fom), on_solve)
+    with job.watch.timing("stability"):
+        plan = with_its_loop(plan, on_solve)
     reduce = partial(with_parameters, ParametricSurrogate(plan, job)) if plan.affine else job.run
     if scenario is None:
         result = reduce(plan)

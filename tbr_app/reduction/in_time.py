@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError, RequirementNotMet
 from tbr_app.reduction.growth import Attempt, Round, absolute, next_round
 from tbr_app.reduction.job import Job
@@ -32,6 +33,7 @@ from tbr_app.validation.result import Validation
 MOST_ROUNDS = 12
 # The rounds end when so many in a row have not lowered the best excess to this share of itself.
 PATIENCE, PROGRESS = 3, 0.8
+OF_OTHER_WEIGHTS = "the simulation has changed the ports or the band, and with them the weights"
 
 
 class InTime:
@@ -164,6 +166,7 @@ class InTime:
             with job.watch.timing("validation"):
                 validation = measured(self._plan, rom, job.on_solve)
             proof = evidence.proof._replace(gain=first.evidence.proof.gain or validation.peak_gain)
+            proof = proof if proof.relative is None else Proof(obstacle=OF_OTHER_WEIGHTS)
             evidence = replace(
                 evidence, proof=proof.checked_by(validation), steady_gain=first.evidence.steady_gain
             )

@@ -21,6 +21,7 @@ from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import as_lti
 from tbr_app.validation.result import Validation
 
+MOST_MEASURED = 8  # orders that pass on the samples; if all of them fail, the surrogate is off
 MOST_PROOFS = 3  # of higher orders, where the error is too near the tolerance for a required one
 
 
@@ -55,6 +56,7 @@ class Surrogate(ABC):
 
     kept_order = 0  # the states that join every result, as those of rigid-body modes do
     is_outdated = False  # whether a proof has found more of the full model than a method has seen
+    is_guarded = True  # whether it and its methods heed the safeguards, or the tolerance alone
 
     @property
     @abstractmethod
@@ -63,6 +65,10 @@ class Surrogate(ABC):
     @abstractmethod
     def refine(self, coarseness: float) -> None:
         """Goes on from where it stopped. It is too coarse by this factor, or by an unknown one."""
+
+    def guard(self) -> None:
+        """From now on, the safeguards count."""
+        self.is_guarded = True
 
     @property
     def gramians(self) -> Gramians | None:

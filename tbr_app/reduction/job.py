@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from tbr_app.checks import safeguards
 from tbr_app.errors import InputError, UnstableModelError
 from tbr_app.lyapunov.iteration import Iteration
 from tbr_app.lyapunov.solution import Gramians
@@ -31,10 +32,10 @@ from tbr_app.reduction.transforms import bilinear, unstable
 from tbr_app.systems.explicit import as_lti, first_order_states
 from tbr_app.systems.forms.given import FULL_DIGITS
 from tbr_app.systems.preparation import Prepared, prepared
-from tbr_app.systems.stability import DENSE_ORDER, Spectrum
+from tbr_app.systems.stability import DENSE_ORDER
 from tbr_app.systems.subspaces import cannot_be_kept
 from tbr_app.systems.system import System
-from tbr_app.validation.goal import Goal
+from tbr_app.validation.goal import Goal, Known
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.validator import Validator
 
@@ -43,6 +44,10 @@ REBALANCINGS: dict[str, type[Rebalancing]] = {"lqg": Lqg}
 MADE_PASSIVE = (
     "Plain balanced truncation gave a model that is not passive. The order was chosen anew among "
     "passive ones, which have no Hankel bound."
+)
+SCALED = (
+    "Weak ports were scaled up before balancing, by {:.3g} at most. The Hankel values and the "
+    "bound are those of the scaled model."
 )
 MOST_LATE_POLES = 8  # each costs a run of its own
 IN_COMPENSATED_ARITHMETIC = (
@@ -93,7 +98,9 @@ class Job:
                 return REBALANCINGS[plan.request.balancing](surrogate, plan.fom, plan.sweep)
 
         is_small = first_order_states(plan.fom) <= DENSE_ORDER
-        return reduced(CheckedSurrogate(standard, plan.request, is_small), method_for, self.watch)
+        name = f"reduction.balancing: {plan.request.balancing}"
+        surrogate = CheckedSurrogate(standard, plan.request, is_small, name)
+        return reduced(surrogate, method_for, self.watch)
 
     def _by_modes(self, plan: Plan) -> Reduction:
         with self.watch.timing("modes"):
@@ -138,34 +145,57 @@ class Job:
 
     def _of_both_parts(self, plan: Plan, found: Prepared) -> Reduction:
         if found.kept is None:
-            return self._of_stable(plan, found.system, found.spectrum)
-        of_stable = partial(self._of_stable, system=found.system, spectrum=found.spectrum)
-        return unstable.reduced(plan, found, of_stable, self.watch)
+            return self._of_stable(plan, found)
+        return unstable.reduced(plan, found, partial(self._of_stable, found=found), self.watch)
 
-    def _of_stable(self, plan: Plan, system: System, spectrum: Spectrum) -> Reduction:
-        request, watch, cache = plan.request, self.watch, plan.settings.cache
+    def _of_stable(self, plan: Plan, found: Prepared) -> Reduction:
+        """Gramians resolve only what is not far weaker than the peak. So solves come after them."""
+        request, (system, spectrum, kept) = plan.request, found
         if plan.gramians is not None and not system.has_dynamics_of(plan.gramians.system):
             raise InputError(
                 "These gramians belong to another model, or to another offset. "
                 "Compute them with tbr.gramians from this one."
             )
-        validator = Validator(system, spectrum, plan.sweep, Goal.of(request), cache, self.on_solve)
+        goal = Goal.of(request, Known(kept.model if kept and kept.order else None))
+        validator = Validator(
+            system, spectrum, plan.sweep, goal, plan.settings.cache, self.on_solve
+        )
         if request.proof == "required" and not isinstance(spectrum.dissipation, Dissipation):
-            with watch.timing("validation"):  # what its dense proof would find, it can then mend
+            with self.watch.timing("validation"):  # it can then mend what its proof would find
                 validator.find_all_poles()
         problem = Problem(system, spectrum, request, validator if plan.check else None)
-        if plan.takes_solves(system, self.ports.energy):
-            result = self._from_samples(KrylovSurrogate(problem, plan.energy.stored, watch))
-            is_missed = any(check.subject == "Tolerance" for check in result.verdict.failed)
-            if is_missed and not request.max_order:  # with any order allowed, rounding is to blame
-                problem.ask_for_precision()
-            return result
-        iteration, notes = self._iteration(plan, system, validator)
+        if plan.takes_solves(system, spectrum, self.ports.energy):
+            return self._by_solves(plan, problem)
+        first = result = self._by_gramians(plan, problem, validator)
+        if _is_too_weak(result) and _is_of_a_port(result) and not request.scale_ports:
+            scaled = replace(problem, request=replace(request, scale_ports=True))
+            result = self._by_gramians(plan, scaled, validator).knowing(request=request)
+        if _is_too_weak(result) and plan.can_take_solves(system):
+            result = self._by_solves(plan, problem)
+        if result is first or not result.verdict.met:
+            return first
+        if request.is_plain:  # its Hankel values stay the standard ones
+            own = {name: getattr(first, name) for name in ("hsv", "unresolved_level", "gramians")}
+            result = replace(result, **own, bounds=None, hankel_sum=None)
+        return result.knowing(without_safeguards=first.evidence.without_safeguards)
+
+    def _by_solves(self, plan: Plan, problem: Problem) -> Reduction:
+        result = self._from_samples(KrylovSurrogate(problem, plan.energy.stored, self.watch))
+        is_missed = any(check.subject == "Tolerance" for check in result.verdict.failed)
+        if is_missed and not plan.request.max_order:  # with any order allowed, rounding is to blame
+            problem.ask_for_precision()
+        return result
+
+    def _by_gramians(self, plan: Plan, problem: Problem, validator: Validator) -> Reduction:
+        request = problem.request
+        iteration, notes = self._iteration(plan.asking(request), problem.system, validator)
+        if plan.request.scale_ports:
+            notes.append(SCALED.format(max(map(max, iteration.system.port_scales or ()))))
         if request.is_plain and (truncated := self._truncated(problem, iteration)):
             result = truncated
         else:
             notes += [MADE_PASSIVE] * request.is_plain
-            result = self._from_samples(AdiSurrogate(problem, iteration, watch))
+            result = self._from_samples(AdiSurrogate(problem, iteration, self.watch))
         self.latest[:] = [iteration.gramians()]
         return replace(result, own_notes=notes + result.own_notes)
 
@@ -188,11 +218,6 @@ class Job:
         if is_scaled := request.scale_ports or request.relative_to == "channel":
             outputs, inputs = validator.port_scales()
             system = system.with_port_scales(inputs, outputs)
-        if request.scale_ports:
-            notes.append(
-                f"Weak ports were scaled up before balancing, by {max(*inputs, *outputs):.3g} at "
-                "most. The Hankel values and the bound are those of the scaled model."
-            )
         iteration = Iteration(system, plan.settings, prefer_dense=given is None)
         if given is not None and (is_scaled or any(side.state.truncated for side in given)):
             given = None
@@ -210,3 +235,15 @@ def _can_go_on(earlier: System, system: System) -> bool:
     """Multigrid has solved only as finely as the earlier tolerance needed."""
     is_as_precise = earlier.pencil.precise or not system.pencil.precise
     return is_as_precise and not earlier.pencil.is_iterative and system.has_dynamics_of(earlier)
+
+
+def _is_too_weak(result: Reduction) -> bool:
+    """Whether it fails where the response is far under its peak, at any order that is allowed."""
+    failed = {check.subject for check in result.verdict.failed}
+    is_of_a_direction = "Tolerance" in failed and result.request.measure == "direction"
+    return (safeguards.SUBJECT in failed or is_of_a_direction) and not result.evidence.is_capped
+
+
+def _is_of_a_port(result: Reduction) -> bool:
+    worst = safeguards.strictest(result.evidence)
+    return worst is not None and worst.port is not None

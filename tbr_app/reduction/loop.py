@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from tbr_app.checks import judge
+from tbr_app.checks import Evidence, Verdict, judge, safeguards
 from tbr_app.reduction.interfaces import Candidate, Method, Surrogate
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.stopwatch import Stopwatch
@@ -18,12 +18,20 @@ def reduced(surrogate: S, method_for: Callable[[S], Method], watch: Stopwatch) -
 
 
 def chosen(surrogate: S, method_for: Callable[[S], M], watch: Stopwatch) -> tuple[M, Candidate]:
-    """The best reduced model that this surrogate can give, whether or not it passes."""
+    """The best reduced model that this surrogate can give, whether or not it passes.
+
+    The safeguards join the search only once a model has met all else and broken one of them.
+    """
+    broken = None
     while True:
         search = _Search(method := method_for(surrogate), watch)
         candidate, coarseness = search.attempt()
         if candidate is not None and (candidate.evidence.is_proven or not surrogate.is_outdated):
-            return method, candidate
+            verdict = judge(evidence := replace(candidate.evidence, without_safeguards=broken))
+            if surrogate.is_guarded or verdict.met or not candidate.verdict.met:
+                return method, Candidate(candidate.fit, evidence, verdict)
+            broken = safeguards.strictest(evidence)
+            surrogate.guard()
         del search, method, candidate  # they hold long vectors, whose memory the finer ones need
         if coarseness > 1:
             surrogate.refine(coarseness)
@@ -88,15 +96,18 @@ class _Search:
         assert fit is not None
         with self._watch.timing("validation"):
             evidence = self._method.evidence(fit)
-        unproven = replace(evidence, request=replace(evidence.request, proof="off"))
-        return Candidate(fit, evidence, judge(unproven))
+        return Candidate(fit, evidence, self._verdict(evidence, proof="off"))
 
     def _proven(self, candidate: Candidate) -> Candidate:
         with self._watch.timing("validation"):
             proof = self._method.prove(candidate.fit, candidate.evidence)
         gramians = self._method.surrogate.gramians  # a proof may have refined them
         evidence = replace(candidate.evidence, proof=proof, gramians=gramians)
-        return Candidate(candidate.fit, evidence, judge(evidence))
+        return Candidate(candidate.fit, evidence, self._verdict(evidence))
+
+    def _verdict(self, evidence: Evidence, **waived: Any) -> Verdict:
+        waived |= {} if self._method.surrogate.is_guarded else {"safeguard": None}
+        return judge(replace(evidence, request=replace(evidence.request, **waived)))
 
 
 def result_of(method: Method, candidate: Candidate, watch: Stopwatch) -> Reduction:
@@ -112,7 +123,9 @@ def result_of(method: Method, candidate: Candidate, watch: Stopwatch) -> Reducti
             if kept < order <= kept + method.largest and (other := method.at(order - kept)):
                 compared[order] = method.measure(other, is_result=False)
             else:
-                notes.append(f"Order {order} of compare_orders has no model.")
+                notes.append(
+                    f"Order {order} of compare_orders has no model{_why_not(order, method)}."
+                )
     return Reduction(
         method.rom(fit),
         evidence,
@@ -124,3 +137,10 @@ def result_of(method: Method, candidate: Candidate, watch: Stopwatch) -> Reducti
         own_warnings=method.warnings(candidate),
         **figures,
     ).after_kept(kept)
+
+
+def _why_not(order: int, method: Method) -> str:
+    kept = method.surrogate.kept_order
+    if order > kept + method.largest:
+        return f": this run resolves {kept + method.largest} states. A tighter rtol resolves more"
+    return f": {kept} states are kept in any case" if order <= kept else " that is stable"

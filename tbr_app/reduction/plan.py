@@ -13,20 +13,24 @@ from tbr_app.lyapunov.solution import Gramians
 from tbr_app.models.affine import Affine, affine_of
 from tbr_app.models.metadata import attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
-from tbr_app.options.reduction import Request, Settings, Solver, Sweep
+from tbr_app.options.reduction import DEFAULT_RTOL, FINEST_ERROR, Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import Simulation
+from tbr_app.options.weights import WEIGHTS
+from tbr_app.pencils.dissipation import Dissipation
 from tbr_app.reduction.refusals import MODAL_DAMPING, SECOND_ORDER, Asked, require_compatible
+from tbr_app.reduction.weights import filters_for
 from tbr_app.structures.matrices import Unsuitable
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.nodal import has_branch_currents
+from tbr_app.systems.stability import Spectrum
 from tbr_app.systems.system import System
 from tbr_app.validation.discrete import warped_options
 from tbr_app.validation.reference import prefers_modes
 
 Result = TypeVar("Result")
 OF_A_MEASUREMENT = (  # the fields of a request that say where and how an error is taken
-    *("offset", "band", "relative_to", "unstable"),
-    *("keeps_poles_on_the_axis", "is_network"),
+    *("rtol", "atol", "offset", "band", "relative_to", "unstable", *WEIGHTS, "plant"),
+    *("safeguard", "floor", "weights", "own_ports", "keeps_poles_on_the_axis", "is_network"),
 )
 
 
@@ -110,7 +114,11 @@ class Plan:
     def energy(self) -> Energy:
         return Energy(self.fom)
 
-    def takes_solves(self, system: System, energy: Energy) -> bool:
+    def can_take_solves(self, system: System) -> bool:
+        is_at_hand = system.pencil.has_entries and system.pencil.backend != "petsc"
+        return is_at_hand and self.check and not self.wants_gramians
+
+    def takes_solves(self, system: System, spectrum: Spectrum, energy: Energy) -> bool:
         """Whether the pencil's surrogate comes from solves in the band, and not from Gramians."""
         request = self.request
         if system.needs_a_band:
@@ -120,9 +128,12 @@ class Plan:
                     "so it has no Gramians. Remove it."
                 )
             return True
-        is_at_hand = system.pencil.has_entries and system.pencil.backend != "petsc"
-        if self.wants_gramians or not (is_at_hand and self.check):
+        if not self.can_take_solves(system):
             return False
+        # Solves are as accurate in a weak direction as in a strong one, but only Gramians prove.
+        is_provable = isinstance(spectrum.dissipation, Dissipation)
+        if request.measure == "direction" and not is_provable and energy.is_passive:
+            return True
         if request.passive and (request.band or request.match_dc) and energy.is_passive:
             return True
         return request.prefers_solves
@@ -144,7 +155,10 @@ def plan(
     check: bool = True,
     parameters: Any = None,
 ) -> Plan:
-    """From the keywords of `balanced_truncation`. It refuses what cannot be combined."""
+    """From the keywords of `balanced_truncation`, with any weights and plant read.
+
+    It refuses what cannot be combined.
+    """
     request, simulation = Request.pick(options), Simulation.pick(options)
     settings, solver, sweep = Settings.pick(options), Solver.pick(options), Sweep.pick(options)
     fom = as_pymor_model(model)
@@ -152,6 +166,7 @@ def plan(
     affine = affine_of(fom, parameters) if fom.parametric or parameters is not None else None
     if request.passive == "auto":
         request = replace(request, passive=own.pins is not None and request.may_be_passive)
+    request = _with_its_measure(request, fom, check)
     has = bool(settings.method or gramians), gramians is not None
     require_compatible(Asked(fom, affine, request, solver, simulation, check, *has))
     if fom.sampling_time:
@@ -161,7 +176,22 @@ def plan(
         attach(fom, own._replace(parameters=None, fixed_parameters=names))
     is_network = request.band is not None and _is_network(fom, request)
     request = replace(request, keeps_poles_on_the_axis=own.is_circuit, is_network=is_network)
+    request = replace(request, weights=filters_for(fom, request))
     return Plan(fom, request, settings, solver, sweep, gramians, check, affine)
+
+
+def _with_its_measure(request: Request, model: Any, check: bool) -> Request:
+    """Settles `relative_to: auto`. LQG balancing takes no safeguard: its loop is the weight."""
+    rtol, ports = request.rtol, (model.dim_output, model.dim_input)
+    floor = FINEST_ERROR / min(rtol or DEFAULT_RTOL, DEFAULT_RTOL)
+    request = replace(request, floor=min(floor, 1.0), own_ports=ports)
+    if request.relative_to != "auto":
+        return request
+    if not (rtol and check and request.measure == "peak" and request.balancing == "standard"):
+        return replace(request, relative_to="peak")
+    if ports[0] == ports[1] and (request.passive or metadata_of(model).pins is not None):
+        return replace(request, relative_to="direction", safeguard=rtol)
+    return replace(request, relative_to="peak", safeguard=rtol**0.5)
 
 
 def _is_network(model: Any, request: Request) -> bool:

@@ -13,13 +13,15 @@ from tbr_app.models.structure import NEEDS_A_BAND
 from tbr_app.options.parameters import NO_PROOF
 from tbr_app.options.reduction import Request, Solver
 from tbr_app.options.simulation import STEADY, Simulation, is_word
+from tbr_app.reduction.weights import require_a_fitting_plant
 from tbr_app.systems.operators import entries, is_matrix
 from tbr_app.systems.realization import require_damping
 from tbr_app.validation.validator import require_room_for_responses
+from tbr_app.wording import count
 
 PARAMETERS, SIMULATION, DISCRETE = "model.parameters", "simulation.inputs", "model.sample_time"
 MODAL_DAMPING, SECOND_ORDER = "model.modal_damping", "reduction.form: second_order"
-PETSC, UNCHECKED = "solver.backend: petsc", "check=False"
+PETSC, UNCHECKED, PLANT = "solver.backend: petsc", "check=False", "reduction.plant"
 
 
 class Asked(NamedTuple):
@@ -53,6 +55,14 @@ def require_compatible(asked: Asked) -> None:
             f"{model.dim_input} and model.outputs {model.dim_output}. Choose as many of each, in "
             "the same order; of a netlist, name them in model.ports."
         )
+    if request.relative_to == "direction" and model.dim_input != model.dim_output:
+        raise InputError(
+            f"reduction.relative_to: direction needs one output for each input, but the model has "
+            f"{count(model.dim_input, 'input')} and {count(model.dim_output, 'output')}. Choose as "
+            "many of each with model.inputs and model.outputs, or use relative_to: channel."
+        )
+    if request.plant is not None:
+        require_a_fitting_plant(model, request.plant)
     if not (request.offset or asked.affine):
         require_damping(model)
     require_room_for_responses(model.dim_output, model.dim_input, 0)
@@ -64,6 +74,7 @@ def _conflicts(asked: Asked) -> Iterator[Conflict]:
     settings = (
         (UNCHECKED, not asked.check, _without_a_check),
         (balancing, request.balancing != "standard", _with_another_balancing),
+        (PLANT, request.plant is not None, _with_a_plant),
         (PARAMETERS, asked.affine is not None, _with_parameters),
         ("reduction.offset", request.offset, _with_an_offset),
         ("validation.proof: required", request.proof == "required", _with_a_required_proof),
@@ -86,7 +97,7 @@ def _without_a_check(asked: Asked) -> Others:
     is_measured = asked.request.order_by == "measured"
     yield "order_by='measured'", is_measured, "that order needs check=True"
     reason = "they have no bound on the error, so only measuring finds the order"
-    yield "band, relative_to, form or balancing", not asked.request.is_plain, reason
+    yield "band, relative_to, weights, plant, form or balancing", not asked.request.is_plain, reason
     yield "parameters", asked.affine is not None, reason
     yield "a simulation", asked.simulation.inputs is not None, "that needs check=True"
 
@@ -94,7 +105,18 @@ def _without_a_check(asked: Asked) -> Others:
 def _with_another_balancing(asked: Asked) -> Others:
     reason = "it balances one model. Fix their values with tbr.model_at, or remove them"
     yield PARAMETERS, asked.affine is not None, reason
-    reason = f"{asked.request.balancing} needs the model at all frequencies. Use model.rayleigh"
+    yield from _in_a_loop(asked, asked.request.balancing)
+
+
+def _with_a_plant(asked: Asked) -> Others:
+    reason = "it closes one loop. Fix their values with tbr.model_at, or remove them"
+    yield PARAMETERS, asked.affine is not None, reason
+    yield PETSC, asked.solver.backend == "petsc", "it needs one machine. Choose another backend"
+    yield from _in_a_loop(asked, "the loop")
+
+
+def _in_a_loop(asked: Asked, subject: str) -> Others:
+    reason = f"{subject} needs the model at all frequencies. Use model.rayleigh"
     yield MODAL_DAMPING, getattr(asked.model, "modal_damping", None), reason
     start, reason = asked.simulation.initial_state, "that adds a port, and so changes the loop"
     if start is None:
@@ -127,8 +149,7 @@ def _with_an_offset(asked: Asked) -> Others:
 
 def _with_a_required_proof(asked: Asked) -> Others:
     reason = "no proof is known for that. With validation.proof: auto, a sampled error counts"
-    relative_to = asked.request.relative_to
-    yield f"reduction.relative_to: {relative_to}", relative_to != "peak", reason
+    yield PLANT, asked.request.plant is not None, reason
     if getattr(asked.model, "modal_damping", None):
         yield f"{MODAL_DAMPING} and reduction.offset", asked.request.offset, reason
         has_matrix = is_matrix(asked.model.E) and abs(entries(asked.model.E)).max() > 0

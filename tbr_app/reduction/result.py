@@ -8,7 +8,7 @@ import numpy as np
 from pymor.models.iosys import LTIModel, SecondOrderModel
 from pymor.vectorarrays.interface import VectorArray
 
-from tbr_app.checks import Evidence, Verdict, judge
+from tbr_app.checks import Evidence, Verdict, judge, safeguards
 from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.reduction import Request
 from tbr_app.reduction.figures import Figures
@@ -113,13 +113,14 @@ class Reduction:
     @property
     def notes(self) -> list[str]:
         """What was done on the way."""
+        own = self.own_notes + safeguards.notes(self.evidence)
         if not len(poles := self.dropped_poles):
-            return self.own_notes
+            return own
         return [
             f"The full model has {count(len(poles), 'pole')} on or beyond the stability limit that "
             f"no input reaches or no output sees, at {poles_text(poles)}. The reduced model leaves "
             f"{'it' if len(poles) == 1 else 'them'} out.",
-            *self.own_notes,
+            *own,
         ]
 
     @property

@@ -60,7 +60,9 @@ def screened(plan: Plan) -> Screening:
         Validator(system, spectrum, plan.sweep, Goal.of(request))  # it refuses too many ports
         if not (kept and kept.order):
             Problem(system, spectrum, request, None).require_a_response()
-        route = _route(plan, SOLVES if plan.takes_solves(system, plan.energy) else GRAMIANS)
+        route = _route(
+            plan, SOLVES if plan.takes_solves(system, spectrum, plan.energy) else GRAMIANS
+        )
         route += ", beside the poles that are kept" * bool(kept and kept.order)
         return Screening(system.kind, system.order, route)
 

@@ -14,7 +14,7 @@ from tbr_app.systems.discrete import bilinear_transform, poles_in_z
 from tbr_app.systems.explicit import dense_model
 from tbr_app.systems.preparation import prepared
 from tbr_app.validation.discrete import on_the_circle
-from tbr_app.validation.goal import Goal
+from tbr_app.validation.goal import Goal, Known
 from tbr_app.validation.kept import parted, with_kept, without_a_stable_part
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.result import Validation
@@ -47,7 +47,7 @@ def measured(plan: Plan, rom: Any, on_solve: Callable[[int], None] | None = None
 
     def by_pencil(is_last_resort: bool) -> Validation:
         system, spectrum, kept = prepared(fom, request, backend, is_last_resort)
-        goal = Goal.of(request)
+        goal = Goal.of(request, Known(kept.model if kept and kept.order else None))
         validator = Validator(system, spectrum, sweep, goal, plan.settings.cache, on_solve)
         if kept is None:
             return validator.measure(small)

@@ -4,7 +4,6 @@ import math
 import platform
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -13,6 +12,9 @@ import numpy as np
 
 from tbr_app import __version__
 from tbr_app.lyapunov.solution import Gramians
+from tbr_app.options.declaration import declared
+from tbr_app.options.reduction import Request
+from tbr_app.options.weights import WEIGHTS
 from tbr_app.report.findings import Findings
 from tbr_app.report.response import Response
 from tbr_app.simulation.comparison import Comparison
@@ -60,11 +62,12 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
             "input_names": response.input_names,
             "output_names": response.output_names,
         },
-        "request": reduction and asdict(reduction.request),
+        "request": reduction and _request(reduction.request),
         "reduced": _reduced(validation) | {"passive": findings.verdict.passive},
         "error": {
             "bound": reduction and reduction.error_bound,
             "proven": findings.verdict.proven,
+            "proven_relative": findings.verdict.proven_relative,
             "hankel_sum": reduction and reduction.hankel_sum,
             **_measured_error(validation),
             "tolerance": findings.verdict.tolerance,
@@ -72,6 +75,10 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
             "offset": validation.offset,
             "band": validation.band,
             "relative_to": validation.relative_to,
+            "safeguards": [
+                {"guards": x.guarded.value, "error": x.error, "limit": x.limit}
+                for x in validation.safeguards
+            ],
         },
         "compared": [
             _reduced(other) | _measured_error(other)
@@ -101,6 +108,12 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
         },
     }
     return _plain(summary)
+
+
+def _request(request: Request) -> dict[str, Any]:
+    """Of the further models it says only whether they were given. config.yaml names them."""
+    settings = {entry.name: getattr(request, entry.name) for entry in declared(Request)}
+    return settings | {key: settings[key] is not None for key in (*WEIGHTS, "plant")}
 
 
 def stage_seconds(findings: Findings, report_seconds: float) -> dict[str, float]:

@@ -21,16 +21,17 @@ def peak_figures(
 ) -> dict[str, Any]:
     """`at_infinity` holds both feedthroughs, if they count."""
     frequencies, full, reduced = samples.frequencies, samples.full, samples.reduced
-    heights, weighted = samples.gains, samples.errors
+    heights, weighted = samples.gains, samples.unguarded
     if at_infinity is not None:
         D, reduced_D = (matrix[None] for matrix in at_infinity)
         frequencies, is_exact = np.append(frequencies, np.inf), np.append(is_exact, True)
         full, reduced = np.concatenate([full, D]), np.concatenate([reduced, reduced_D])
         heights, weighted = (
             np.append(heights, gains(D)),
-            np.append(weighted, goal.errors(D, reduced_D)),
+            np.append(weighted, goal.unguarded().errors(frequencies[-1:], D, reduced_D)),
         )
-    errors = gains(full - reduced) if goal.is_weighted else weighted
+    weights = goal.limit.weights(frequencies, full) if goal.is_relative else None
+    errors = gains(full - reduced) if goal.is_relative else weighted
     is_zero_at_rest = bool(heights[0] <= ZERO_GAIN * heights.max())
     at_rest = heights.max() if is_zero_at_rest else heights[0]
     # Infinity is named only where it is clearly the worst.
@@ -39,7 +40,7 @@ def peak_figures(
         # An interpolated value may be a little higher, and the result errs on the safe side.
         "max_error": float(errors.max()),
         "weighted_error": float(weighted.max()) / goal.gain
-        if goal.is_weighted and goal.gain
+        if goal.is_relative and goal.gain
         else None,
         "at_frequency": float(frequencies[np.argmax(ranks)]),
         "peak_gain": float(heights[is_exact].max()),
@@ -50,6 +51,9 @@ def peak_figures(
         "peaks_resolved": not samples.exhausted,
         "band": goal.band,
         "relative_to": goal.relative_to,
+        "safeguards": tuple(each.finding(frequencies, full - reduced) for each in goal.safeguards),
+        "goal": goal,
+        "largest_weight": float(weights.largest.max()) if weights else 1.0,
     }
 
 

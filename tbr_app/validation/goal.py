@@ -1,18 +1,43 @@
-"""Which error counts, and where."""
+"""Which error counts, and where: a list of limits on weighted norms, in a band."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Request
+from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.direction import ByDirection
+from tbr_app.validation.levels import BELOW_THE_OTHERS, Ceiling, past_slow_poles
+from tbr_app.validation.limits import ByChannel, ByFrequency, ByPeak, Limit
+from tbr_app.validation.safeguards import (
+    EachFrequency,
+    Guarded,
+    Safeguard,
+    of_the_frequencies,
+    of_the_ports,
+)
+from tbr_app.validation.weights import Strictest, Weights
 
 # Symmetry makes channels that are zero but for rounding, and no model can follow those relative to
 # themselves. They lie under the first of these shares of the level of their ports, or in the modes
 # of an exported structure under the second. They are held to ABOVE that.
 ZERO_CHANNEL, ZERO_IN_MODES, ABOVE = 1e-9, 1e-6, 1e3
 VANISHING = 1e-10  # of the peak: times any rtol, that is the rounding of the reduced model
+NO_POLES, BY_THE_PEAK = np.empty(0, complex), Request()
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What the weights depend on beside the response, as far as the full model tells."""
+
+    kept: DenseModel | None = None  # the poles that go around the reduction
+    poles: np.ndarray = field(default_factory=lambda: NO_POLES)  # all others, or none
+    penalties_above: float = np.inf
+    zero: np.ndarray | None = None  # under which a channel counts as zero
+    units: np.ndarray | None = None  # the lengths of the rows of C times those of the columns of B
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +45,20 @@ class Goal:
     """The error is weighted so that `rtol` times the peak gain limits it everywhere in the band."""
 
     band: tuple[float, float] | None = None
-    relative_to: str = "peak"
-    zero: np.ndarray | None = None  # under which a channel counts as zero, if the model tells
-    gain: float | None = None  # the peak, and each channel's; see `scaled_by`
-    peaks: np.ndarray | None = None
+    request: Request = BY_THE_PEAK
+    known: Known = field(default_factory=Known)
     # The peak is taken from this frequency on. Where the gain below it is higher than that peak,
     # the error is relative to the gain. So a very slow pole does not hide all the others.
     peak_from: float = 0.0
+    # These come from `scaled_by`.
+    gain: float | None = None
+    peaks: np.ndarray | None = None  # of each channel
+    limit: Limit = field(default_factory=ByPeak)
+    safeguards: tuple[Safeguard, ...] = ()  # only those that the limit does not imply
 
     @classmethod
-    def of(cls, request: Request) -> "Goal":
-        return cls(request.band, request.relative_to)  # type: ignore[arg-type]
+    def of(cls, request: Request, known: Known | None = None) -> "Goal":
+        return cls(request.band, request, known or Known())  # type: ignore[arg-type]
 
     @property
     def low(self) -> float:
@@ -41,16 +69,50 @@ class Goal:
         return self.band[1] if self.band else np.inf
 
     @property
-    def is_weighted(self) -> bool:
+    def relative_to(self) -> str:
+        return self.request.measure
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether the tolerance itself refers to more than the peak gain."""
         return self.relative_to != "peak" or self.peak_from > 0
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.is_relative or bool(self.safeguards)
+
+    @property
+    def weight_poles(self) -> np.ndarray:
+        """Those of the weights that are models themselves."""
+        return NO_POLES if self.request.weights is None else self.request.weights.poles
 
     def covers(self, frequencies: np.ndarray) -> np.ndarray:
         return (frequencies >= self.low) & (frequencies <= self.high)
 
+    def unguarded(self) -> "Goal":
+        return replace(self, request=replace(self.request, safeguard=None), safeguards=())
+
+    def weights(self, frequencies: np.ndarray, full: np.ndarray) -> Weights:
+        limits = self.limit, *self.safeguards
+        return Strictest.among(*(limit.weights(frequencies, full) for limit in limits))
+
+    def errors(self, frequencies: np.ndarray, full: np.ndarray, reduced: np.ndarray) -> np.ndarray:
+        """Under the strictest of its limits."""
+        if not self.is_weighted:
+            return gains(full - reduced)
+        return self.weights(frequencies, full).sizes(full - reduced)
+
     def scaled_by(
-        self, frequencies: np.ndarray, full: np.ndarray, D: np.ndarray | None = None
+        self,
+        frequencies: np.ndarray,
+        full: np.ndarray,
+        poles: np.ndarray = NO_POLES,
+        D: np.ndarray | None = None,
     ) -> "Goal":
-        """With its weights, from samples of the full response in the band; D at infinity."""
+        """With its limits, from samples of the full response in the band; D at infinity.
+
+        `poles` are those of a small model that has this response.
+        """
         if D is not None:
             frequencies, full = np.append(frequencies, np.inf), np.vstack([full, [D]])
         heights, peaks = gains(full), np.abs(full).max(axis=0)
@@ -62,25 +124,67 @@ class Goal:
                 "that out, or use relative_to: peak."
             )
         levels = np.outer(peaks.max(axis=1), peaks.max(axis=0)) / max(peaks.max(), TINY)
-        levels = np.where(levels > 0, levels, peaks.max())
-        zero = ZERO_CHANNEL * levels if self.zero is None else np.maximum(self.zero, TINY**0.5)
+        zero = self._zero(np.where(levels > 0, levels, peaks.max()))
         gain = float(heights[frequencies >= self.peak_from].max())
-        return replace(self, gain=gain, peaks=np.where(peaks > zero, peaks, ABOVE * zero))
+        scaled = replace(self, gain=gain, peaks=np.where(peaks > zero, peaks, ABOVE * zero))
+        if not gain > 0:
+            return scaled
+        poles = np.r_[self.known.poles, poles]
+        poles = poles[np.abs(poles) <= self.known.penalties_above]
+        guards = scaled._safeguards(frequencies, full, heights, poles)
+        return replace(scaled, limit=scaled._limit(frequencies, full, poles), safeguards=(*guards,))
 
-    def weights(self, full: np.ndarray) -> np.ndarray:
-        """For the entries of the error, in a shape that broadcasts to that of `full`."""
-        if self.gain is None or self.peaks is None or not self.is_weighted:
-            return np.ones((1, 1, 1))
+    def _zero(self, levels: np.ndarray) -> np.ndarray:
+        """Under which each channel counts as zero. These levels serve unless the model tells."""
+        zero = self.known.zero
+        return ZERO_CHANNEL * levels if zero is None else np.maximum(zero, TINY**0.5)
+
+    @property
+    def _top(self) -> float:
+        """A structure's modes have a band even where the request has none."""
+        return self.high if self.request.band else np.inf
+
+    def _limit(self, frequencies: np.ndarray, full: np.ndarray, poles: np.ndarray) -> Limit:
+        assert self.gain is not None and self.peaks is not None
+        request, gain, kept = self.request, self.gain, self.known.kept
+        if request.weights is not None:
+            return request.weights.limit(frequencies, full, gain)
         if self.relative_to == "channel":
-            return self.gain / self.peaks[None]
-        least = self.gain * (VANISHING if self.relative_to == "frequency" else 1)
-        return self.gain / np.maximum(gains(full), least)[:, None, None]
+            return ByChannel(gain / self.peaks)
+        if self.relative_to == "frequency":
+            return ByFrequency(gain, VANISHING * gain)
+        if self.relative_to == "direction":
+            m = request.own_ports[0] if request.own_ports else full.shape[1]
+            start = float(past_slow_poles(poles, self._top)[-1])
+            if kept is not None:
+                start = start or float(np.abs(poles).min(initial=self.high)) / BELOW_THE_OTHERS
+            own, is_banded = full[:, :m, :m], request.band is not None
+            return ByDirection.of(frequencies, own, gain, kept, start, request.floor, is_banded)
+        return ByFrequency(gain, gain) if self.peak_from else ByPeak()
 
-    def size(self, weighted: np.ndarray) -> np.ndarray:
-        is_by_entry = self.relative_to == "channel" and self.peaks is not None
-        return np.abs(weighted).max(axis=(1, 2)) if is_by_entry else gains(weighted)
+    def _safeguards(
+        self, frequencies: np.ndarray, full: np.ndarray, heights: np.ndarray, poles: np.ndarray
+    ) -> Iterator[Safeguard]:
+        assert self.gain is not None
+        limit, tolerance = self.request.safeguard, self.request.tolerance(self.gain)
+        if limit is None or tolerance is None:
+            return
+        ceiling = Ceiling.of(frequencies, heights)
+        if self.relative_to == "direction":
+            yield EachFrequency(Guarded.PEAK, limit, tolerance, ceiling, self.gain)
+            return
+        starts, is_banded = past_slow_poles(poles, self._top), self.request.band is not None
+        guards = [
+            *of_the_ports(full, self._counts(np.abs(full).max(axis=0)), limit, tolerance),
+            of_the_frequencies(ceiling, starts, is_banded, limit, tolerance),
+        ]
+        yield from (guard for guard in guards if guard.largest_weight > 1)
 
-    def errors(self, full: np.ndarray, reduced: np.ndarray) -> np.ndarray:
-        return self.size(
-            (full - reduced) * self.weights(full) if self.is_weighted else full - reduced
-        )
+    def _counts(self, peaks: np.ndarray) -> np.ndarray:
+        """Flags the model's own channels that are more than rounding, whatever their units."""
+        units = np.ones(peaks.shape) if self.known.units is None else self.known.units
+        level = np.divide(peaks, units, out=np.zeros(peaks.shape), where=units > 0).max()
+        outputs, inputs = self.request.own_ports or peaks.shape
+        counts = peaks > self._zero(level * units)
+        counts[outputs:] = counts[:, inputs:] = False
+        return counts

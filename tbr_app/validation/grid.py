@@ -6,10 +6,11 @@ import numpy as np
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.blocks import mirrored_left
-from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.linalg.matrices import TINY
 from tbr_app.options.reduction import Sweep
 from tbr_app.systems.stability import Spectrum
-from tbr_app.validation.goal import VANISHING, Goal
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.weights import Weights
 
 POINTS_PER_DECADE = 16  # 15% apart, which is the width of a resonance of SHARP_DAMPING
 # In decades below and above the poles: enough to see the plateau, and the final slope.
@@ -23,6 +24,7 @@ BEYOND_THE_BAND = 4.0  # how far the plots go on, as a factor
 LEAST_SPAN = 30.0  # of the plots of a band that starts at zero
 EDGE_POINTS = 32  # an error that is held down in a band swings fastest at its ends
 STEP_PER_DISTANCE = 0.7  # between the points of a resolving grid, against that to the nearest pole
+BELOW_THE_GRID = 1e-3  # a zero or a kept pole at 0 is followed so far under the first frequency
 
 
 def reported_frequencies(
@@ -49,6 +51,7 @@ def reported_frequencies(
 def scan(reported: np.ndarray, spectrum: Spectrum, poles: np.ndarray, goal: Goal) -> np.ndarray:
     """Zero, the reported frequencies, and in their gaps a lattice around both models' poles."""
     sizes = np.concatenate([[spectrum.slowest, spectrum.fastest], np.abs(poles)])
+    sizes = np.r_[sizes, np.abs(goal.weight_poles)]
     low, high = np.log10([sizes[sizes > 0].min(), sizes.max()])
     first, last = (low - MARGIN_DECADES), (high + MARGIN_DECADES)
     steps = np.arange(np.floor(first * POINTS_PER_DECADE), np.ceil(last * POINTS_PER_DECADE) + 1)
@@ -76,6 +79,7 @@ def resolving(poles: np.ndarray, goal: Goal) -> np.ndarray:
     """Frequencies in the band, so close that a response with these poles is smooth between them."""
     from scipy.spatial import KDTree  # a tenth of a second that most runs are spared
 
+    poles = np.r_[poles, goal.weight_poles]
     poles, sizes = mirrored_left(poles), np.abs(poles)
     lowest = max(goal.low, min(sizes.min(initial=np.inf), goal.high) / 10**MARGIN_DECADES)
     highest = min(goal.high, max(sizes.max(initial=0), lowest) * 10**MARGIN_DECADES)
@@ -113,25 +117,29 @@ def log_distance(frequencies: np.ndarray, others: np.ndarray) -> np.ndarray:
 def with_dips(
     grid: np.ndarray, response: Callable[[np.ndarray], np.ndarray], goal: Goal
 ) -> np.ndarray:
-    """An error relative to the gain at each frequency also peaks where that has a narrow dip."""
-    if goal.relative_to != "frequency":
+    """Weights that follow the response also peak where that has a narrow dip."""
+    limit = goal.limit
+    if not limit.follows_the_response or len(grid) < 2:
         return grid
+    assert goal.gain is not None
+    lowest, found = BELOW_THE_GRID * grid[grid > 0][0], [grid]
     values = response(grid)
+    whole, weights = limit.whole(grid, values), limit.weights(grid, values)
+    points = [grid, whole, weights.outputs, weights.inputs]
+    left, right = [X[:-1] for X in points], [X[1:] for X in points]
     while True:
-        heights = gains(values)
-        is_steep = gains(np.diff(values, axis=0)) > STEP_PER_DISTANCE * np.minimum(
-            heights[1:], heights[:-1]
-        )
-        # A gain that vanishes is refused, and is not worth following any further.
-        is_steep &= (np.diff(grid) > CLOSEST * grid[1:]) & (
-            heights.min() > VANISHING * heights.max()
-        )
-        if not len(gaps := np.flatnonzero(is_steep)):
-            return grid
-        middles = (grid[gaps] + grid[gaps + 1]) / 2
-        grid, values = (
-            np.insert(grid, gaps + 1, middles),
-            np.insert(values, gaps + 1, response(middles), axis=0),
+        steps = (Weights(*end[2:]).sizes(right[1] - left[1]) for end in (left, right))
+        is_steep = np.maximum(*steps) > STEP_PER_DISTANCE * goal.gain
+        is_steep &= (right[0] - left[0] > CLOSEST * right[0]) & (right[0] > lowest)
+        if not is_steep.any():
+            return np.sort(np.concatenate(found))
+        left, right = ([X[is_steep] for X in end] for end in (left, right))
+        found.append(middles := np.where(left[0] > 0, (left[0] + right[0]) / 2, right[0] / 1.5))
+        weights = limit.weights(middles, values := response(middles))
+        points = [middles, limit.whole(middles, values), weights.outputs, weights.inputs]
+        left, right = (
+            [np.concatenate(pair) for pair in zip(first, second, strict=True)]
+            for first, second in ((left, points), (points, right))
         )
 
 
@@ -139,4 +147,7 @@ def grid_for(
     poles: np.ndarray, response: Callable[[np.ndarray], np.ndarray], goal: Goal
 ) -> np.ndarray:
     """One that resolves this response, and any error in the goal's measure with these poles."""
-    return with_dips(resolving(poles, goal), response, goal)
+    grid = resolving(poles, goal)
+    if goal.relative_to not in ("frequency", "direction"):
+        return grid
+    return with_dips(grid, response, goal.unguarded().scaled_by(grid, response(grid), poles))

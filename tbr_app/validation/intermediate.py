@@ -35,11 +35,11 @@ class Intermediate:
         self._goal = goal
         self._grid = self._frequencies(model.poles)
         self._values = values = model.response(self._grid)
-        self._goal = goal.scaled_by(self._grid, values, model.D if self._reaches_infinity else None)
+        D = model.D if self._reaches_infinity else None
+        self._goal = goal.scaled_by(self._grid, values, model.poles, D)
         self.gain = self._goal.gain or 1.0
-        self.remainder = self.miss * float(
-            self._goal.weights(values).max()
-        )  # in the goal's measure
+        self._weights = self._goal.weights(self._grid, values)
+        self.remainder = self.miss * float(self._weights.largest.max())  # in the goal's measure
 
     @property
     def _reaches_infinity(self) -> bool:
@@ -62,7 +62,7 @@ class Intermediate:
 
     def sampled_error(self, rom: DenseModel) -> float:
         """Relative, and from below."""
-        errors = self._goal.errors(self._values, rom.response(self._grid))
+        errors = self._weights.sizes(self._values - rom.response(self._grid))
         return float(np.nan_to_num(errors.max(), nan=np.inf)) / self.gain
 
     def measure(self, rom: DenseModel) -> Validation:

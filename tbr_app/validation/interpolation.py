@@ -97,8 +97,8 @@ class Interpolation:
         while True:
             allowed = self._allowed(rom)
             fresh = self._fresh()
-            misses = np.abs(self._interpolated(fresh) - self._exact(fresh))
-            excess = (misses * self.goal.weights(self._exact(fresh)) / allowed).max((1, 2))
+            misses = self._weighted(fresh, self._interpolated(fresh) - self._exact(fresh))
+            excess = (misses / allowed).max((1, 2))
             if (excess <= 1).all():
                 if len(fresh) >= FRESH_CHECKS:
                     return True
@@ -120,6 +120,10 @@ class Interpolation:
         assert self._fit is not None
         return self._fit(frequencies) / self._scales + self._exact.system.D
 
+    def _weighted(self, frequencies: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """The sizes of the entries, at frequencies whose exact values are known."""
+        return np.abs(self.goal.weights(frequencies, self._exact(frequencies)).of(errors))
+
     def _fresh(self) -> np.ndarray:
         return self._usable(self._exact.values.keys() - self._fitted)
 
@@ -135,15 +139,17 @@ class Interpolation:
         """Whether the exact response itself is too rough here to be fitted, as on a sharp peak."""
         if len(self._fitted) <= STRICT_NODES or not frequency:
             return False
-        if (allowed > NOISY_BELOW * np.abs(self._exact.values[frequency])).all():
+        at = np.array([frequency])
+        if (allowed > NOISY_BELOW * self._weighted(at, self._exact(at))).all():
             return False
-        return bool((NOISE_MARGIN * self._exact.noise(frequency) > allowed).any())
+        noise = self._weighted(at, self._exact.noise(frequency)[None])
+        return bool((NOISE_MARGIN * noise > allowed).any())
 
     def _allowed(self, rom: DenseModel) -> np.ndarray:
         """For each channel, by the errors of its output and its input at the exact points."""
         known = np.array(list(self._exact.values))
         full = self._exact(known := known[self.goal.covers(known)])
-        errors = (np.abs(full - rom.response(known)) * self.goal.weights(full)).max(axis=0)
+        errors = self._weighted(known, full - rom.response(known)).max(axis=0)
         sizes = np.outer(errors.max(axis=1), errors.max(axis=0)) / (errors.max() or 1)
         share = STRICT if len(self._fitted) <= STRICT_NODES else SUFFICIENT
         return share * np.maximum(sizes, WEAKEST_CHANNEL * errors.max() + TINY)
@@ -163,8 +169,8 @@ class Interpolation:
         assert self._fit is not None
         rival = self._rivals[len(fresh) % len(self._rivals)]
         fitted = self._fit(candidates)
-        weights = self.goal.weights(fitted / self._scales + self._exact.system.D)
-        doubt = np.abs(fitted - rival(candidates)) * weights / (allowed * self._scales)
+        weights = self.goal.weights(candidates, fitted / self._scales + self._exact.system.D)
+        doubt = np.abs(weights.of((fitted - rival(candidates)) / self._scales)) / allowed
         # Away from the checks made so far; and where the fits agree, in the widest gap.
         score = doubt.max(axis=(1, 2)) + GAP_WEIGHT * log_distance(candidates, known)
         score *= np.minimum(log_distance(candidates, fresh) / INDEPENDENT, 1) ** 4

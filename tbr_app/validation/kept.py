@@ -13,8 +13,9 @@ from tbr_app.options.reduction import Sweep
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.kept import Kept
 from tbr_app.systems.stability import Spectrum
-from tbr_app.validation.goal import ZERO_CHANNEL, Goal
+from tbr_app.validation.goal import ZERO_CHANNEL, Goal, Known
 from tbr_app.validation.grid import reported_frequencies, resolving
+from tbr_app.validation.loop import with_reduced_controller
 from tbr_app.validation.response import ExactResponse
 from tbr_app.validation.result import Validation
 
@@ -113,6 +114,7 @@ def without_a_stable_part(
         full_stability=spectrum.stability,
         band=goal.band,
         relative_to="frequency",
+        loop=with_reduced_controller(replace(goal, known=Known()), rom),
         weighted_error=float(shares[worst]),
         kept_poles=poles[poles.real >= 0][: kept.order + len(kept.dropped)],
         dropped_poles=kept.dropped,

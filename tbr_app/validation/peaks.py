@@ -35,8 +35,22 @@ class Samples:
             0.0  # of the full response, where a bound stands in for solves at the peaks
         )
         self.full, self.reduced = full(frequencies), reduced(frequencies)
-        self.gains, self.errors = gains(self.full), goal.errors(self.full, self.reduced)
+        self.gains = gains(self.full)
+        self.errors, self.unguarded = self._errors(slice(None))
         self._limit = len(frequencies) + MAX_POINTS
+
+    def _errors(self, at: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """Under the strictest of the goal's limits, and under that of the tolerance alone."""
+        goal, w, full, reduced = self._goal, self.frequencies[at], self.full[at], self.reduced[at]
+        own = goal.limit.weights(w, full).sizes(full - reduced) if goal.is_relative else None
+        own = gains(full - reduced) if own is None else own
+        guarded = (guard.weights(w, full).sizes(full - reduced) for guard in goal.safeguards)
+        return np.max([own, *guarded], axis=0), own
+
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """The names of those whose peaks count."""
+        return ("errors", "gains") + ("unguarded",) * bool(self._goal.safeguards)
 
     @property
     def exhausted(self) -> bool:
@@ -44,16 +58,16 @@ class Samples:
 
     @property
     def absolute_errors(self) -> np.ndarray:
-        return gains(self.full - self.reduced) if self._goal.is_weighted else self.errors
+        return gains(self.full - self.reduced) if self._goal.is_relative else self.unguarded
 
     @property
     def tops(self) -> np.ndarray:
         """Where the error is largest, and where the gain is."""
-        return np.array([self.errors.argmax(), self.gains.argmax()])
+        return np.array([getattr(self, curve).argmax() for curve in self.curves])
 
     def correct(self, indices: np.ndarray, full: np.ndarray) -> None:
         self.full[indices], self.gains[indices] = full, gains(full)
-        self.errors[indices] = self._goal.errors(full, self.reduced[indices])
+        self.errors[indices], self.unguarded[indices] = self._errors(indices)
 
     def add(self, frequencies: np.ndarray) -> bool:
         """Whether any of them was new."""
@@ -64,18 +78,19 @@ class Samples:
             return False
         more = Samples(self._full, self._reduced, new, self._goal)
         order = np.argsort(np.concatenate([self.frequencies, new]))
-        for name in ("frequencies", "full", "reduced", "gains", "errors"):
+        for name in ("frequencies", "full", "reduced", "gains", "errors", "unguarded"):
             setattr(self, name, np.concatenate([getattr(self, name), getattr(more, name)])[order])
         return True
 
     def visit_resonances(self, poles: np.ndarray) -> None:
-        sharp = resonances(poles)
+        sharp = resonances(np.r_[poles, self._goal.weight_poles])
         lowest = self.frequencies[0] or self.frequencies[1]
         sharp = sharp[(sharp.imag > lowest) & (sharp.imag < self.frequencies[-1])]
         self.add(sharp.imag)
         at = np.searchsorted(self.frequencies, sharp.imag * (1 - 2 * CLOSEST))
-        nearby = self.errors[np.clip(at[:, None] + [-1, 0, 1], 0, len(self.errors) - 1)].max(axis=1)
-        high = sharp[nearby >= WORTH_A_LOOK * self.errors.max()]
+        around = np.clip(at[:, None] + [-1, 0, 1], 0, len(self.errors) - 1)
+        shares = (X[around].max(axis=1) / (X.max() or 1) for X in (self.errors, self.unguarded))
+        high = sharp[np.maximum(*shares) >= WORTH_A_LOOK]
         self.add((high.imag[:, None] + high.real[:, None] * ACROSS_A_RESONANCE).ravel())
         self.add(with_dips(self.frequencies, self._full, self._goal))
         self._limit = len(self.frequencies) + MAX_POINTS
@@ -100,7 +115,7 @@ class Samples:
 
     def climb(self, noise: float = 0.0) -> None:
         """To the peaks of the error and of the gain."""
-        for curve in ("errors", "gains"):
+        for curve in self.curves:
             self.climb_one(curve, noise)
 
     def climb_one(self, curve: str, noise: float) -> None:

@@ -20,7 +20,7 @@ from tbr_app.structures.rigid import Support
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.poles import UNDAMPED
 from tbr_app.validation.axis import FAR_OFF
-from tbr_app.validation.goal import ZERO_IN_MODES, Goal
+from tbr_app.validation.goal import ZERO_IN_MODES, Goal, Known
 from tbr_app.validation.grid import BEYOND_THE_BAND, grid_for, log_distance, resolving
 from tbr_app.validation.result import ModalReference, Mode
 from tbr_app.wording import LOWER_THE_PENALTIES, pole_text
@@ -81,7 +81,7 @@ class Reference:
         self.modes = self._before = self.krylov.find_the_counted_modes()
         if support is not Support.FREE:
             self.modes.require_support()
-        if request.rtol and request.relative_to == "peak" and not request.offset:
+        if request.rtol and request.measure == "peak" and not request.offset:
             self.goal = replace(self.goal, peak_from=self._above_the_slow_modes())
         if request.match_dc and not self.modes.rigid_count:
             self.krylov.release()
@@ -167,7 +167,9 @@ class Reference:
         through all the shifts so far before the change from a higher one counts as the error.
         """
         of_the_solves, grid = self.uncertainty, self._change()[0]
-        allowed = accuracy * self.gain / self.goal.weights(self.flexible.response(grid))
+        allowed = (
+            accuracy * self.gain / self.goal.weights(grid, self.flexible.response(grid)).entries
+        )
         forces = damper_forces(self.krylov, self.modes, grid, NEGLECTED_FORCES * allowed)
         self._loads = np.hstack([self.matrices.loads, forces])
         reached, self._shift_number = self._shift_number, -1
@@ -207,7 +209,7 @@ class Reference:
             full = own + solved - self.krylov.basis.response_at(frequency)
         else:
             full = solved - self.modes.rigid_as_given.response(at)
-        return float(self.goal.errors(full, own)[0]) / self.gain
+        return float(self.goal.errors(at, full, own)[0]) / self.gain
 
     def _of_missing_modes(self) -> tuple[np.ndarray, np.ndarray]:
         """Frequencies above the modes that were counted, and how large the error can be there."""
@@ -220,8 +222,8 @@ class Reference:
                 grid_for(self.flexible.poles, self.flexible.response, above), everywhere
             )
             bounds = largest_errors(self.krylov.basis, self.modes, grid)
-            weights = self.goal.weights(self.flexible.response(grid))
-            self._missing = self.modes, grid, self.goal.size(bounds * weights) / self.gain
+            weights = self.goal.weights(grid, self.flexible.response(grid))
+            self._missing = self.modes, grid, weights.largest_sizes(bounds) / self.gain
         return self._missing[1:]
 
     def _most_doubtful(self, count: int) -> list[float]:
@@ -238,7 +240,7 @@ class Reference:
         )
         grid, change = grid[usable], change[usable]
         values = self.flexible.response(grid)
-        heights = gains(values * self.goal.weights(values))
+        heights = gains(self.goal.weights(grid, values).of(values))
         chosen: list[float] = []
         for k in range(count):
             gaps = np.minimum(log_distance(grid, np.array(self.solved + chosen)), 1)
@@ -253,11 +255,12 @@ class Reference:
 
     def _distance_from(self, other: SmallStructure) -> tuple[np.ndarray, np.ndarray]:
         """A grid, and the distance from `other` on it. The goal's weights are renewed first."""
-        grid = grid_for(self.flexible.poles, self.flexible.response, self.goal)
-        now = self.flexible.response(grid)
-        zero = ZERO_IN_MODES * self.flexible.levels(grid)
-        self.goal = replace(self.goal, zero=zero).scaled_by(grid, now)
-        return grid, self.goal.errors(now, other.response(grid)) / self.gain
+        flexible, rigid = self.flexible, self.modes.rigid.seen().first_order()
+        goal = replace(self.goal, known=Known(rigid if rigid.order else None))
+        now = flexible.response(grid := grid_for(flexible.poles, flexible.response, goal))
+        known = replace(goal.known, zero=ZERO_IN_MODES * flexible.levels(grid))
+        self.goal = replace(goal, known=known).scaled_by(grid, now, flexible.poles)
+        return grid, self.goal.errors(grid, now, other.response(grid)) / self.gain
 
     @property
     def gain(self) -> float:

@@ -9,6 +9,9 @@ import numpy as np
 from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.systems.stability import Stability
 from tbr_app.systems.system import Kind
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.loop import LoopStability
+from tbr_app.validation.safeguards import Finding
 from tbr_app.wording import pole_text
 
 # A channel under this share of the peak gain can be wrong by 10% at the default rtol.
@@ -84,7 +87,11 @@ class Validation:
     axis_warnings: tuple[str, ...] = ()  # what the offset has done on the imaginary axis
     band: tuple[float, float] | None = None
     relative_to: str = "peak"
-    weighted_error: float | None = None  # against each channel's peak or each frequency's gain
+    weighted_error: float | None = None  # in the measure of `relative_to`, unless that is the peak
+    largest_weight: float = 1.0  # the most by which that measure magnifies an error
+    safeguards: tuple[Finding, ...] = ()  # of those that the tolerance does not imply
+    loop: LoopStability | None = None  # if the model is a controller
+    goal: Goal = field(default_factory=Goal)  # with its weights, and in continuous time
     kept_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))  # among `poles`
     # The full model's poles on and beyond the axis that no input reaches or no output sees.
     dropped_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
@@ -101,8 +108,9 @@ class Validation:
 
     @property
     def doubt(self) -> float:
-        """How far the response of a structure's modes may be from the full one."""
-        return self.reference.uncertainty * self.peak_gain if self.reference else 0.0
+        """How far a structure's modes, or the small models of a loop, may move the error."""
+        of_the_modes = self.reference.uncertainty if self.reference else 0.0
+        return (of_the_modes + (self.loop.doubt if self.loop else 0.0)) * self.peak_gain
 
     @property
     def rightmost(self) -> float:
@@ -167,7 +175,9 @@ class Validation:
                     f"{zero} of the channels are so weak that they count as zero. They are held to "
                     "a small share of the other channels of their ports, not to their own peak."
                 )
-        elif weak := [k for k in self.weak_channels if self.channel_relative_errors[k] > rtol]:
+        elif self.relative_to in ("peak", "frequency") and (
+            weak := [k for k in self.weak_channels if self.channel_relative_errors[k] > rtol]
+        ):
             row, column = weak[0]
             source = input_names[column] if input_names else f"input {column + 1}"
             sensor = output_names[row] if output_names else f"output {row + 1}"
@@ -177,8 +187,7 @@ class Validation:
                 f"The channel from {source} to {sensor} is far weaker than the "
                 f"rest ({self.channel_gains[row, column] / self.peak_gain:.1e} of the peak gain), "
                 f"and its own relative error is {self.channel_relative_errors[row, column]:.2g}."
-                f"{others} If weak channels matter, set {remedy}reduction.relative_to: channel, "
-                "whose error is only sampled. Channels near rounding then need a loose rtol."
+                f"{others} If weak channels matter, set {remedy}reduction.relative_to: channel."
             )
         if not self.peaks_resolved:
             warnings.append(

@@ -11,6 +11,7 @@ from tbr_app.systems.system import Kind
 from tbr_app.validation.axis import structure_warnings
 from tbr_app.validation.figures import curves, peak_figures
 from tbr_app.validation.grid import reported_frequencies, resolving, with_dips
+from tbr_app.validation.loop import with_reduced_controller
 from tbr_app.validation.peaks import Samples
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.result import Validation
@@ -74,6 +75,7 @@ def measured(
         dropped_poles=np.zeros(not_stable - len(kept_poles), complex),
         is_of_stable_part=len(kept_poles) > 0,
         reference=reference.description(),
+        loop=with_reduced_controller(goal, rom),
     )
     if not offset:
         return result

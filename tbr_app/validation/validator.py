@@ -16,7 +16,7 @@ from tbr_app.systems.stability import LARGEST_DENSE_ORDER, Spectrum
 from tbr_app.systems.system import System
 from tbr_app.validation.axis import axis_warnings
 from tbr_app.validation.figures import curves, peak_figures
-from tbr_app.validation.goal import Goal
+from tbr_app.validation.goal import NO_POLES, Goal
 from tbr_app.validation.grid import reported_frequencies, resonances, scan
 from tbr_app.validation.interpolation import (
     NOISY_BELOW,
@@ -24,6 +24,7 @@ from tbr_app.validation.interpolation import (
     port_scales,
     start_frequencies,
 )
+from tbr_app.validation.loop import with_reduced_controller
 from tbr_app.validation.peaks import PEAK_ACCURACY, Response, Samples
 from tbr_app.validation.response import ExactResponse
 from tbr_app.validation.result import Validation
@@ -44,7 +45,9 @@ SMALL_REMAINDER, LARGEST_REMAINDER = 0.03, 0.1
 MOST_DEFECTS = 0.5  # likewise
 ROUGH_MISS = 1e-2  # of an error that is only plotted
 OUTSIDE_POINTS = 24  # that are solved for, only to plot what happens outside a band
-NO_POLES = np.empty(0, complex)
+# Weights from a first search may rest on a stand-in that was too rough for them. They are found
+# anew while the largest grows by this factor.
+STRICTER, MOST_WEIGHINGS = 1.1, 3
 
 
 class Enclosing(Protocol):
@@ -83,7 +86,15 @@ class Validator:
         cache: str | os.PathLike[str] | None = None,
         on_solve: Callable[[int], None] | None = None,
     ) -> None:
-        self.system, self._spectrum, self._sweep, self._goal = system, spectrum, sweep, goal
+        has_all = len(spectrum.poles) == system.order
+        known = replace(
+            goal.known,
+            poles=spectrum.poles if has_all else NO_POLES,
+            penalties_above=spectrum.penalties_above,
+            units=np.outer(system.C.norm(), system.B.norm()),
+        )
+        self.unscaled_goal = self._goal = goal = replace(goal, known=known)
+        self.system, self._spectrum, self._sweep = system, spectrum, sweep
         self.exact = ExactResponse(system, cache, on_solve)
         if spectrum.steady_state is not None:
             self.exact.values.setdefault(0.0, spectrum.steady_state + 0j)
@@ -124,9 +135,11 @@ class Validator:
         `outside` stands in for the full response outside the band, and `near` everywhere.
         """
         try:
-            if self._goal.is_weighted and self._goal.gain is None:
-                self._find_the_weights(self._search(rom, hints, near)[0])
             samples, miss = self._search(rom, hints, near)
+            for _ in range(MOST_WEIGHINGS * self._lacks_its_weights):
+                if not self._find_the_weights(samples, hints if len(hints) else rom.poles):
+                    break
+                samples, miss = self._search(rom, hints, near)
             result = self._summary(rom, samples, miss, outside)
         finally:
             self.exact.save()
@@ -152,10 +165,26 @@ class Validator:
             return samples, self._interpolation.miss
         return self._exactly(rom, grid, poles), None
 
-    def _find_the_weights(self, samples: Samples) -> None:
-        at_infinity = None if self._goal.band else self.system.D
-        self._goal = self._goal.scaled_by(samples.frequencies, samples.full, at_infinity)
-        self._interpolation.goal = self._goal
+    @property
+    def _lacks_its_weights(self) -> bool:
+        goal = self._goal
+        return goal.gain is None and (goal.is_relative or goal.request.safeguard is not None)
+
+    def _find_the_weights(self, samples: Samples, poles: np.ndarray) -> bool:
+        """Whether they call for another search."""
+        w, full, before = samples.frequencies, samples.full, self._goal
+        goal = before.scaled_by(w, full, poles, None if before.band else self.system.D)
+        if before.gain is not None:
+            new, old = (each.weights(w, full).largest for each in (goal, before))
+            if (new <= STRICTER * old).all():
+                return False
+        self._goal = self._interpolation.goal = goal
+        return goal.is_weighted
+
+    @property
+    def strictness(self) -> float:
+        """By what factor a safeguard can ask for more than the tolerance, once that is known."""
+        return max([1.0, *(guard.largest_weight for guard in self._goal.safeguards)])
 
     def sampled_error(self, rom: DenseModel, enough: float = np.inf) -> float:
         """The error at the frequencies of the last measurement: from below, and without solves.
@@ -165,10 +194,12 @@ class Validator:
         assert self._last is not None
         frequencies, full = self._last.frequencies, self._last.full
         few = self._error_peaks[-RECENT_PEAKS:]
-        errors = self._goal.errors(full[few], rom.response(frequencies[few]))
+        errors = self._goal.errors(frequencies[few], full[few], rom.response(frequencies[few]))
         if errors.max() <= enough:
             some = slice(None, None, stride := 1 + full.size // SURVEYED_VALUES)
-            errors = self._goal.errors(full[some], rom.response(frequencies[some]))
+            errors = self._goal.errors(
+                frequencies[some], full[some], rom.response(frequencies[some])
+            )
             self._error_peaks.append(stride * int(np.argmax(errors)))
         return float(errors.max())
 
@@ -181,9 +212,10 @@ class Validator:
             and full.size <= SURVEYED_VALUES
             and (diagonal := diagonalised(rom.A))
         ):
-            rough = self._goal.errors(full, diagonal.response(rom.B, rom.C)(frequencies) + rom.D)
-            top = [int(np.argmax(rough))]
-            error = float(self._goal.errors(full[top], rom.response(frequencies[top]))[0])
+            reduced = diagonal.response(rom.B, rom.C)(frequencies) + rom.D
+            rough = self._goal.errors(frequencies, full, reduced)
+            w = frequencies[top := [int(np.argmax(rough))]]
+            error = float(self._goal.errors(w, full[top], rom.response(w))[0])
             if abs(error - rough.max()) <= ROUGH_MISS * error:
                 return error
         return self.sampled_error(rom)
@@ -232,11 +264,13 @@ class Validator:
         return samples
 
     def _checked(self, samples: Samples, checked: np.ndarray) -> tuple[Samples, float] | None:
-        """Against exact solves at these samples, of which the first has the largest error."""
-        values, exact = samples.full[checked], self.exact(samples.frequencies[checked])
-        if (miss := self._goal.errors(exact, values).max()) > FRACTIONS_MISS * samples.errors.max():
-            return None
-        samples.errors[checked[0]] += miss
+        """Against exact solves at these samples, among which are those with the largest errors."""
+        w, values = samples.frequencies[checked], samples.full[checked]
+        exact, goals = self.exact(w), (self._goal, self._goal.unguarded())
+        for goal, errors in zip(goals, (samples.errors, samples.unguarded), strict=True):
+            if (miss := goal.errors(w, exact, values).max()) > FRACTIONS_MISS * errors.max():
+                return None
+            errors[np.argmax(errors)] += miss
         return samples, float(gains(exact - values).max())
 
     def _by_interpolation(
@@ -259,7 +293,7 @@ class Validator:
             is_exact = np.isin(samples.frequencies, list(self.exact.values))
             unconfirmed = [
                 samples.frequencies[np.argmax(curve)]
-                for curve in (samples.errors, samples.gains)
+                for curve in (getattr(samples, name) for name in samples.curves)
                 if curve.max() > (1 + PEAK_ACCURACY) * curve[is_exact].max()
             ]
             if not unconfirmed:
@@ -302,13 +336,13 @@ class Validator:
 
     def _noise(self, samples: Samples) -> float:
         """The rounding in the full response where the error is largest, if it can matter."""
-        if samples.errors.max() >= NOISY_BELOW * samples.gains.max():
+        w, full = (X[[np.argmax(samples.errors)]] for X in (samples.frequencies, samples.full))
+        weights, level = self._goal.weights(w, full), float(samples.gains.max())
+        level = max(level, float(weights.largest[0] * gains(full)[0]))
+        if samples.errors.max() >= NOISY_BELOW * level:
             return 0.0
-        worst = max(
-            float(samples.frequencies[np.argmax(samples.errors)]),
-            min(self._spectrum.slowest, self._goal.high),
-        )
-        return max(float(np.linalg.norm(self.exact.noise(worst), 2)), 4 * EPS * samples.gains.max())
+        worst = max(float(w[0]), min(self._spectrum.slowest, self._goal.high))
+        return max(float(weights.largest_sizes(self.exact.noise(worst)[None])[0]), 4 * EPS * level)
 
     def _summary(
         self, rom: DenseModel, samples: Samples, miss: float | None, stand_in: Response | None
@@ -335,6 +369,7 @@ class Validator:
             exact_solves=len(known),
             interpolation_error=miss,
             remainder=samples.uncertainty,
+            loop=with_reduced_controller(self._goal, rom),
             full_kind=self.system.kind,
             full_stability=self._spectrum.stability,
         )

@@ -27,11 +27,11 @@ class BandBalancing:
         self._target, model = target, target.inverted
         # A width in s becomes one in t, since |dt| = |ds| / |s - centre|^2.
         widths = (target.widths / np.abs(target.distances))[:, None, None]
-        sides = zip((model.transposed(), model), target.port_scales, strict=True)
+        t, sides = -1j / target.distances, ((model.transposed(), True), (model, False))
         with parallel_blas(model.order**2 * len(widths)):
             Zo, Zc = (
-                root_of(real_columns(side.states(-1j / target.distances) * widths * scales))
-                for side, scales in sides
+                root_of(real_columns(target.weighted(side.states(t), is_dual) * widths))
+                for side, is_dual in sides
             )
             U, self.values, Vt = thin_svd(Zo.T @ Zc)
         self.largest_order = k = int((self.values > LEAST_NOISE * self.values.max(initial=0)).sum())
@@ -44,7 +44,8 @@ class BandBalancing:
         try:
             model = self._target.restored(self._balanced.leading(order))
             if model.stable:
-                return Fit(with_fitted_ports(model, self._target))
+                is_fitted = not self._target.mixes_outputs
+                return Fit(with_fitted_ports(model, self._target) if is_fitted else model)
             return Fit(
                 with_fitted_ports(_stabilised(model), self._target, ROUNDS), is_mirrored=True
             )

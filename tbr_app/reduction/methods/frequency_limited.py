@@ -18,7 +18,7 @@ from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError, RequirementNotMet
 from tbr_app.linalg.matrices import TINY
 from tbr_app.options.reduction import DEFAULT_RTOL
-from tbr_app.reduction.interfaces import Candidate, Fit, Method
+from tbr_app.reduction.interfaces import MOST_MEASURED, Candidate, Fit, Method
 from tbr_app.reduction.methods.band_balancing import BandBalancing
 from tbr_app.reduction.methods.modal import KeptModes
 from tbr_app.reduction.methods.pod_dissipative import DissipativePod
@@ -31,13 +31,13 @@ from tbr_app.reduction.surrogates.problem import NOTHING_TO_REDUCE
 from tbr_app.reduction.surrogates.sampled import SampledSurrogate
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.loop import with_reduced_controller
 from tbr_app.validation.passivity import NEGLIGIBLE, lacking, sampled_passivity
 from tbr_app.validation.result import Validation
 from tbr_app.validation.structure import SHARE
 
 # Exact natural frequencies are worth an error that is this much larger, or about one mode more.
 EXACT_MODES = 10.0
-MOST_MEASURED = 8  # orders that pass on the samples; if all of them fail, the surrogate is off
 
 
 class FrequencyLimited(Method):
@@ -49,7 +49,10 @@ class FrequencyLimited(Method):
         self.target = target = surrogate.target()
         if not (target.values != target.values[0]).any():
             raise InputError(NOTHING_TO_REDUCE)
-        self.gain = target.goal.gain or 1.0
+        self.gain, self._is_by_direction = (
+            target.goal.gain or 1.0,
+            self.request.measure == "direction",
+        )
         with surrogate.watch.timing("reduction"):
             self._prepare(ports * (self.request.passive is True))
 
@@ -92,7 +95,9 @@ class FrequencyLimited(Method):
 
     def _surely_stable(self, order: int) -> Fit | None:
         model = (fit := self._projected(order)) and fit.model
-        return Fit(with_fitted_ports(model, self.target)) if model and model.stable else None
+        if not (model and model.stable):
+            return None
+        return Fit(model if self.target.mixes_outputs else with_fitted_ports(model, self.target))
 
     def at(self, order: int) -> Fit | None:
         return self._tried(order)[0]
@@ -112,7 +117,8 @@ class FrequencyLimited(Method):
                 and (kept := self._judged(self._kept.fit(order)))[1] <= EXACT_MODES * best[1]
             ):
                 best = kept
-            if self.step == 1 and (best[0] is None or best[0].is_mirrored):
+            is_doubtful = best[0] is None or best[0].is_mirrored or self._is_by_direction
+            if self.step == 1 and is_doubtful:
                 other = self._judged(self._surely_stable(order))
                 best = other if other[1] * (EXACT_MODES if self._kept else 1) < best[1] else best
             if order == self.largest and isinstance(source := self.target.source, DenseModel):
@@ -130,8 +136,9 @@ class FrequencyLimited(Method):
                 gain = self.target.goal.gain or 0.0
                 lift = lacking(fit.model, self._ports, gain)
                 steady = np.abs(self.target.values[0]).max()
-                if self.request.match_dc and lift.max() <= NEGLIGIBLE * gain:
-                    lift = 0 * lift  # it is rounding, and would spoil a steady state of zero
+                is_delicate = self.request.match_dc or (self._is_by_direction and fit is fits[0])
+                if is_delicate and lift.max() <= NEGLIGIBLE * gain:
+                    lift = 0 * lift  # it is rounding, and would spoil a gain of nearly zero
                 if not (self.request.match_dc and lift.max() > DC_TOLERANCE * steady / 2):
                     fit = fit.plus(lift) if lift.any() else fit
                     error = self.target.error(fit) if lift.any() else error
@@ -142,6 +149,10 @@ class FrequencyLimited(Method):
         if fit and fit.structure and self.request.match_dc:
             fit = fit.plus(self.target.inverted.D - fit.structure.inverted_at(0.0).D)
         error = self.target.error(fit)
+        loop = (
+            with_reduced_controller(self.target.goal, fit.model) if fit and error < np.inf else None
+        )
+        error = np.inf if loop and not loop.is_stable else error
         return fit if error < np.inf else None, error
 
     def bases(self, fit: Fit) -> tuple[VectorArray, VectorArray]:
@@ -194,6 +205,7 @@ class FrequencyLimited(Method):
             return order
         request, kind = self.request, "passive" if self._ports else "stable"
         kind += " model with the exact steady state" if request.match_dc else " model"
+        kind += " that keeps the loop stable" * (request.plant is not None)
         if request.order or self.is_capped:
             key = "order" if request.order else "max_order"
             advice = f"up to order {getattr(request, key)}. Raise reduction.{key}."

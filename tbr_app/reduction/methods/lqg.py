@@ -43,8 +43,8 @@ from tbr_app.systems.discrete import (
     without_infinite,
 )
 from tbr_app.systems.explicit import as_lti
-from tbr_app.validation.goal import Goal
-from tbr_app.validation.grid import resolving
+from tbr_app.systems.loop import ClosedLoop
+from tbr_app.validation.loop import SAMPLED_PEAK, peak_of
 from tbr_app.validation.result import Validation
 from tbr_app.wording import number, told_apart
 
@@ -57,7 +57,6 @@ BOOSTS = 1.0, 1e5, 1e10
 UNSOLVED = 1e-4  # a last change above this leaves the values in doubt from their fourth digit
 ROUNDING = 1e-9  # in the gap, against the gain up to 1: what Riccati equations commonly reach
 OF_THE_BOUND = 0.1  # what the intermediate model may add; where the gain is high, it adds far less
-SAMPLED_PEAK = 2.0  # a grid that resolves the poles finds far more than half of a peak
 # With a gain above this, a result that keeps more than this share of so many states earns a hint.
 HIGH_GAIN, MOST_OF, MANY_STATES = 100.0, 0.8, 30
 HIDDEN_BY_THE_LOOP = (
@@ -130,12 +129,9 @@ class Lqg(Rebalancing):
             )
             failure = f"{text} Add an actuator or a sensor for them, or restrain them."
             return False, np.inf, Check("Controller", False, text, failure)
-        A = np.block([[G.A, G.B @ K.C], [K.B @ G.C, K.A + K.B @ G.D @ K.C]])
-        B, C = np.pad(K.B, ((G.order, 0), (0, 0))), np.pad(K.C, ((0, 0), (G.order, 0)))
-        loop = DenseModel(A, B, C, K.D)
+        loop = ClosedLoop(G, K).controller_response
         loop = small_transform(loop, period) if period else loop
-        peak = gains(loop.response(resolving(loop.poles, Goal()))).max()
-        margin = 1 / (SAMPLED_PEAK * peak) if peak else np.inf
+        margin = 1 / peak if (peak := peak_of(loop)) else np.inf
         if not miss < margin:
             text = (
                 f"{ours} could not be checked: its loop turns on an error of {number(margin, 2)}, "

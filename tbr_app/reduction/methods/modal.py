@@ -24,12 +24,10 @@ class KeptModes:
         modes = np.flatnonzero(inside)
         near = np.searchsorted(target.frequencies, w[modes]).clip(max=len(target.frequencies) - 1)
         peaks = [
-            whole.part(modes[[k]]).response(w[modes[[k]]]) * target.weights[at]
+            target.weights[[at]].sizes(whole.part(modes[[k]]).response(w[modes[[k]]]))[0]
             for k, at in enumerate(near)
         ]
-        heights = np.array([target.goal.size(peak)[0] for peak in peaks]) / (
-            target.goal.gain or 1.0
-        )
+        heights = np.array(peaks) / (target.goal.gain or 1.0)
         self._modes, self._heights = modes[np.argsort(-heights)], np.append(-np.sort(-heights), 0)
         self._others = replace(whole.part(~inside), D=whole.D)
         self._rest = replace(target, source=self._others)

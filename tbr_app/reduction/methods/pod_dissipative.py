@@ -23,8 +23,10 @@ class DissipativePod:
         assert isinstance(source, ShiftInverted)
         self._target, self._source, t = target, source, source.arguments(target.frequencies)
         widths = (target.widths / np.abs(target.distances))[:, None, None]
-        sides = zip((source.model.transposed(), source.model), target.port_scales, strict=True)
-        Y, X = (root_of(real_columns(side.states(t) * widths * scales)).T for side, scales in sides)
+        Y, X = (
+            root_of(real_columns(target.weighted(side.states(t), is_dual) * widths)).T
+            for side, is_dual in ((source.model.transposed(), True), (source.model, False))
+        )
         X, Y = (Z / max(float(np.linalg.norm(Z)), TINY) for Z in (X, Y))
         self._shapes = [
             thin_svd(np.vstack([(1 - share) * X, share * Y]))[2].T for share in DUAL_SHARES

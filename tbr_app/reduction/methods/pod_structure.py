@@ -25,8 +25,8 @@ class StructurePod:
         assert isinstance(target.source, SmallStructure)
         self._target, self._structure = target, target.source
         Y, X = (
-            target.source.states(target.frequencies, dual) * scales
-            for dual, scales in zip((True, False), target.port_scales, strict=True)
+            target.weighted(target.source.states(target.frequencies, is_dual), is_dual)
+            for is_dual in (True, False)
         )
         of_X, of_Y = (np.maximum(np.linalg.norm(Z, axis=(1, 2)), TINY**0.25) for Z in (X, Y))
         weights = target.widths * np.sqrt(of_X * of_Y)

@@ -6,6 +6,7 @@ import scipy.linalg as la
 from tbr_app.linalg.matrices import TINY
 from tbr_app.reduction.methods.target import Target, real_columns
 from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.weights import Weights, times
 
 INDEPENDENT = 1e-11  # of the columns of a fit; with less, its terms would cancel by more than that
 
@@ -14,27 +15,25 @@ def with_fitted_ports(model: DenseModel, target: Target, rounds: int = 0) -> Den
     """Fits C, and then B and C alternately. The result has the target's response at its centre."""
     if not model.order:
         return model
-    sampled = target.values - target.inverted.D, target.weights
+    rises, weights = target.values - target.inverted.D, target.weights
     for _ in range(rounds):
-        model = _with_fitted_outputs(model, target, *sampled).transposed()
-        model = _with_fitted_outputs(model, target, *(X.mT for X in sampled)).transposed()
-    model = _with_fitted_outputs(model, target, *sampled)
+        model = _with_fitted_outputs(model, target, rises, weights).transposed()
+        model = _with_fitted_outputs(model, target, rises.mT, weights.transposed()).transposed()
+    model = _with_fitted_outputs(model, target, rises, weights)
     steady = np.linalg.solve(model.shifted(target.centre).A, model.B)
     return DenseModel(model.A, model.B, model.C, target.inverted.D + model.C @ steady)
 
 
 def _with_fitted_outputs(
-    model: DenseModel, target: Target, rises: np.ndarray, weights: np.ndarray
+    model: DenseModel, target: Target, rises: np.ndarray, weights: Weights
 ) -> DenseModel:
     """`G(s) - G(c) = C (c - s) R(s) R(c) B`, with `R(s) = (s - A)^-1`, is linear in C."""
     steady = np.linalg.solve(model.shifted(target.centre).A, model.B)
     basis = DenseModel(model.A, steady, model.C, model.D).states(target.frequencies)
     basis = basis * target.distances[:, None, None]
     misses, C = rises - model.C @ basis, model.C.copy()
-    by_row = target.goal.relative_to == "channel"
-    for rows in [[row] for row in range(len(C))] if by_row else [list(range(len(C)))]:
-        own = weights[:, rows[:1]]
-        C[rows] += least_squares(basis * own, misses[:, rows] * own)
+    for rows, side in weights.by_rows():
+        C[rows] += least_squares(times(basis, side), times(misses[:, rows], side))
     return DenseModel(model.A, model.B, C, model.D)
 
 

@@ -155,7 +155,7 @@ class Rebalancing(Method):
 
         def full(negligible: float) -> Enclosure:
             near = enclosed(Entries.of_model(self.intermediate), band_of(request), negligible)
-            return near._replace(radius=near.radius + proven)
+            return near._replace(radius=near.radius + proven, local_radii=None)
 
         return proof_against(full, partial(Entries.of_model, fit.model), request, measured)
 

@@ -13,36 +13,39 @@ from tbr_app.systems.dense import NEARLY_ZERO, DenseModel
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import grid_for, resonances
 from tbr_app.validation.interpolation import port_scales
+from tbr_app.validation.weights import Weights, times
 
 # A feedthrough of this multiple of the gain cancels against the states, and costs eight digits.
 CANCELLING = 1e8
+
+Source = DenseModel | SmallStructure | ShiftInverted
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
     """The weights may be those of a larger model, of which this is a part."""
 
-    source: DenseModel | SmallStructure | ShiftInverted
+    source: Source
     goal: Goal
     frequencies: np.ndarray
-    weights: np.ndarray  # of the error, as in `Goal.weights`
+    weights: Weights  # of the error at those
     port_scales: tuple[np.ndarray, np.ndarray]  # for the outputs and the inputs, in balancing
     centre: float  # on the real axis; a reduced model matches the response there
 
     @classmethod
     def of(
         cls,
-        source: DenseModel | SmallStructure | ShiftInverted,
+        source: Source,
         goal: Goal,
         scale_ports: bool,
         match_dc: bool,
     ) -> "Target":
         frequencies = grid_for(source.poles, source.response, goal)
         values = source.response(frequencies)
-        goal = goal.scaled_by(frequencies, values)
+        goal = goal.scaled_by(frequencies, values, source.poles)
         centre = 0.0 if match_dc or not goal.low else float(np.sqrt(goal.low * goal.high))
         centre = source.centre if isinstance(source, ShiftInverted) else centre
-        weights = np.broadcast_to(goal.weights(values), values.shape)
+        weights = goal.weights(frequencies, values)
         return cls(source, goal, frequencies, weights, scales_for(goal, scale_ports), centre)
 
     @cached_property
@@ -56,9 +59,18 @@ class Target:
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """Quadrature weights for a Gramian, with the square root of the goal's on either side."""
-        by_frequency = 1.0 if self.goal.relative_to == "channel" else self.weights[:, 0, 0]
-        return np.sqrt(np.gradient(self.frequencies) * by_frequency)
+        """The square roots of the quadrature weights for a Gramian."""
+        return np.sqrt(np.gradient(self.frequencies))
+
+    @property
+    def mixes_outputs(self) -> bool:
+        """Then a least-squares fit, which takes each output by itself, has the wrong weights."""
+        return self.weights.outputs.ndim == 3 and self.weights.outputs.shape[1] > 1
+
+    def weighted(self, states: np.ndarray, dual: bool) -> np.ndarray:
+        """The states of the model or of its dual, with the weights of their side."""
+        side = self.weights.outputs if dual else self.weights.inputs
+        return times(states * self.port_scales[not dual], side)
 
     @cached_property
     def inverted(self) -> DenseModel:
@@ -88,12 +100,12 @@ class Target:
             return np.inf
         if np.abs(fit.model.D).max(initial=0) > self._largest_feedthrough:
             return np.inf
-        errors = self.goal.size((self.values - fit.model.response(self.frequencies)) * self.weights)
+        errors = self.weights.sizes(self.values - fit.model.response(self.frequencies))
         own = resonances(fit.model.poles).imag
         if len(own := own[self.goal.covers(own)]):
             nearest = np.searchsorted(self.frequencies, own).clip(max=len(self.frequencies) - 1)
             difference = self.source.response(own) - fit.model.response(own)
-            errors = np.append(errors, self.goal.size(difference * self.weights[nearest]))
+            errors = np.append(errors, self.weights[nearest].sizes(difference))
         return float(np.nan_to_num(errors.max(), nan=np.inf)) / (self.goal.gain or 1.0)
 
 

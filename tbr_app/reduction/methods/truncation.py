@@ -8,6 +8,7 @@ Int. J. Control 39 (1984).
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from pymor.vectorarrays.interface import VectorArray
 from tbr_app.checks import Evidence
 from tbr_app.checks.verdict import Proof
 from tbr_app.reduction.dense_proof import DenseProver
-from tbr_app.reduction.interfaces import Candidate, Fit, Method
+from tbr_app.reduction.interfaces import MOST_MEASURED, Candidate, Fit, Method
 from tbr_app.reduction.other_orders import OtherOrders, affordable
 from tbr_app.reduction.surrogates.factors import Factors
 from tbr_app.reduction.surrogates.projection import BalancedModels
@@ -53,7 +54,8 @@ class Truncation(Method):
             self.gain = factors.least_gain(hankel)
             tolerance = request.tolerance(self.gain)
             # The allowances take half of the tolerance at most, so this order is high enough.
-            highest = hankel.order_for(request, tolerance and tolerance / 2 / self.amplification)
+            share = 2 * self.amplification * factors.strictness
+            highest = hankel.order_for(request, tolerance and tolerance / share)
             bases = hankel.bases(self._with_spare_states(highest))
             self.projected = models = BalancedModels(problem.system, *bases)
             self.largest = models.largest_order
@@ -127,6 +129,7 @@ class Truncation(Method):
             gramians=self.surrogate.gramians,
             proof=proof.checked_by(validation),
             has_penalties=self.problem.has_penalties,
+            is_capped=self.surrogate.strictness > 1 and self.highest == request.max_order,
         )
 
     def prove(self, fit: Fit, evidence: Evidence) -> Proof:
@@ -178,7 +181,16 @@ class Truncation(Method):
         return min(self.largest, self.request.max_order or self.largest)
 
     def promising_orders(self, highest: int) -> Iterator[int]:
-        return iter([self.default_order()])
+        """That of the bound. Under a safeguard, those from there on whose samples pass."""
+        order, tolerance = self.default_order(), self.request.tolerance(self.gain)
+        if self.surrogate.strictness == 1 or tolerance is None:
+            return iter([order])
+        passing = (r for r in range(order, highest + 1) if self._may_pass(r, tolerance))
+        return islice(passing, MOST_MEASURED)
+
+    def _may_pass(self, order: int, tolerance: float) -> bool:
+        hopeless = CLEARLY_OVER * tolerance
+        return self.sampled_error(order, hopeless) * self.gain <= hopeless and self._is_sound(order)
 
     def default_order(self) -> int:
         order = self._cut[0]
@@ -264,12 +276,9 @@ class Truncation(Method):
             return
         # No model of order r is better than the first discarded Hankel value.
         least = 1 if self.request.scale_ports else int((self.hankel.hsv > tolerance).sum())
-        hopeless = CLEARLY_OVER * tolerance
-        for order in range(max(1, least), candidate.order):
-            if self.sampled_error(order, hopeless) * self.gain <= hopeless and self._is_sound(
-                order
-            ):
-                yield order
+        yield from (
+            r for r in range(max(1, least), candidate.order) if self._may_pass(r, tolerance)
+        )
 
     def order_beyond_the_cap(self, candidate: Candidate) -> int | None:
         if candidate.order != self.request.max_order or candidate.verdict.tolerance is None:

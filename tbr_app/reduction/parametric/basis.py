@@ -100,7 +100,7 @@ class Basis:
                 return sample.worst(self.local(sample))
         except np.linalg.LinAlgError:  # the projection is singular, until it has the steady state
             return np.inf, 0.0
-        return np.inf, float(sample.frequencies[np.argmax(sample.goal.size(sample.responses))])
+        return np.inf, float(sample.frequencies[np.argmax(sample.weights.sizes(sample.responses))])
 
     def _solve(self, sample: Sample, frequency: float) -> None:
         """In the directions of the error."""
@@ -125,12 +125,10 @@ class Basis:
         if self.Q.size:
             with suppress(np.linalg.LinAlgError):
                 miss = response - self.local(sample).response(at)
-        scales = np.broadcast_to(sample.goal.weights(response), miss.shape)[0]
-        rows = np.sqrt(scales.min(axis=1, keepdims=True))
-        columns = (scales / rows).min(axis=0)
-        U, sizes, Vt = thin_svd(rows * miss[0] * columns)
+        (left,), (right,) = sample.goal.weights(at, response).as_matrices(*miss.shape[1:])
+        U, sizes, Vt = thin_svd(left.T @ miss[0] @ right)
         k = int(np.count_nonzero(sizes >= WEAKEST_DIRECTION * sizes[0]))
-        loads = [B @ (Vt[:k] * columns).conj().T, C.T @ (rows * U[:, :k]).conj()]
+        loads = [B @ (right @ Vt[:k].conj().T), C.T @ (left @ U[:, :k].conj())]
         if not frequency:
             loads = [np.hstack([X.real, X.imag]) for X in loads]
         sides = zip(loads, (False, True), strict=True)

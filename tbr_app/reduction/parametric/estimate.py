@@ -7,7 +7,6 @@ import numpy as np
 
 from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
-from tbr_app.options.reduction import Request
 from tbr_app.reduction.parametric.local import Local, Sample
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.parameters import with_value
@@ -20,8 +19,8 @@ CURVE_POINTS = 25
 
 
 class Estimate:
-    def __init__(self, intermediate: Affine, request: Request) -> None:
-        self._intermediate, self._request = intermediate, request
+    def __init__(self, intermediate: Affine, goal: Goal) -> None:
+        self._intermediate, self._goal, self._request = intermediate, goal, goal.request
         self._known: dict[Values, Sample | None] = {}
 
     def sample(self, values: Values) -> Sample | None:
@@ -33,7 +32,7 @@ class Estimate:
                 (request.rtol, request.atol),
             )
             self._known[values] = (
-                Sample(values, local, Goal.of(request), limits) if local.is_stable else None
+                Sample(values, local, self._goal, limits) if local.is_stable else None
             )
         return self._known[values]
 
@@ -69,14 +68,12 @@ def _climbed(small: Affine, excess: Callable[[Values], float], here: Values) -> 
 
 
 def curves(
-    intermediate: Affine, small: Affine, through: Values, request: Request
+    intermediate: Affine, small: Affine, through: Values, goal: Goal
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each parameter its values, and the errors there."""
     found = []
     for k, parameter in enumerate(small.parameters):
         own = [parameter.at(share) for share in np.linspace(0, 1, CURVE_POINTS).tolist()]
-        errors = [
-            Estimate(intermediate, request).error(small, with_value(through, k, x)) for x in own
-        ]
+        errors = [Estimate(intermediate, goal).error(small, with_value(through, k, x)) for x in own]
         found.append((np.array(own), np.array(errors)))
     return found

@@ -153,15 +153,20 @@ class Sample:
         self.values, self.source, self.uncertainty, self.mark = values, source, uncertainty, mark
         self.frequencies = grid_for(source.poles, source.response, goal)
         self.responses = source.response(self.frequencies)
-        self.goal = goal.scaled_by(self.frequencies, self.responses)
+        self.goal = goal.scaled_by(self.frequencies, self.responses, source.poles)
+        self.weights = self.goal.weights(self.frequencies, self.responses)
         self.gain = self.goal.gain or 1.0
         self.limit = tolerances[0] or (tolerances[1] and tolerances[1] / self.gain)
 
     def worst(self, model: Responding) -> tuple[float, float]:
         """The largest error on the grid and on the model's own resonances, and its frequency."""
         own = resonances(model.poles).imag
-        w, full = self.frequencies, self.responses
-        if len(own := own[self.goal.covers(own)]):
-            w, full = np.r_[w, own], np.concatenate([full, self.source.response(own)])
-        errors = np.nan_to_num(self.goal.errors(full, model.response(w)), nan=np.inf)
+        w, known = np.r_[self.frequencies, own[self.goal.covers(own)]], len(self.frequencies)
+        reduced = model.response(w)
+        errors = self.weights.sizes(self.responses - reduced[:known])
+        if len(own := w[known:]):
+            errors = np.r_[
+                errors, self.goal.errors(own, self.source.response(own), reduced[known:])
+            ]
+        errors = np.nan_to_num(errors, nan=np.inf)
         return float(errors.max()) / self.gain, float(w[np.argmax(errors)])

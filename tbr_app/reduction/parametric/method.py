@@ -169,6 +169,15 @@ class Projections(Method):
             "parametric": self._finished(candidate.order).terms.model(),
         }
 
+    def warnings(self, candidate: Candidate) -> list[str]:
+        if not super().warnings(candidate):
+            return []
+        return [
+            f"Order {self.request.order} is above what the samples of the full model resolve, so "
+            f"the model of order {candidate.order + self.surrogate.kept_order} is returned. For a "
+            "more accurate one, give rtol in place of the order."
+        ]
+
     @cached_property
     def _promising(self) -> int | None:
         return None if self.request.order else next(self.promising_orders(self.highest), None)

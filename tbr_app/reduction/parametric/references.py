@@ -68,6 +68,7 @@ class ReferenceSamples:
             max_order=None,
             rtol=None if request.atol else SHARE * (request.rtol or DEFAULT_RTOL),
             atol=request.atol and SHARE * request.atol,
+            safeguard=request.safeguard and SHARE * request.safeguard,
             order_by="bound",
             compare_orders=(),
             form="first_order",
@@ -87,9 +88,10 @@ class ReferenceSamples:
         small = in_parts(result.rom, len(seen))[0].shifted(request.offset)
         if not small.order:
             raise InputError(NO_STABLE_PART)
-        uncertainty = result.validation.relative_error
+        guarded = [(finer.rtol or 0.0) * x.error / x.limit for x in result.validation.safeguards]
+        uncertainty = max([result.validation.relative_error, *guarded])
         uncertainty += result.validation.remainder / result.validation.peak_gain
-        goal = Goal.of(continuous_request(self._plan.asking(request)))
+        goal = Goal.of(continuous_request(self._plan.asking(request)), result.validation.goal.known)
         sample = Sample(values, small, goal, (request.rtol, request.atol), uncertainty, mark)
         if request.is_plain and result.validation.full_kind.has_constraints and not mark:
             own = self._affine.matrix("D", values) if "D" in self._affine.matrices else 0

@@ -12,6 +12,7 @@ from tbr_app.reduction.methods.target import real_columns, scales_for
 from tbr_app.reduction.parametric.basis import Basis
 from tbr_app.reduction.parametric.local import Sample, coefficients
 from tbr_app.reduction.parametric.projection import dissipates
+from tbr_app.validation.weights import times
 
 NO_ENERGY = 1e-13  # of the most that a unit state has: less is rounding
 
@@ -32,11 +33,13 @@ def shapes(basis: Basis, samples: list[Sample], rate: float, scale_ports: bool) 
     for sample in samples:
         local, w, goal = basis.local(sample), sample.frequencies, sample.goal
         scales = scales_for(goal, scale_ports)
-        sides = [root @ local.states(w, dual) * scales[not dual] for dual in (False, True)]
+        sides = [
+            times(root @ local.states(w, dual) * scales[not dual], side)
+            for dual, side in ((False, sample.weights.inputs), (True, sample.weights.outputs))
+        ]
         lengths = [np.maximum(np.linalg.norm(Z, axis=(1, 2)), TINY**0.25) for Z in sides]
         # Errors are products of what the two sides lack, so each side gets the size of both.
-        weights = goal.weights(sample.responses).min(axis=(1, 2)) / sample.gain
-        weights = weights / (sample.limit or 1.0)
+        weights = 1 / (sample.gain * (sample.limit or 1.0))
         for k, Z in enumerate(sides):
             dominant[k] += _gram(Z, weights * lengths[1 - k] / lengths[k])
             if not (is_dissipative or small.is_second_order):

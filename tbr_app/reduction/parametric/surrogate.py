@@ -1,5 +1,6 @@
 """The intermediate model, and the greedy search for the values at which it has to be accurate."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from tbr_app.reduction.parametric.projection import dissipates
 from tbr_app.reduction.parametric.references import ReferenceSamples, continuous_request
 from tbr_app.reduction.parametric.stability import dissipates_everywhere, unstable_values
 from tbr_app.reduction.plan import Plan
-from tbr_app.validation.goal import Goal
+from tbr_app.validation.goal import NO_POLES, Goal
 from tbr_app.validation.grid import resolving, resonances
 from tbr_app.validation.parameters import Checked, Study, corners, fresh_count, spread, with_edges
 from tbr_app.validation.peaks import Samples
@@ -66,6 +67,8 @@ class ParametricSurrogate(Surrogate):
             self.references(values)  # it refuses the model if that is unstable there
         self._parameters, nominal = self.affine.parameters, self.affine.nominal
         self.rate = float(np.abs(self.references(nominal).source.poles).min())
+        known = replace(self.references(nominal).goal.known, poles=NO_POLES)
+        self._goal = Goal.of(self._request, known)  # for the estimates between the values
         self.basis = Basis(self.affine, plan.solver.backend, self._request, self.rate)
         self.kept_order = self.basis.kept.count * (1 + self.affine.is_second_order)
         self._in_the_basis = dict.fromkeys([nominal, *corners(self._parameters)])
@@ -141,7 +144,7 @@ class ParametricSurrogate(Surrogate):
                     wanting[truth.values] = found.error
         self.wanting = sorted(wanting, key=wanting.__getitem__, reverse=True)
         study = Study(parameters, tuple(checked), stable_at)
-        lines = partial(curves, self.basis.small, small, study.worst.values, self._request)
+        lines = partial(curves, self.basis.small, small, study.worst.values, self._goal)
         self.study = study._replace(curves=lines)
         return self.study
 
@@ -162,7 +165,7 @@ class ParametricSurrogate(Surrogate):
             count, request = RINGING_FOR_EACH * (len(self._parameters) + 1), self._request
             self._ringing = with_edges(self._parameters, count)
             with self.job.watch.timing("reduction"):
-                found = least_damped(self.basis.small, request.offset, Goal.of(request).high)
+                found = least_damped(self.basis.small, request.offset, self._goal.high)
             self._sharp = found.sharp
 
     def _add(self, values: list[Values]) -> None:
@@ -174,7 +177,7 @@ class ParametricSurrogate(Surrogate):
         accuracies = [self._share * (each.limit or DEFAULT_RTOL) for each in self._exact]
         with self.job.watch.timing("reduction"):
             self.basis.sharpen(self._exact, accuracies)
-        self._estimate = Estimate(self.basis.small, self._request)
+        self._estimate = Estimate(self.basis.small, self._goal)
 
 
 def measured_at(small: Affine, truth: Sample, offset: float, is_fresh: bool = False) -> Checked:

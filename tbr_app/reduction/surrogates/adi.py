@@ -26,7 +26,6 @@ from tbr_app.reduction.surrogates.problem import Problem
 from tbr_app.reduction.surrogates.sampled import SampledSurrogate, state_map
 from tbr_app.reduction.surrogates.step_proof import Prover
 from tbr_app.systems.dense import DenseModel
-from tbr_app.validation.goal import Goal
 from tbr_app.validation.result import Validation
 
 ROUNDING = 1e-13  # of the peak gain: no balanced model comes closer
@@ -43,15 +42,17 @@ class AdiSurrogate(SampledSurrogate):
         self._prover, self._has_been_outdated = Prover(problem, iteration), False
 
     def target(self) -> Target:
-        request, rtol = self.request, max(self.accuracy, ROUNDING)
+        rtol = max(self.accuracy, ROUNDING)
         self.is_outdated, scales = False, self._iteration.system.channel_scales
         while True:
             bound, is_met = self._truncate(rtol)
             near = replace(self._model, D=self._model.D + (lacking := self._lacking_at_zero()))
-            target = Target.of(near, Goal.of(request), request.scale_ports, request.match_dc)
+            target = self._target_of(near, self._validator.unscaled_goal)
             # The bound is that of the model with scaled ports.
             distance = bound + float(np.linalg.norm(lacking * scales, 2))
-            weight = float((target.weights / scales).max()) / max(target.goal.gain or 0.0, TINY)
+            weight = float((target.weights.entries / scales).max()) / max(
+                target.goal.gain or 0.0, TINY
+            )
             self.uncertainty = distance * weight
             finer = max(rtol * self.accuracy / self.uncertainty / 2, ROUNDING)
             if self.uncertainty <= self.accuracy or finer >= rtol or not is_met:

@@ -1,4 +1,4 @@
-"""A standard reduction that has passed its checks, as the surrogate for another balancing.
+"""A standard reduction that has passed its checks, as the surrogate for a closed loop.
 
 It holds at all frequencies, and has the unstable poles of the full model.
 """
@@ -26,11 +26,11 @@ class CheckedSurrogate(Surrogate):
     """The full model differs from `model` by a stable one whose norm is about `miss`."""
 
     def __init__(
-        self, reduce: Callable[[Request], Reduction], request: Request, is_small: bool
+        self, reduce: Callable[[Request], Reduction], request: Request, is_small: bool, name: str
     ) -> None:
-        """`reduce` gives a standard balanced truncation of the full model."""
+        """`reduce` gives a standard balanced truncation. `name` is the setting that needs it."""
         self._reduce, self.request = reduce, request
-        self._name, rtol = f"reduction.balancing: {request.balancing}", request.rtol or DEFAULT_RTOL
+        self._name, rtol = name, request.rtol or DEFAULT_RTOL
         accuracy = FINEST if is_small else max(FIRST_SHARE * min(rtol, DEFAULT_RTOL), FINEST)
         self._finest, coarsest = FINEST, max(COARSEST_SHARE * rtol, accuracy)
         while failures := self._try(accuracy):
@@ -66,7 +66,7 @@ class CheckedSurrogate(Surrogate):
             raise InputError(
                 f"{self._name} needs the model at all frequencies, but this one holds only in a "
                 "band, since its gain grows without bound. Use outputs whose gain stays finite, or "
-                "the standard balancing."
+                "remove that setting."
             ) from None
         # A proof that is lacking does not spoil the measurement.
         if any(check.subject != "Proof" for check in found.verdict.failed):

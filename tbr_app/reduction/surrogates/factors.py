@@ -6,6 +6,7 @@ from tbr_app.errors import RequirementNotMet
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.lyapunov.iteration import Iteration
 from tbr_app.lyapunov.solution import Gramians
+from tbr_app.options.reduction import DEFAULT_RTOL, FINEST_ERROR
 from tbr_app.reduction.interfaces import Surrogate
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.surrogates.accuracy import (
@@ -45,6 +46,7 @@ class Factors(Surrogate):
 
     def __init__(self, problem: Problem, iteration: Iteration, watch: Stopwatch) -> None:
         self.problem, self.iteration, self.watch = problem, iteration, watch
+        self.is_guarded = problem.request.safeguard is None
         self._tol, of_solves = first_accuracy(problem, iteration.settings)
         iteration.limit_solves(of_solves)
         self._finest = FINEST_TOL
@@ -59,6 +61,14 @@ class Factors(Surrogate):
     @property
     def gramians(self) -> Gramians:
         return self.iteration.gramians()
+
+    @property
+    def strictness(self) -> float:
+        """By what factor the safeguards that it heeds can ask for more than the tolerance."""
+        request, validator = self.problem.request, self.problem.validator
+        if not (self.is_guarded and request.safeguard and validator):
+            return 1.0
+        return min(validator.strictness, max((request.rtol or DEFAULT_RTOL) / FINEST_ERROR, 1))
 
     def missing(self, hankel: HankelSVD) -> float:
         """What the Hankel sum of the present factors lacks of the true one."""
@@ -174,6 +184,7 @@ class Factors(Surrogate):
         request = self.problem.request
         self._remainder = remainder = self.prover.remainder
         tolerance = request.tolerance(self.least_gain(hankel))
+        tolerance = tolerance and tolerance / self.strictness
         order = hankel.order_for(request, tolerance)
         # The proof weights a mode by its damping, so no resonance hides from it.
         share = remainder / max(tolerance or hankel.sums[order], hankel.noise)

@@ -13,7 +13,6 @@ from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.reduction.surrogates.problem import Problem
 from tbr_app.reduction.surrogates.sampled import SampledSurrogate
 from tbr_app.reduction.surrogates.snapshots import Snapshots
-from tbr_app.validation.goal import Goal
 from tbr_app.validation.result import Validation
 
 
@@ -24,18 +23,17 @@ class KrylovSurrogate(SampledSurrogate):
         assert problem.validator is not None
         super().__init__(problem.request, watch)
         self._problem, self._validator = problem, problem.validator
-        self._goal, request = Goal.of(problem.request), problem.request
+        self._goal, request = problem.validator.unscaled_goal, problem.request
         with watch.timing("reduction"):
             self._snapshots = Snapshots(
                 problem.system, problem.spectrum, self._goal, energy, request.match_dc
             )
 
     def target(self) -> Target:
-        request = self.request
         with self.watch.timing("reduction"):
-            self._found = self._snapshots.sharpened(self.accuracy)
+            self._found = self._snapshots.sharpened(self.accuracy, self._heeded(self._goal))
             self.uncertainty = self._snapshots.uncertainty
-            return Target.of(self._found, self._goal, request.scale_ports, request.match_dc)
+            return self._target_of(self._found, self._goal)
 
     def measure(self, fit: Fit, is_result: bool) -> Validation:
         return self._validator.measure(fit.model, self._found.poles, is_result)

@@ -45,7 +45,7 @@ class ModalSurrogate(SampledSurrogate):
         self._is_second_order = request.form == "second_order"
 
     def target(self) -> Target:
-        reference, request = self._reference, self.request
+        reference = self._reference
         with self.watch.timing("modes"):
             reference.sharpen(self.accuracy)
         self.uncertainty, self._modes = reference.uncertainty, reference.modes
@@ -53,7 +53,7 @@ class ModalSurrogate(SampledSurrogate):
         self.kept_order = (
             2 * self._rigid.size if self._is_second_order else self._rigid.first_order().order
         )
-        return Target.of(reference.flexible, reference.goal, request.scale_ports, request.match_dc)
+        return self._target_of(reference.flexible, reference.goal)
 
     def measure(self, fit: Fit, is_result: bool) -> Validation:
         return measured(self._reference, fit.model, self._sweep, every_state=self._is_second_order)

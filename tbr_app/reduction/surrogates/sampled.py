@@ -10,10 +10,11 @@ from tbr_app.checks.verdict import Proof
 from tbr_app.options.reduction import DEFAULT_RTOL, Request
 from tbr_app.reduction.interfaces import Fit, Surrogate
 from tbr_app.reduction.methods.port_fitting import least_squares
-from tbr_app.reduction.methods.target import Target
+from tbr_app.reduction.methods.target import Source, Target
 from tbr_app.reduction.stopwatch import Stopwatch
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.goal import Goal
 from tbr_app.validation.result import Validation
 from tbr_app.validation.structure import FINEST, SHARE
 
@@ -24,7 +25,7 @@ class SampledSurrogate(Surrogate):
     uncertainty: float
 
     def __init__(self, request: Request, watch: Stopwatch) -> None:
-        self.request, self.watch = request, watch
+        self.request, self.watch, self.is_guarded = request, watch, request.safeguard is None
         self.accuracy = max(SHARE * (request.rtol or DEFAULT_RTOL), FINEST)
 
     @property
@@ -34,6 +35,14 @@ class SampledSurrogate(Surrogate):
     def refine(self, coarseness: float) -> None:
         needed = self.uncertainty / coarseness if coarseness < np.inf else SHARE * self.accuracy
         self.accuracy = max(min(needed, self.accuracy / 2), FINEST)
+
+    def _heeded(self, goal: Goal) -> Goal:
+        return goal if self.is_guarded else goal.unguarded()
+
+    def _target_of(self, source: Source, goal: Goal) -> Target:
+        return Target.of(
+            source, self._heeded(goal), self.request.scale_ports, self.request.match_dc
+        )
 
     @abstractmethod
     def target(self) -> Target:

@@ -9,7 +9,7 @@ L. Pileggi, "PRIMA", IEEE Trans. Comput.-Aided Des. 17 (1998).
 import numpy as np
 import scipy.sparse as sp
 
-from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.linalg.matrices import TINY
 from tbr_app.reduction.methods.shift_invert import ShiftInverted
 from tbr_app.reduction.surrogates.stored_part import StoredPart
 from tbr_app.runtime.memory import require_memory
@@ -18,8 +18,9 @@ from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import Spectrum
 from tbr_app.systems.system import System
 from tbr_app.validation.goal import Goal
-from tbr_app.validation.grid import MARGIN_DECADES, resolving
+from tbr_app.validation.grid import MARGIN_DECADES, grid_for, resolving
 from tbr_app.validation.interpolation import start_frequencies
+from tbr_app.validation.weights import times
 
 # Of the top against the slowest pole: seen from 0, the top then keeps nine digits. Without an
 # energy to work in, the loss can be the square of that ratio.
@@ -61,7 +62,11 @@ class Snapshots:
         self._next, self._points = start_frequencies(spectrum, goal), np.zeros(0)
         self.uncertainty, self._best, self._waited = np.inf, np.inf, 0
 
-    def sharpened(self, accuracy: float) -> ShiftInverted:
+    def sharpened(self, accuracy: float, goal: Goal) -> ShiftInverted:
+        """A goal that has gained safeguards makes all that was known of the error void."""
+        if goal.request.safeguard and not self._goal.request.safeguard:
+            self.uncertainty, self._best, self._waited = np.inf, np.inf, 0
+        self._goal = goal
         least_time = max(OF_THE_ACCURACY * accuracy, LEAST_LAG) / self._top
         found = self._compressed(least_time)
         while self.uncertainty > accuracy and self._waited < PATIENCE:
@@ -70,8 +75,8 @@ class Snapshots:
             before, exact = self._Q.shape[1], self._solved(self._next)
             grid = resolving(found.poles, self._goal)
             known = np.concatenate([found.response(grid), exact])
-            goal = self._goal.scaled_by(np.r_[grid, self._next], known)
-            misses = goal.errors(exact, found.response(self._next))
+            goal = self._goal.scaled_by(np.r_[grid, self._next], known, found.poles)
+            misses = goal.errors(self._next, exact, found.response(self._next))
             self.uncertainty = float(misses.max(initial=0)) / (goal.gain or 1.0)
             is_stuck = self._best < NOISY_BELOW and self.uncertainty > self._best / 2
             self._best = min(self._best, self.uncertainty)
@@ -134,7 +139,7 @@ class Snapshots:
 
     def _worst_frequencies(self, found: ShiftInverted) -> np.ndarray:
         """The peaks of the residual times the response of the outputs to it."""
-        model, grid = found.model, resolving(found.poles, self._goal)
+        model, grid = found.model, grid_for(found.poles, found.response, self._goal)
         grid = np.setdiff1d(np.r_[grid, (grid[1:] + grid[:-1]) / 2], self._points)
         if not model.order:
             return grid[:: 1 + len(grid) // FEWEST_POINTS]
@@ -146,9 +151,11 @@ class Snapshots:
         m = model.B.shape[1]
         residuals = DenseModel(model.A, model.B, root[:, m:], root[:, :m]).response(t)
         duals = model.transposed().states(t)
+        if self._goal.is_relative or self._goal.request.safeguard:
+            values = model.response(t)
+            weights = self._goal.scaled_by(grid, values, found.poles).weights(grid, values)
+            residuals, duals = times(residuals, weights.inputs), times(duals, weights.outputs)
         heights = np.linalg.norm(residuals, axis=(1, 2)) * np.linalg.norm(duals, axis=(1, 2))
-        if self._goal.relative_to == "frequency":
-            heights /= np.maximum(gains(model.response(t)), TINY)
         fenced = np.r_[-1, heights, -1]
         is_peak = (heights >= fenced[:-2]) & (heights > fenced[2:])
         count = max(FEWEST_POINTS, int(GROWTH * len(self._points)))

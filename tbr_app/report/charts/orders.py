@@ -115,7 +115,8 @@ class Choices:
         reduction = self._reduction
         if not self.limit or reduction.simulation:  # that has its own say
             return None
-        if not reduction.verdict.met or reduction.error_bound is None:
+        is_guarded = bool(self._findings.validation.safeguards)  # the curves do not show those
+        if not reduction.verdict.met or reduction.error_bound is None or is_guarded:
             own = reduction.evidence.passing_order if reduction.evidence else None
             return reduction.order if reduction.verdict.met else own
         shown = (r for r in self._curves if self._passes(self.errors[r]))

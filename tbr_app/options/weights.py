@@ -1,0 +1,8 @@
+"""The settings that name further models: the weights, and a controller's plant."""
+
+from typing import Annotated, Any
+
+# In Python, a model serves for either.
+Weight = Annotated[Any, "a small model's path, or num and den"]
+Plant = Annotated[Any, "a model's path"]
+WEIGHTS = ("input_weight", "output_weight")

@@ -1,0 +1,83 @@
+"""From the settings `input_weight`, `output_weight` and `plant` to their models."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+
+from tbr_app.errors import InputError
+from tbr_app.models.objects import Model, as_pymor_model, is_of_library
+from tbr_app.options.weights import WEIGHTS
+from tbr_app.readers.loading import load_model
+from tbr_app.reduction.weights import GivenWeight
+from tbr_app.systems.dense import DenseModel
+from tbr_app.systems.explicit import dense_model, first_order_states
+from tbr_app.systems.stability import DENSE_ORDER
+
+COEFFICIENTS = {"num", "den"}
+
+
+def with_further_models(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of a reduction, with these three settings read."""
+    read = dict(options)
+    for key in (*WEIGHTS, "plant"):
+        if (given := options.get(key)) is not None:
+            try:
+                read[key] = _model(given) if key == "plant" else _weight(given)
+            except InputError as error:
+                raise InputError(f"reduction.{key}: {error}") from None
+    return read
+
+
+def _model(given: Any) -> Model:
+    if isinstance(given, str | os.PathLike):
+        model = load_model(given)
+    elif is_of_library(given, "control", "TransferFunction"):
+        model = as_pymor_model(given.to_ss())
+    else:
+        model = as_pymor_model(given)
+    if model.parametric:
+        raise InputError("It has parameters. Give it at fixed values.")
+    return model
+
+
+def _weight(given: Any) -> GivenWeight:
+    if is_of_library(given, "scipy.signal", "TransferFunction"):
+        given = {"num": given.num, "den": given.den, "sample_time": given.dt or 0.0}
+    if isinstance(given, Mapping):
+        if not COEFFICIENTS <= given.keys() <= {*COEFFICIENTS, "sample_time"}:
+            raise InputError("It needs the keys num and den, as in {num: [10], den: [1, 10]}.")
+        return GivenWeight(_realised(given["num"], given["den"]), given.get("sample_time"))
+    if (states := first_order_states(model := _model(given))) > DENSE_ORDER:
+        raise InputError(f"It has {states} states, and may have {DENSE_ORDER}. Reduce it first.")
+    return GivenWeight(dense_model(model.with_(sampling_time=0), 0.0), model.sampling_time)
+
+
+def _realised(numerator: Any, denominator: Any) -> DenseModel:
+    """The companion form. SciPy's drops leading coefficients under 1e-14, whatever their units."""
+    num, den = _coefficients("num", numerator), _coefficients("den", denominator)
+    if len(num) > len(den):
+        raise InputError(
+            "Its num has a higher degree than its den, so it grows without bound. Add a pole above "
+            "the frequencies that matter."
+        )
+    num, den, n = np.pad(num, (len(den) - len(num), 0)) / den[0], den / den[0], len(den) - 1
+    A, C = np.eye(n, k=-1), (num - num[0] * den)[None, 1:]
+    A[:1] = -den[1:]
+    A, (scale, _) = la.matrix_balance(A, permute=False, separate=True) if n else (A, ([], []))
+    scale = np.asarray(scale, float)
+    return DenseModel(A, np.eye(n, 1) / scale[:, None], C * scale, num[None, :1])
+
+
+def _coefficients(key: str, given: Any) -> np.ndarray:
+    try:
+        values = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim > 1 or not np.isfinite(values).all():
+        raise InputError(f"Its {key} must be a list of numbers, from the highest power down.")
+    if not values.any():
+        raise InputError(f"Its {key} is zero.")
+    return np.trim_zeros(values, "f")

@@ -1,0 +1,95 @@
+"""The error in each direction, which stays small when the model is connected to another.
+
+With `G = U S V*`, it is the 2-norm of `S^-1/2 U* (G - Gr) V S^-1/2`. These weights turn G into the
+identity, so the inverse of Gr is as near to that of G as Gr is to G: the admittance is held with
+the impedance, and the stiffness with the compliance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.systems.dense import DenseModel
+from tbr_app.validation.levels import VANISHED, Ceiling
+from tbr_app.validation.limits import Limit
+from tbr_app.validation.weights import Weights, for_all_ports
+
+ALIKE = 100.0  # ports whose gains are within this factor of the strongest are not scaled
+SCALING_PASSES = 10  # each halves the decades that are left
+BESIDE_ZERO = 1e-40  # in rad/s: it stands for 0 where a pole is kept there, and does not overflow
+
+
+@dataclass(frozen=True, eq=False)
+class ByDirection(Limit):
+    """G has the poles that are kept, and its ports are scaled to like size.
+
+    A singular value s counts as `hypot(s, floor)`. The floor is the share `rounding` of the largest
+    gain from that frequency upwards, and at least `least`.
+    """
+
+    gain: float
+    kept: DenseModel | None
+    outputs: np.ndarray  # the scales of the model's own ports
+    inputs: np.ndarray
+    ceiling: Ceiling
+    rounding: float
+    least: float
+
+    @property
+    def follows_the_response(self) -> bool:
+        return True
+
+    @classmethod
+    def of(
+        cls,
+        frequencies: np.ndarray,
+        own: np.ndarray,
+        gain: float,
+        kept: DenseModel | None,
+        start: float,
+        rounding: float,
+        is_banded: bool,
+    ) -> "ByDirection":
+        """`own` is the response at the model's own ports. Below `start`, slow poles dominate it."""
+        m, start = own.shape[1], min(start, frequencies[np.isfinite(frequencies)].max())
+        peaks = np.abs(own[frequencies >= start]).max(axis=0)
+        if kept is not None:  # off the axis, where these poles cannot be
+            point = 2 * np.abs(kept.poles).max() + max(start, BESIDE_ZERO)
+            peaks = np.maximum(peaks, np.abs(kept.C @ kept.held_states(point, kept.B))[:m, :m])
+        outputs, inputs = _scales(peaks)
+        ceiling = Ceiling.of(frequencies, gains(own * outputs[:, None] * inputs))
+        # Without a band the gain may vanish at infinity, and the weights must not follow it.
+        share = rounding if is_banded else max(rounding, VANISHED)
+        least = share * float(ceiling(np.array([start]))[0])
+        return cls(gain, kept, outputs, inputs, ceiling, rounding, max(least, TINY**0.5))
+
+    def whole(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
+        if self.kept is None:
+            return full
+        return full + self.kept.response(np.clip(frequencies, BESIDE_ZERO, 1 / BESIDE_ZERO))
+
+    def weights(self, frequencies: np.ndarray, full: np.ndarray) -> Weights:
+        m, whole = len(self.inputs), np.nan_to_num(self.whole(frequencies, full))
+        U, sizes, Vh = np.linalg.svd(whole[:, :m, :m] * self.outputs[:, None] * self.inputs)
+        level = self.ceiling(frequencies)
+        level = level if self.kept is None else np.maximum(level, sizes[:, 0])
+        floor = np.maximum(self.rounding * level, self.least)
+        roots = np.sqrt(self.gain / np.hypot(sizes, floor[:, None]))[:, None]
+        return Weights(
+            for_all_ports(self.outputs[:, None] * U.conj() * roots, full.shape[1]),
+            for_all_ports(self.inputs[:, None] * Vh.conj().mT * roots, full.shape[2]),
+        )
+
+
+def _scales(peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """They lift each weak output and input to within ALIKE of the strongest.
+
+    This is the equilibration of D. Ruiz, RAL-TR-2001-034, which keeps a symmetric matrix so.
+    """
+    outputs, inputs, wanted = np.ones(len(peaks)), np.ones(len(peaks)), peaks.max() / ALIKE
+    for _ in range(SCALING_PASSES):
+        scaled = peaks * outputs[:, None] * inputs
+        for scales, sizes in ((outputs, scaled.max(axis=1)), (inputs, scaled.max(axis=0))):
+            scales *= np.sqrt(wanted / np.where(sizes > 0, sizes, np.inf)).clip(1)
+    return outputs, inputs

@@ -1,0 +1,42 @@
+"""The levels of a response that an error can be held against, beside its peak."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbr_app.linalg.matrices import TINY
+
+SLOWER = 1e3  # poles that are this much slower than all others can hide those behind their gain
+BELOW_THE_OTHERS = 3.0  # so far under their slowest pole, the others have not begun to fall off
+# Of the peak gain: where the response falls under this, it counts as having vanished.
+VANISHED = 1e-6
+
+
+class Ceiling(NamedTuple):
+    """At each frequency, the largest gain from there upwards. Both fields are logarithms."""
+
+    frequencies: np.ndarray
+    gains: np.ndarray
+
+    @classmethod
+    def of(cls, frequencies: np.ndarray, gains: np.ndarray) -> "Ceiling":
+        order = np.argsort(frequencies)
+        highest = np.fmax.accumulate(gains[order][::-1])[::-1]
+        return cls(_logarithm(frequencies[order]), _logarithm(highest))
+
+    def __call__(self, frequencies: np.ndarray) -> np.ndarray:
+        return np.exp(np.interp(_logarithm(frequencies), self.frequencies, self.gains))
+
+
+def past_slow_poles(poles: np.ndarray, top: float) -> np.ndarray:
+    """Zero, and for each wide gap between the poles the frequency at which the others take over.
+
+    `top` is the end of the band, which counts as a pole since those beyond it are not known.
+    """
+    sizes = np.sort(np.r_[np.abs(poles), top])
+    sizes = sizes[(sizes <= top) & np.isfinite(sizes)]
+    return np.r_[0, sizes[1:][sizes[1:] > SLOWER * sizes[:-1]] / BELOW_THE_OTHERS]
+
+
+def _logarithm(values: np.ndarray) -> np.ndarray:
+    return np.log(np.clip(values, TINY, 1 / TINY))

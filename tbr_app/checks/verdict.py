@@ -22,6 +22,7 @@ DOUBTS: dict[Stability | None, str] = {
     Stability.UNKNOWN: " Whether the full model is stable could not be established.",
     Stability.AT_VALUES: " The full model may be unstable between the values that were checked.",
 }
+IN_A_WEAK_DIRECTION = 1e-6  # the relative rounding of an exact solve, which contradicts no proof
 # What a user can rely on, by the measure of the tolerance.
 HOLDS_FOR = {
     "peak": "The tolerance refers to the peak gain, and holds for the model by itself.",
@@ -49,8 +50,8 @@ class Proof(NamedTuple):
         if validation is None or self.error is None:
             return self
         doubt, relative = validation.doubt, validation.relative_error
-        is_contradicted = validation.max_error - doubt > self.error
-        if is_contradicted or relative - doubt / validation.peak_gain > (self.relative or np.inf):
+        limit = (self.relative or np.inf) + IN_A_WEAK_DIRECTION + doubt / validation.peak_gain
+        if validation.max_error - doubt > self.error or relative > limit:
             return Proof(obstacle="an exact solve contradicts it")
         return self._replace(
             error=max(self.error, validation.max_error),

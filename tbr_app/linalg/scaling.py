@@ -59,3 +59,9 @@ def unit_maxima(matrix: sp.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
             break
         factors, sizes = factors * moves, scaled(sizes, *moves)
     return factors[0], factors[1]
+
+
+def lifts(sizes: np.ndarray) -> np.ndarray:
+    """Powers of two, at least 1, that bring each size to about the largest. A zero gets 1."""
+    sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+    return np.exp2(np.floor(np.log2(sizes.max() / sizes)))

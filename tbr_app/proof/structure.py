@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbr_app.linalg.matrices import gains
+from tbr_app.linalg.scaling import lifts
 from tbr_app.pencils.dissipation import NoProof
 from tbr_app.proof.enclosure import ROUGHLY, ROUNDING, Enclosure
 from tbr_app.proof.grid import Band, peaks
@@ -57,19 +59,32 @@ def proportional_damping(matrices: Matrices) -> Damping:
     return Damping(0.0, *matrices.rayleigh)
 
 
-def enclosed_structure(krylov: Krylov, modes: Modes, damping: Damping, band: Band) -> Enclosure:
+def enclosed_structure(
+    krylov: Krylov, modes: Modes, damping: Damping, band: Band, scales_ports: bool = False
+) -> Enclosure:
+    """With `scales_ports`, a weak port is not charged with the residuals of a strong one."""
     matrices, basis, high = krylov.matrices, krylov.basis, band[1]
+    reach = np.linalg.norm(modes.flexible.C * high ** np.arange(3)[:, None, None], axis=(0, 2))
+    outputs, inputs = (
+        lifts(sizes) if scales_ports else np.ones(len(sizes))
+        for sizes in (reach, np.linalg.norm(modes.flexible.B, axis=0))
+    )
+    B, C = matrices.B * inputs, matrices.C * outputs[:, None]
     require_memory("The proof", 2 * basis.V.nbytes, "Set validation.proof: off")
     # An output's rows for displacement, velocity and acceleration count as outputs of their own.
     is_used = matrices.C.any(axis=2)
-    rows = (matrices.C * high ** np.arange(3)[:, None, None])[is_used].T
+    rows = (C * high ** np.arange(3)[:, None, None])[is_used].T
     rows = rows * np.sqrt(is_used.sum(axis=0).max())
     solve, least_mass = krylov.first_solver(), (FARTHEST * high) ** -2
     with parallel_blas(8 * basis.V.size * basis.size):
         X = basis.V[:, : len(modes.flexible_shapes)] @ modes.flexible_shapes
-        found = Residuals(matrices, X, (matrices.B, rows), solve, basis.shift, least_mass)
+        found = Residuals(matrices, X, (B, rows), solve, basis.shift, least_mass)
     least = found.least_eigenvalue(krylov.count, krylov.counted_to)
-    ports = found.sides[0].ports, matrices.C @ X, matrices.feedthrough
+    ports = (
+        found.sides[0].ports,
+        C @ X,
+        matrices.feedthrough * (scales := np.outer(outputs, inputs)),
+    )
     small = SmallStructure(found.mass, damping.of(found.mass), *ports)
     radius = _at_resonances(found, small, damping, least, band)
     if damping.ratio:
@@ -79,11 +94,15 @@ def enclosed_structure(krylov: Krylov, modes: Modes, damping: Damping, band: Ban
     if damping.rest is not None:  # to first order, like any rounding
         sizes = lengths(X, damping.rest) * _flexibilities(small, high)
         speeds = np.minimum(high, np.sqrt(2) * small.natural_frequencies)
-        inputs, outputs = (np.abs(side.ports) for side in found.sides)
-        radius += np.linalg.norm(speeds * sizes @ inputs) * np.linalg.norm(sizes @ outputs)
+        loads, sensors = (np.abs(side.ports) for side in found.sides)
+        radius += np.linalg.norm(speeds * sizes @ loads) * np.linalg.norm(sizes @ sensors)
     radius += ROUNDING * np.linalg.norm(small.D)
     doubt = "the residuals of the structure's basis leave too much in doubt"
-    return Enclosure(small.response, small.poles, float(radius), doubt)
+
+    def radii(bands: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return radius * gains(left / outputs[:, None]) * gains(right / inputs[:, None])
+
+    return Enclosure(lambda w: small.response(w) / scales, small.poles, float(radius), doubt, radii)
 
 
 def _magnifications(ratios: np.ndarray) -> np.ndarray:

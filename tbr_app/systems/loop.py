@@ -11,7 +11,7 @@ from tbr_app.systems.dense import DenseModel
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
-    """Disturbances add to u and to y. It raises LinAlgError if `I - G K` is singular at infinity."""
+    """Disturbances add to u and to y. A singular `I - G K` at infinity raises LinAlgError."""
 
     plant: DenseModel
     controller: DenseModel

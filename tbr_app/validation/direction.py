@@ -11,13 +11,12 @@ import numpy as np
 
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.systems.dense import DenseModel
-from tbr_app.validation.levels import VANISHED, Ceiling
+from tbr_app.validation.levels import BESIDE_ZERO, VANISHED, Ceiling, kept_response
 from tbr_app.validation.limits import Limit
 from tbr_app.validation.weights import Weights, for_all_ports
 
 ALIKE = 100.0  # ports whose gains are within this factor of the strongest are not scaled
 SCALING_PASSES = 10  # each halves the decades that are left
-BESIDE_ZERO = 1e-40  # in rad/s: it stands for 0 where a pole is kept there, and does not overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +64,7 @@ class ByDirection(Limit):
         return cls(gain, kept, outputs, inputs, ceiling, rounding, max(least, TINY**0.5))
 
     def whole(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
-        if self.kept is None:
-            return full
-        return full + self.kept.response(np.clip(frequencies, BESIDE_ZERO, 1 / BESIDE_ZERO))
+        return full if self.kept is None else full + kept_response(self.kept, frequencies)
 
     def weights(self, frequencies: np.ndarray, full: np.ndarray) -> Weights:
         m, whole = len(self.inputs), np.nan_to_num(self.whole(frequencies, full))

@@ -10,7 +10,7 @@ from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Request
 from tbr_app.systems.dense import DenseModel
 from tbr_app.validation.direction import ByDirection
-from tbr_app.validation.levels import BELOW_THE_OTHERS, Ceiling, past_slow_poles
+from tbr_app.validation.levels import BELOW_THE_OTHERS, Ceiling, kept_response, past_slow_poles
 from tbr_app.validation.limits import ByChannel, ByFrequency, ByPeak, Limit
 from tbr_app.validation.safeguards import (
     EachFrequency,
@@ -169,10 +169,13 @@ class Goal:
         limit, tolerance = self.request.safeguard, self.request.tolerance(self.gain)
         if limit is None or tolerance is None:
             return
-        ceiling = Ceiling.of(frequencies, heights)
         if self.relative_to == "direction":
+            ceiling = Ceiling.of(frequencies, heights)
             yield EachFrequency(Guarded.PEAK, limit, tolerance, ceiling, self.gain)
             return
+        if self.known.kept is not None:  # a slow stable pole can cancel against one that is kept
+            heights = np.fmin(heights, gains(full + kept_response(self.known.kept, frequencies)))
+        ceiling = Ceiling.of(frequencies, heights)
         starts, is_banded = past_slow_poles(poles, self._top), self.request.band is not None
         guards = [
             *of_the_ports(full, self._counts(np.abs(full).max(axis=0)), limit, tolerance),

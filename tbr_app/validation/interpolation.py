@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.linalg.scaling import lifts
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.stability import Spectrum
 from tbr_app.validation.goal import Goal
@@ -46,11 +47,6 @@ def start_frequencies(spectrum: Spectrum, goal: Goal) -> np.ndarray:
 
 def port_scales(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Powers of two, at least 1, that lift every output and input to about the largest size."""
-
-    def lifts(peaks: np.ndarray) -> np.ndarray:
-        peaks = np.where(peaks > 0, peaks, peaks.max() or 1)
-        return np.exp2(np.floor(np.log2(peaks.max() / peaks)))
-
     outputs = lifts(sizes.max(axis=1))
     return outputs, lifts((outputs[:, None] * sizes).max(axis=0))
 

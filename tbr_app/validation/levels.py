@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tbr_app.linalg.matrices import TINY
+from tbr_app.systems.dense import DenseModel
 
 SLOWER = 1e3  # poles that are this much slower than all others can hide those behind their gain
 BELOW_THE_OTHERS = 3.0  # so far under their slowest pole, the others have not begun to fall off
 # Of the peak gain: where the response falls under this, it counts as having vanished.
 VANISHED = 1e-6
+BESIDE_ZERO = 1e-40  # in rad/s: it stands for 0 where a pole is kept there, and does not overflow
 
 
 class Ceiling(NamedTuple):
@@ -36,6 +38,11 @@ def past_slow_poles(poles: np.ndarray, top: float) -> np.ndarray:
     sizes = np.sort(np.r_[np.abs(poles), top])
     sizes = sizes[(sizes <= top) & np.isfinite(sizes)]
     return np.r_[0, sizes[1:][sizes[1:] > SLOWER * sizes[:-1]] / BELOW_THE_OTHERS]
+
+
+def kept_response(kept: DenseModel, frequencies: np.ndarray) -> np.ndarray:
+    """It is finite also at 0 and at infinity."""
+    return kept.response(np.clip(frequencies, BESIDE_ZERO, 1 / BESIDE_ZERO))
 
 
 def _logarithm(values: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from tbr_app.linalg.matrices import TINY
 from tbr_app.linalg.vectors import thin_svd
 from tbr_app.reduction.interfaces import Fit
-from tbr_app.reduction.methods.pod_structure import DUAL_SHARES
+from tbr_app.reduction.methods.pod_structure import dual_shares
 from tbr_app.reduction.methods.shift_invert import ShiftInverted
 from tbr_app.reduction.methods.target import Target, real_columns, root_of
 from tbr_app.systems.dense import DenseModel
@@ -29,7 +29,7 @@ class DissipativePod:
         )
         X, Y = (Z / max(float(np.linalg.norm(Z)), TINY) for Z in (X, Y))
         self._shapes = [
-            thin_svd(np.vstack([(1 - share) * X, share * Y]))[2].T for share in DUAL_SHARES
+            thin_svd(np.vstack([(1 - share) * X, share * Y]))[2].T for share in dual_shares(target)
         ]
 
     def fit(self, order: int) -> Fit | None:

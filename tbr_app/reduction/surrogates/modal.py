@@ -77,7 +77,9 @@ class ModalSurrogate(SampledSurrogate):
             raise NoProof("a structure's modes give none with an offset")
         damping = proportional_damping(reference.matrices)
         for growths in range(MOST_GROWTHS + 1):
-            found = enclosed_structure(krylov, reference.modes, damping, band_of(request))
+            found = enclosed_structure(
+                krylov, reference.modes, damping, band_of(request), request.measure == "direction"
+            )
             is_cheap = krylov.basis.V.size <= ENTRIES_FOR_A_PROOF or request.proof == "required"
             may_grow = is_cheap and growths < MOST_GROWTHS and krylov.basis.size < MOST_SHAPES
             if found.radius <= negligible or not (may_grow and reference.grow()):

@@ -64,11 +64,11 @@ def enclosed_structure(
 ) -> Enclosure:
     """With `scales_ports`, a weak port is not charged with the residuals of a strong one."""
     matrices, basis, high = krylov.matrices, krylov.basis, band[1]
-    reach = np.linalg.norm(modes.flexible.C * high ** np.arange(3)[:, None, None], axis=(0, 2))
-    outputs, inputs = (
-        lifts(sizes) if scales_ports else np.ones(len(sizes))
-        for sizes in (reach, np.linalg.norm(modes.flexible.B, axis=0))
-    )
+    outputs, inputs = (np.ones(ports) for ports in matrices.feedthrough.shape)
+    if scales_ports:
+        seen = modes.flexible.C * high ** np.arange(3)[:, None, None]
+        outputs = lifts(np.linalg.norm(seen, axis=(0, 2)))
+        inputs = lifts(np.linalg.norm(modes.flexible.B, axis=0))
     B, C = matrices.B * inputs, matrices.C * outputs[:, None]
     require_memory("The proof", 2 * basis.V.nbytes, "Set validation.proof: off")
     # An output's rows for displacement, velocity and acceleration count as outputs of their own.

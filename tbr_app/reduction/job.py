@@ -164,7 +164,7 @@ class Job:
             with self.watch.timing("validation"):  # it can then mend what its proof would find
                 validator.find_all_poles()
         problem = Problem(system, spectrum, request, validator if plan.check else None)
-        if plan.takes_solves(system, spectrum, self.ports.energy):
+        if plan.takes_solves(system, spectrum, (self.ports if self.ports.count else plan).energy):
             return self._by_solves(plan, problem)
         first = result = self._by_gramians(plan, problem, validator)
         if _is_too_weak(result) and _is_of_a_port(result) and not request.scale_ports:

@@ -43,6 +43,7 @@ class Answer(NamedTuple):
     initial_state: np.ndarray | None = None
     error_in_time: float | None = None
     field: np.ndarray | None = None
+    proven_relative: float | None = None
 
 
 def as_system(model, values=None):
@@ -77,6 +78,7 @@ def taken_down(result, problem):
         result.passive,
         bool(result.warnings),
         tuple((v.frequencies, v.reduced, v.max_error) for v in result.compared.values()),
+        proven_relative=result.verdict.proven_relative,
     )
     if lqg := result.balancing:
         answer = answer._replace(controller=as_system(lqg.controller), gap_bound=lqg.bound)

@@ -82,7 +82,34 @@ class Hearing:
 
     @cached_property
     def measure(self):
-        return Measure(self.truth, self.options, self.own_frequencies)
+        is_connected = self.problem.features & {"passive: true", "pins"}
+        default = {"relative_to": "direction"} if self.is_auto and is_connected else {}
+        return Measure(self.truth, default | self.options, self.own_frequencies)
+
+    @property
+    def is_auto(self):
+        """Whether `relative_to: auto` applies."""
+        others = {"relative_to", "atol", "order", "input_weight", "output_weight", "plant"}
+        return not (self.problem.features & {*others, "balancing: lqg"})
+
+    def safeguards(self):
+        if not self.is_auto:
+            return
+        rtol = self.options.get("rtol", DEFAULT_RTOL)
+        limits = {"port": rtol**0.5} | ({"upwards": rtol**0.5} if "band" in self.options else {})
+        for name, limit in (
+            {"peak": rtol} if self.measure.relative_to != "peak" else limits
+        ).items():
+            error, where = self.measure.error(self.response, name)
+            if not error <= limit:
+                yield f"the error {error:.4g} by {name}, at {where:.6g} rad/s, is above {limit:.4g}"
+
+    def loop(self):
+        if (plant := self.options.get("plant")) is not None:
+            Ak, Bk, Ck, Dk = self.reduced.explicit().matrices()
+            A = np.block([[plant.A + plant.B @ Dk @ plant.C, plant.B @ Ck], [Bk @ plant.C, Ak]])
+            if not spectrum.is_stable(A):
+                yield "the loop with the plant is unstable"
 
     def shape(self):
         reduced, full = self.reduced, self.truth.parts[0]
@@ -141,6 +168,8 @@ class Hearing:
         for name, limit in ("the bound", answer.bound), ("the proven error", answer.proven):
             if limit is not None and not error <= limit / measure.peak:
                 yield f"{found} {name} {limit / measure.peak:.4g}"
+        if answer.proven_relative is not None and not weighted <= answer.proven_relative:
+            yield f"the relative error {weighted:.4g} is above the proven {answer.proven_relative:.4g}"
         if answer.error is None:
             return
         if measure.relative_to == "peak":
@@ -227,6 +256,8 @@ class Hearing:
             or list(self.stability())
             or [
                 *self.errors(),
+                *self.safeguards(),
+                *self.loop(),
                 *self.further_orders(),
                 *self.steady_state(),
                 *self.passivity(),

@@ -47,6 +47,8 @@ def shown(value):
         return f"({', '.join(map(shown, value))})"
     if isinstance(value, dict):
         return shown(list(value.values()))
+    if hasattr(value, "A"):
+        return "model"
     if getattr(value, "ndim", 0):
         return "array"
     return f"{value:.3g}" if isinstance(value, float) else str(value)

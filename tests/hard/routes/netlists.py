@@ -134,6 +134,7 @@ def netlist(rng):
         system, source, lines = with_pins(rng, circuit, text, pins)
         kept = common_charge(circuit, system) if kind == "no DC path" else None
         problem = as_problem(system, source, lines, kept)
+        problem.traits.add("pins")
         if rng.random() < 0.2:
             problem.options["passive"] = False
         else:

@@ -1,6 +1,7 @@
 """Draws options in the combinations that the manual allows."""
 
 import numpy as np
+from scipy.signal import StateSpace
 
 import tbr_app as tbr
 from hard import draw
@@ -10,16 +11,22 @@ from hard.truth import gains
 # The features that the manual excludes beside each one.
 EXCLUDED = {
     "order": ["order_by", "max_order"],
-    "atol": ["relative_to"],
+    "atol": ["relative_to", "input_weight", "output_weight", "plant"],
+    "relative_to": ["input_weight", "output_weight", "plant"],
+    "plant": [
+        *("input_weight", "output_weight", "offset", "balancing: lqg", "parameters"),
+        *("modal_damping", "growing gain", "proof: required", "initial_state", "field_atol"),
+    ],
     "match_dc": ["offset", "band: above 0", "parameters", "poles on the axis"],
     "method": ["form: second_order", "modal_damping", "growing gain"],
     "compare_orders": ["parameters"],
     "scale_ports": ["balancing: lqg"],
     "proof: required": [
-        *("relative_to", "kept poles", "sample_time", "parameters", "higher index"),
+        *("kept poles", "sample_time", "parameters", "higher index"),
         *("modal_damping", "mounted"),
     ],
 }
+WEIGHTED = {"relative_to", "input_weight", "output_weight", "passive: true", "pins"}
 
 
 def offer(problem, name, value):
@@ -104,4 +111,30 @@ def completed(rng, problem, band_share=0.4):
     ):
         if rng.random() < share:
             offer(problem, name, draw.one_of(rng, *values))
+    weighting(rng, problem, slowest)
+    if "proof: required" in problem.features and not problem.features.isdisjoint(WEIGHTED):
+        problem.traits.add("tight limit")  # the weights may magnify rounding beyond any proof
     return problem
+
+
+def weighting(rng, problem, slowest):
+    """Perhaps another measure of the error, if the request has none yet."""
+    truth, corner = problem.truth, rounded(slowest * draw.between(rng, 1, 30))
+    (outputs, inputs), period = truth.parts[0].D.shape, truth.parts[0].sample_time
+    kind = rng.choice(
+        ["none", "direction", "peak", "filter", "plant"], p=[0.6, 0.15, 0.05, 0.1, 0.1]
+    )
+    if kind == "peak" or (kind == "direction" and outputs == inputs):
+        offer(problem, "relative_to", str(kind))
+    elif kind == "filter":
+        weight = {"num": [corner], "den": [1, corner]}
+        if rng.random() < 0.5:
+            weight = {"num": [corner, 0], "den": [1, corner / 2, corner**2]}
+        key = draw.one_of(rng, "input_weight", "output_weight")
+        offer(problem, key, weight | ({"sample_time": 0} if period else {}))
+    elif kind == "plant" and not (truth.kept or period):
+        # A lag with so little gain that the loop is stable.
+        B, C = rng.standard_normal((2, outputs)), rng.standard_normal((inputs, 2))
+        gain = 0.8 / (truth.peak() * np.linalg.norm(B, 2) * np.linalg.norm(C, 2))
+        A = -corner * np.diag([1, 5.0])
+        offer(problem, "plant", StateSpace(A, corner * gain * B, C, np.zeros((inputs, outputs))))

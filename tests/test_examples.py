@@ -107,6 +107,13 @@ def test_cross_gramian(example):
     np.testing.assert_allclose(names["hsv"][:4], expected[:4], rtol=1e-6)
 
 
+@pytest.mark.long
+def test_joined_parts(example):
+    names = example("joined_parts")
+    assert names["errors"]["direction"] < 1e-3 and names["errors"]["peak"] > 0.1
+    assert max(names["unknowns"]["direction"]) <= 25
+
+
 def test_pymor_switch(example):
     fom = penzl_example()
     expected = (fom - BTReductor(fom).reduce(12)).h2_norm() / fom.h2_norm()

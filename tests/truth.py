@@ -132,6 +132,25 @@ def response(model, s):
     return sparse_response(A, B, C, E, s) + D.toarray()
 
 
+def responses(model, frequencies):
+    """Of a small model, with the shape (frequencies, outputs, inputs)."""
+    small, period = dense(model), model.sampling_time
+    points = (
+        np.exp(1j * np.asarray(frequencies) * period) if period else 1j * np.asarray(frequencies)
+    )
+    return np.array([small.at(point) for point in points])
+
+
+def gains(G):
+    return np.linalg.norm(G, 2, axis=(1, 2))
+
+
+def errors_by_direction(G, reduced):
+    """Without a floor, and with the ports as they are."""
+    U, S, Vh = np.linalg.svd(G)
+    return gains(U.conj().mT @ (G - reduced) @ Vh.conj().mT / np.sqrt(S[:, :, None] * S[:, None]))
+
+
 def random_pencil(seed, n=40, ports=3, symmetric=False, mass=True):
     """Sparse A, E (or None) and dense B; the pencil is dissipative, hence stable."""
     rng = np.random.default_rng(seed)

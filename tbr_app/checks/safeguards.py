@@ -22,13 +22,13 @@ def check(evidence: Evidence) -> Check | None:
     if worst.error * (1 + MEASURING_ERROR) + doubt <= worst.limit:
         return Check(SUBJECT, True, f"{text} This was sampled.")
     text += " The measurement is too uncertain to confirm that." * (worst.error <= worst.limit)
-    remedy = "No model that was found does better. Loosen the tolerance"
+    remedy = "No model that was found does better, since rounding hides so weak a response."
     if not evidence.is_ours:
-        remedy = "Reduce the model again with relative_to: auto"
+        remedy = "Reduce the model again with relative_to: auto."
     elif evidence.is_capped or len(evidence.poles) == evidence.request.max_order:
-        remedy = "Raise max_order"
-    otherwise = "or set reduction.relative_to: peak if only the peak gain matters"
-    failure = f"A safeguard of relative_to: auto is not met. {text} {remedy}, {otherwise}."
+        remedy = "Raise max_order."
+    otherwise = "If only the peak gain matters, set reduction.relative_to: peak."
+    failure = f"A safeguard of relative_to: auto is not met. {text} {remedy} {otherwise}"
     return Check(SUBJECT, False, text, failure)
 
 

@@ -22,7 +22,9 @@ DOUBTS: dict[Stability | None, str] = {
     Stability.UNKNOWN: " Whether the full model is stable could not be established.",
     Stability.AT_VALUES: " The full model may be unstable between the values that were checked.",
 }
-IN_A_WEAK_DIRECTION = 1e-6  # the relative rounding of an exact solve, which contradicts no proof
+# A measured relative error contradicts no proof by the rounding of a solve in a weak direction, or
+# by the factor by which the sampled peak that it refers to may be too low.
+IN_A_WEAK_DIRECTION, LOW_PEAK = 1e-6, 1.1
 # What a user can rely on, by the measure of the tolerance.
 HOLDS_FOR = {
     "peak": "The tolerance refers to the peak gain, and holds for the model by itself.",
@@ -50,7 +52,8 @@ class Proof(NamedTuple):
         if validation is None or self.error is None:
             return self
         doubt, relative = validation.doubt, validation.relative_error
-        limit = (self.relative or np.inf) + IN_A_WEAK_DIRECTION + doubt / validation.peak_gain
+        limit = LOW_PEAK * (self.relative or np.inf) + IN_A_WEAK_DIRECTION
+        limit += doubt / validation.peak_gain
         if validation.max_error - doubt > self.error or relative > limit:
             return Proof(obstacle="an exact solve contradicts it")
         return self._replace(

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from tbr_app.config.loading import config_or_model, load_config
 from tbr_app.config.schema import Config
 from tbr_app.errors import InputError
+from tbr_app.exports.saving import checked_formats
 from tbr_app.jobs.arguments import keywords
 from tbr_app.jobs.reducing import planned
 from tbr_app.linalg.matrices import is_zero, stored_values
@@ -74,6 +75,7 @@ def _verdict(loaded: LoadedModel, config: Config) -> tuple[list[str], list[str]]
     else:
         headline.append("E x' = A x + B u,  y = C x + D u")
     try:
+        checked_formats(config.output.formats, config.output.step, model.sampling_time)
         job = planned(model, keywords(config))
         with limited_threads(job.solver.threads):
             kind, order, route = screened(job)

@@ -53,7 +53,7 @@ def _filter(fom: Any, request: Request, side: str) -> Filter | None:
         )
     rates = as_rates(model.poles, own_period or 0.0)
     if (is_unstable := rates.real >= -UNDAMPED * np.abs(rates)).any():
-        pole = "z = " * bool(own_period) + pole_text(model.poles[is_unstable][0])
+        pole = "z = " * bool(own_period) + pole_text(model.poles[is_unstable][0] + 0)
         raise InputError(
             f"{key} is not stable: it has a pole at {pole}, on or beyond "
             f"{stability_limit(own_period or 0.0)}. Only its gain counts, so mirror an unstable "

@@ -10,6 +10,7 @@ import tbr_app as tbr
 from tbr_app.config.loading import json_schema
 
 SHOWN = {release: json.loads((HERE / release / "shown.json").read_text()) for release in RELEASES}
+NEW_DEFAULTS = {"relative_to": "'auto'"}  # CHANGELOG.md has the upgrade step for each
 
 
 @pytest.mark.parametrize(
@@ -22,7 +23,8 @@ def test_public_names_keep_their_arguments_and_attributes(release, name):
         now = interface.parameters(thing)
         positional = [p for p in then["parameters"] if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[: len(positional)] == positional
-        assert not [p for p in then["parameters"] if p not in now]
+        kept = [[*p[:2], NEW_DEFAULTS.get(p[0], p[2])] for p in then["parameters"] if p not in now]
+        assert not [p for p in kept if p not in now]
         added = [p for p in now if p not in then["parameters"]]
         assert all(default is not None or kind.startswith("VAR") for _, kind, default in added)
 

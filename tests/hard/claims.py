@@ -169,7 +169,7 @@ class Hearing:
             if limit is not None and not error <= limit / measure.peak:
                 yield f"{found} {name} {limit / measure.peak:.4g}"
         if answer.proven_relative is not None and not weighted <= answer.proven_relative:
-            yield f"the relative error {weighted:.4g} is above the proven {answer.proven_relative:.4g}"
+            yield f"the error {weighted:.4g} is above the proven {answer.proven_relative:.4g}"
         if answer.error is None:
             return
         if measure.relative_to == "peak":

@@ -153,9 +153,9 @@ def test_sloppy_solves_count_in_the_bound(monkeypatch, sloppiness):
             tbr.RequirementNotMet,
         ),
         (
-            {"name": "heat2d", "points": 6},
-            {"band": (0, 10), "relative_to": "frequency"},
-            "relative",
+            {"name": "heat2d", "points": 6, "inputs": 1, "outputs": 1},
+            {"plant": tbr.builtin_model("heat2d", points=3, inputs=1, outputs=1)},
+            "known for",
             tbr.InputError,
         ),
     ],

@@ -147,7 +147,7 @@ def test_every_warning_of_a_result_arrives_as_a_python_warning():
     A = np.diag([-1.0, -1e3, -2e3])
     fom = tbr.load_model(matrices={"A": A, "B": np.ones((3, 1)), "C": [[1, 0, 0], [0, 1e-4, 1e-4]]})
     with pytest.warns(UserWarning) as caught:
-        result = tbr.balanced_truncation(fom)
+        result = tbr.balanced_truncation(fom, relative_to="peak")
     assert [str(warning.message) for warning in caught] == result.warnings != []
 
 

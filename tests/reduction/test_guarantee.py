@@ -211,7 +211,9 @@ def test_a_port_too_weak_for_the_residual_still_counts():
 
 def test_a_weak_channel_is_reported_and_can_be_scaled_up():
     fom = two_rods(1e-7).model()
-    plain, scaled = (tbr.balanced_truncation(fom, scale_ports=flag) for flag in (False, True))
+    plain, scaled = (
+        tbr.balanced_truncation(fom, scale_ports=flag, relative_to="peak") for flag in (False, True)
+    )
     assert plain.validation.channel_relative_errors[1, 1] == pytest.approx(1)
     assert any("input 2 to output 2" in text for text in plain.warnings)
     assert scaled.validation.channel_relative_errors[1, 1] < 1e-3

@@ -24,6 +24,7 @@ MASSES, PERIOD, RATIO, RTOL = 6, 0.2, 0.2, 1e-2
 K = 2 * np.eye(MASSES) - np.eye(MASSES, k=1) - np.eye(MASSES, k=-1)
 DAMPING, PORT = 0.3 * np.eye(MASSES) + 0.4 * K, np.eye(MASSES, 1)
 SPRING = {"k": {"range": [0.5, 2], "nominal": 1}}
+PLANT = truth.Dense(*np.reshape([-0.5, 1, 0.05, 0], (4, 1, 1)))  # stable in either kind of time
 
 # Two options with the same key exclude each other, and so do the three that set the accuracy.
 OPTIONS = {
@@ -37,6 +38,9 @@ OPTIONS = {
     "high band": ("reduction.band", ["0.5 rad/s", "1.5 rad/s"]),
     "channel": ("reduction.relative_to", "channel"),
     "frequency": ("reduction.relative_to", "frequency"),
+    "direction": ("reduction.relative_to", "direction"),
+    "weight": ("reduction.input_weight", {"num": [1], "den": [1, 1], "sample_time": 0}),
+    "plant": ("reduction.plant", "plant.mat"),
     "second order": ("reduction.form", "second_order"),
     "keep": ("reduction.unstable", "keep"),
     "passive": ("reduction.passive", True),
@@ -81,6 +85,8 @@ def written_config(pair, folder):
     if "parameters" not in pair:
         del variables["T"]
     scipy.io.savemat(folder / "chain.mat", variables)
+    plant = PLANT._asdict() | ({"Ts": PERIOD} if "discrete" in pair else {})
+    scipy.io.savemat(folder / "plant.mat", plant)
     config = {"model": {"file": "chain.mat"}, "reduction": {}, "validation": {"points": 30}}
     if not {"order", "atol"} & set(pair):
         config["reduction"]["rtol"] = RTOL
@@ -102,15 +108,22 @@ def assert_right(pair, result):
             np.array([model.at(point).item() for point in points])
             for model in (first_order(pair, spring), truth.dense(rom))
         )
-        scale = 1 if "atol" in pair else abs(full) if "frequency" in pair else abs(full).max()
+        exact = full[0], reduced[0], reduced.real.min()
+        if "weight" in pair:
+            full, reduced = (X / (1 + result.request.offset + 1j * w) for X in (full, reduced))
+        if "plant" in pair:
+            G = np.array([PLANT.at(point).item() for point in points])
+            full, reduced = (G / (1 - G * K) for K in (full, reduced))
+        is_relative = {"frequency", "direction"} & set(pair)
+        scale = 1 if "atol" in pair else abs(full) if is_relative else abs(full).max()
         allowed = 1.05 * result.validation.relative_error + 1e-9 if "order" in pair else RTOL
         assert (abs(full - reduced) / scale).max() <= allowed
         poles = la.eigvals(truth.dense(rom).A)
         assert (abs(poles) < 1 if "discrete" in pair else poles.real < result.request.offset).all()
         if "match_dc" in pair:
-            assert reduced[0] == pytest.approx(full[0], rel=1e-8)
+            assert exact[1] == pytest.approx(exact[0], rel=1e-8)
         if "passive" in pair:
-            assert result.passive and reduced.real.min() >= 0
+            assert result.passive and exact[2] >= 0
     assert result.order <= (8 if "order" in pair else 14)
     assert "proof" not in pair or result.verdict.proven is not None
     assert "compare_orders" not in pair or 4 in result.compared

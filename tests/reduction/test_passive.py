@@ -134,7 +134,8 @@ def test_circuits_stay_passive_without_being_asked(name, tmp_path):
     hertz = np.geomspace(1e5, 1e9, 200)
     exact = circuits.response(model, hertz)
     errors = np.abs(exact - reduced_response(2j * np.pi * hertz, result.rom)).max(axis=(1, 2))
-    assert (errors <= result.tolerance + 1e-8 * np.abs(exact).max(axis=(1, 2))).all()
+    limits = np.minimum(result.validation.peak_gain, np.linalg.norm(exact, 2, axis=(1, 2)))
+    assert (errors <= 1e-4 * limits + 1e-8 * np.abs(exact).max(axis=(1, 2))).all()
     if (result.validation.poles.real < 0).any():
         assert least_margin(result.rom) >= -1e-10
 
@@ -192,8 +193,8 @@ def test_circuits_with_wide_ranges_of_values(name, tmp_path):
 def test_a_leak_that_swamps_the_tolerance_is_pointed_out(tmp_path):
     for leak in ("Rleak n20 0 1G", "Rload n20 0 50"):
         model = tbr.load_model(written(tmp_path, line(20, 0.05, leak)))
-        result = tbr.balanced_truncation(model, band=(0, "5 GHz"))
-        assert ("relative_to: frequency" in " ".join(result.warnings)) == ("leak" in leak)
+        result = tbr.balanced_truncation(model, band=(0, "5 GHz"), relative_to="peak")
+        assert ("may be useless" in " ".join(result.warnings)) == ("leak" in leak)
 
 
 @pytest.mark.long

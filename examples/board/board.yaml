@@ -3,6 +3,5 @@ model:
   file: board.sp
 reduction:
   band: [0, 1 GHz]
-  relative_to: frequency
 output:
   formats: [mat, spice]

@@ -109,6 +109,7 @@ MEASURES = {
     "weights": "the peak of the weighted response",
     "plant": "the closed loop's peak gain",
 }
+OF_THE_WHOLE_MODEL = ("direction", "plant")  # the others leave out the poles that are kept
 LOWER_THE_PENALTIES = (
     "The model's penalties strain double precision. Lower them, and the weights of any ports on "
     "them alike, to about 1e8 times the entries beside them."

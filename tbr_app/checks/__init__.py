@@ -47,6 +47,7 @@ def judge(evidence: Evidence) -> Verdict:
         proven=evidence.proof.error if evidence.is_proven else None,
         proven_relative=evidence.proven_relative,
         measure=evidence.validation.relative_to if evidence.validation else request.measure,
+        vanishing_share=evidence.validation.vanishing_share if evidence.validation else 0.0,
         has_band=request.band is not None,
         has_kept_poles=evidence.kept_poles > 0,
         are_poles_moved=request.balancing != "standard",

@@ -7,7 +7,14 @@ import numpy as np
 from tbr_app.checks.verdict import Check, Evidence
 from tbr_app.linalg.matrices import gains
 from tbr_app.validation.goal import Goal
-from tbr_app.wording import LOWER_THE_PENALTIES, MEASURES, number, percent, told_apart
+from tbr_app.wording import (
+    LOWER_THE_PENALTIES,
+    MEASURES,
+    OF_THE_WHOLE_MODEL,
+    number,
+    percent,
+    told_apart,
+)
 
 # Where only the measurement vouches for a tolerance, it has to pass by more than its own error.
 MEASURING_ERROR = 2e-3
@@ -121,7 +128,7 @@ def _missed(evidence: Evidence, limit: float) -> str:
         cause = "and the Gramian factors are too coarse, and could not be refined further"
     kind = "error" if evidence.validation else "bound"
     part = " of the stable part" * bool(
-        request.measure in ("peak", "channel", "frequency", "weights")
+        request.measure not in OF_THE_WHOLE_MODEL
         and evidence.validation
         and evidence.validation.is_of_stable_part
     )

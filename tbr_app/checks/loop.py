@@ -10,6 +10,8 @@ def check(evidence: Evidence) -> Check | None:
     if evidence.validation is None or (found := evidence.validation.loop) is None:
         return None
     subject, remedy = "The loop with the reduced controller", "Allow a higher order."
+    if not evidence.is_ours:
+        remedy = "Check that its sign is that of u = K y, or reduce the controller with this plant."
     if not np.isfinite(found.pole):
         text = f"{subject} has no solution: the two feedthroughs cancel the identity."
         return Check("Loop", False, text, f"{text} {remedy}")

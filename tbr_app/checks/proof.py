@@ -12,7 +12,7 @@ def check(evidence: Evidence) -> Check:
         text = f"At no frequency{where} is the error above {number(proof.error)}."
         if proof.relative is not None:
             measure = MEASURES[evidence.request.measure]
-            text = f"{text[:-1]}, or above {number(proof.relative)} of {measure}."
+            text = f"Relative to {measure}, the error is at most {number(proof.relative)}{where}."
         return Check("Proof", True, text)
     obstacle = proof.obstacle
     if proof.error is not None:

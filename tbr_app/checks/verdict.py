@@ -17,6 +17,7 @@ from tbr_app.validation.parameters import Study
 from tbr_app.validation.passivity import Passivity
 from tbr_app.validation.result import Validation
 from tbr_app.validation.safeguards import Finding
+from tbr_app.wording import number
 
 DOUBTS: dict[Stability | None, str] = {
     Stability.UNKNOWN: " Whether the full model is stable could not be established.",
@@ -37,6 +38,7 @@ HOLDS_FOR = {
     "weights": "The tolerance holds for the response seen through the weights.",
     "plant": "The tolerance holds for the closed loop with the plant, which stays stable.",
 }
+FLOOR = " Where the response is under {} of its peak, the error is held against that level only."
 
 
 class Proof(NamedTuple):
@@ -182,6 +184,7 @@ class Verdict:
     proven: float | None = None  # an upper bound on the error at every frequency asked for
     proven_relative: float | None = None  # the same in the measure of the tolerance
     measure: str = "peak"
+    vanishing_share: float = 0.0  # of the peak gain, under which that measure ends
     has_band: bool = False
     has_kept_poles: bool = False
     are_poles_moved: bool = False  # whether those only stand for the full model's
@@ -236,5 +239,6 @@ class Verdict:
             "bad": "A requirement is not met. Do not sign off this model.",
             "open": f"The reduced model is {stable}. {yours}{doubt}",
             "good": f"The reduced model meets the tolerance{where} and is {stable}. {how}{doubt} "
-            + HOLDS_FOR[self.measure],
+            + HOLDS_FOR[self.measure]
+            + FLOOR.format(number(self.vanishing_share, 1)) * bool(self.vanishing_share),
         }[self.tone]

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 from tbr_app.cli.processes import tell
 from tbr_app.errors import RequirementNotMet
 from tbr_app.exports.file_names import PAGE
-from tbr_app.wording import MEASURES, count, listed, poles_text
+from tbr_app.wording import MEASURES, OF_THE_WHOLE_MODEL, count, listed, poles_text
 
 if TYPE_CHECKING:
     from tbr_app.jobs.result import RunResult
@@ -129,7 +129,9 @@ def _figures(summary: dict[str, Any]) -> str:
     measure = MEASURES[error["relative_to"]]
     if kept := reduced["unstable_poles"]:
         measure += " of the stable part" * (
-            reduced["order"] > len(kept) and not summary["balancing"]
+            reduced["order"] > len(kept)
+            and not summary["balancing"]
+            and error["relative_to"] not in OF_THE_WHOLE_MODEL
         )
         places = poles_text(complex(*pole) for pole in kept)
         state = (

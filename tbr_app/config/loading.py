@@ -131,7 +131,7 @@ def _apply(settings: dict[str, Any], override: str) -> Location:
         raise InputError(f"--set {override}: Write key=value, as in --set reduction.order=30.")
     where = tuple(parents)
     is_path = tuple(keys) in _PATHS or where == ("model", "matrices")
-    if is_path and text not in ("", "null") and text[0] not in "'\"":
+    if is_path and text not in ("", "null") and text[0] not in "'\"" + "{" * (key in WEIGHTS):
         value = text  # the shell has done the quoting: # and : are part of the name
     else:
         value = parse(text, f"--set {override}")[0]

@@ -22,6 +22,7 @@ from pydantic_core import PydanticCustomError
 from tbr_app.options import MAX_PORTS
 from tbr_app.options.declaration import LARGEST_COUNT
 from tbr_app.options.simulation import is_word
+from tbr_app.options.weights import WEIGHT_FORMS
 from tbr_app.wording import nearest, short
 
 
@@ -211,9 +212,9 @@ class Coefficients(Section):
 
 def coefficients_or_path(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return Coefficients.model_validate(value).model_dump(exclude_none=True)
-    if not isinstance(value, str | os.PathLike) or is_meant_as_a_number(value):
-        raise ValueError(
-            f"must be a model's file, or such as {{num: [10], den: [1, 10]}}, not {shown(value)}."
-        )
-    return str(_path(value))
+        given = {str(key).lower(): item for key, item in value.items()}
+        if {"num", "den"} <= given.keys() <= Coefficients.model_fields.keys():
+            return Coefficients.model_validate(given).model_dump(exclude_none=True)
+    elif isinstance(value, str | os.PathLike):
+        return str(_path(value))
+    raise ValueError(f"must be {WEIGHT_FORMS}.")

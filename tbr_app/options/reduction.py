@@ -115,6 +115,7 @@ class Request(Options):
     weights: Any = None  # the filters or the closed loop, in the variable of the reduction
     own_ports: tuple[int, int] | None = None  # outputs and inputs; a simulation may add others
     keeps_poles_on_the_axis: bool = False  # unasked, since a circuit may lack a path for DC
+    has_passive_ports: bool = False  # looked for only by direction, whose floor depends on it
     is_network: bool = False  # whether the matrices are those of a circuit, or passive like those
 
     def __post_init__(self) -> None:

@@ -6,3 +6,4 @@ from typing import Annotated, Any
 Weight = Annotated[Any, "a small model's path, or num and den"]
 Plant = Annotated[Any, "a model's path"]
 WEIGHTS = ("input_weight", "output_weight")
+WEIGHT_FORMS = "a small model or its file, or coefficients such as {num: [10], den: [1, 10]}"

@@ -56,8 +56,13 @@ class Weighted(NamedTuple):
     allowed: float  # the weighted error; radii above it leave no proof
 
 
-def weighted_distance(models: Weighted, band: Band, aim: float, most_points: int) -> float:
-    """From above. It stops at `aim`, or else with the bound that so many evaluations give."""
+def weighted_distance(
+    models: Weighted, band: Band, aim: float, most_points: int, middle: float | None = None
+) -> float:
+    """From above. It stops at `aim`, or else with the bound that so many evaluations give.
+
+    Without a band, the variable is 1 / w beyond the frequency `middle`. The weights may drop there.
+    """
     poles = np.concatenate([models.full.poles, models.reduced.poles])
 
     def curves(w: np.ndarray) -> np.ndarray:
@@ -68,7 +73,7 @@ def weighted_distance(models: Weighted, band: Band, aim: float, most_points: int
     low, high = band
     if np.isfinite(high):
         return _Pieces(models, poles, tops, False).bound(low, high, aim, most_points)
-    middle = float(np.abs(poles).max())  # beyond it, the variable is 1 / w
+    middle = middle or float(np.abs(poles).max())
     return max(
         _Pieces(models, poles, tops, False).bound(low, middle, aim, most_points),
         _Pieces(models, 1 / poles, tops, True).bound(0.0, 1 / middle, aim, most_points),

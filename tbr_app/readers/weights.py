@@ -9,11 +9,11 @@ import scipy.linalg as la
 
 from tbr_app.errors import InputError
 from tbr_app.models.objects import Model, as_pymor_model, is_of_library
-from tbr_app.options.weights import WEIGHTS
+from tbr_app.options.weights import WEIGHT_FORMS, WEIGHTS
 from tbr_app.readers.loading import load_model
 from tbr_app.reduction.weights import GivenWeight
 from tbr_app.systems.dense import DenseModel
-from tbr_app.systems.explicit import dense_model, first_order_states
+from tbr_app.systems.explicit import as_lti, dense_model, first_order_states
 from tbr_app.systems.stability import DENSE_ORDER
 
 COEFFICIENTS = {"num", "den"}
@@ -25,34 +25,61 @@ def with_further_models(options: Mapping[str, Any]) -> dict[str, Any]:
     for key in (*WEIGHTS, "plant"):
         if (given := options.get(key)) is not None:
             try:
-                read[key] = _model(given) if key == "plant" else _weight(given)
+                read[key] = _plant(given) if key == "plant" else _weight(given)
             except InputError as error:
                 raise InputError(f"reduction.{key}: {error}") from None
     return read
 
 
+def _plant(given: Any) -> Model:
+    if (found := _from_coefficients(given)) is None:
+        return _model(given)
+    return as_pymor_model(as_lti(found.model, found.sample_time or 0.0))
+
+
+def _weight(given: Any) -> GivenWeight:
+    if (found := _from_coefficients(given)) is not None:
+        return found
+    try:
+        model = _model(given)
+    except InputError as error:
+        raise InputError(f"{error} A weight is {WEIGHT_FORMS}.") from None
+    if (states := first_order_states(model)) > DENSE_ORDER:
+        raise InputError(f"It has {states} states, and may have {DENSE_ORDER}. Reduce it first.")
+    return GivenWeight(dense_model(model.with_(sampling_time=0), 0.0), model.sampling_time)
+
+
 def _model(given: Any) -> Model:
-    if isinstance(given, str | os.PathLike):
-        model = load_model(given)
-    elif is_of_library(given, "control", "TransferFunction"):
-        model = as_pymor_model(given.to_ss())
-    else:
-        model = as_pymor_model(given)
+    model = load_model(given) if isinstance(given, str | os.PathLike) else as_pymor_model(given)
     if model.parametric:
         raise InputError("It has parameters. Give it at fixed values.")
     return model
 
 
-def _weight(given: Any) -> GivenWeight:
-    if is_of_library(given, "scipy.signal", "TransferFunction"):
-        given = {"num": given.num, "den": given.den, "sample_time": given.dt or 0.0}
+def _from_coefficients(given: Any) -> GivenWeight | None:
+    """None unless it is a transfer function."""
     if isinstance(given, Mapping):
         if not COEFFICIENTS <= given.keys() <= {*COEFFICIENTS, "sample_time"}:
             raise InputError("It needs the keys num and den, as in {num: [10], den: [1, 10]}.")
         return GivenWeight(_realised(given["num"], given["den"]), given.get("sample_time"))
-    if (states := first_order_states(model := _model(given))) > DENSE_ORDER:
-        raise InputError(f"It has {states} states, and may have {DENSE_ORDER}. Reduce it first.")
-    return GivenWeight(dense_model(model.with_(sampling_time=0), 0.0), model.sampling_time)
+    if is_of_library(given, "scipy.signal", "ZerosPolesGain"):
+        channels = [[(given.gain * np.poly(given.zeros), np.poly(given.poles))]]
+    elif is_of_library(given, "scipy.signal", "TransferFunction"):
+        channels = [[(num, given.den)] for num in np.atleast_2d(given.num)]
+    elif is_of_library(given, "control", "TransferFunction"):
+        channels = [[*zip(*row, strict=True)] for row in zip(given.num, given.den, strict=True)]
+    else:
+        return None
+    if given.dt is True:
+        raise InputError("It is in discrete time without a period. Give it one.")
+    outputs, inputs, parts = np.eye(len(channels)), np.eye(len(channels[0])), []
+    for i, j in np.ndindex(len(outputs), len(inputs)):
+        if np.any(channels[i][j][0]):
+            x, row, column = _realised(*channels[i][j]), outputs[:, [i]], inputs[[j]]
+            parts.append(DenseModel(x.A, x.B @ column, row @ x.C, row @ x.D @ column))
+    if not parts:
+        raise InputError("It is zero.")
+    return GivenWeight(sum(parts[1:], parts[0]), given.dt or 0.0)
 
 
 def _realised(numerator: Any, denominator: Any) -> DenseModel:

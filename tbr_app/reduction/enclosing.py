@@ -80,7 +80,10 @@ def _relative(
     work = found.channel_gains.size * (len(full.poles) + len(reduced.poles))
     points = MOST_POINTS if request.proof == "required" else min(MOST_POINTS, AFFORDABLE / work)
     models = Weighted(full, reduced, goal.limit.weights, goal.gain, allowed * goal.gain)
-    return weighted_distance(models, band, aim * goal.gain, int(points)) / goal.gain
+    return (
+        weighted_distance(models, band, aim * goal.gain, int(points), goal.known.fastest)
+        / goal.gain
+    )
 
 
 def _under_rational_weights(

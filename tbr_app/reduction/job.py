@@ -35,7 +35,8 @@ from tbr_app.systems.preparation import Prepared, prepared
 from tbr_app.systems.stability import DENSE_ORDER
 from tbr_app.systems.subspaces import cannot_be_kept
 from tbr_app.systems.system import System
-from tbr_app.validation.goal import Goal, Known
+from tbr_app.validation.goal import Goal
+from tbr_app.validation.levels import Known
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.validator import Validator
 

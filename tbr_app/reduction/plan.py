@@ -30,7 +30,8 @@ from tbr_app.validation.reference import prefers_modes
 Result = TypeVar("Result")
 OF_A_MEASUREMENT = (  # the fields of a request that say where and how an error is taken
     *("rtol", "atol", "offset", "band", "relative_to", "unstable", *WEIGHTS, "plant"),
-    *("safeguard", "floor", "weights", "own_ports", "keeps_poles_on_the_axis", "is_network"),
+    *("safeguard", "floor", "weights", "own_ports", "has_passive_ports"),
+    *("keeps_poles_on_the_axis", "is_network"),
 )
 
 
@@ -177,6 +178,10 @@ def plan(
     is_network = request.band is not None and _is_network(fom, request)
     request = replace(request, keeps_poles_on_the_axis=own.is_circuit, is_network=is_network)
     request = replace(request, weights=filters_for(fom, request))
+    if request.measure == "direction":
+        request = replace(
+            request, has_passive_ports=bool(request.passive or Energy(fom).is_passive)
+        )
     return Plan(fom, request, settings, solver, sweep, gramians, check, affine)
 
 

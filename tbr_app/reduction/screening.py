@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tbr_app.errors import InputError
+from tbr_app.options.reduction import Request
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.surrogates.problem import Problem
 from tbr_app.reduction.transforms import bilinear, unstable
@@ -15,8 +16,13 @@ from tbr_app.validation.goal import Goal
 from tbr_app.validation.parameters import at_values, corners
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.validator import Validator
+from tbr_app.wording import MEASURES
 
-MODES, SOLVES, GRAMIANS = "the structure's modes", "solves in the band", "the ADI Gramians"
+MODES, SOLVES, GRAMIANS = (
+    "the structure's modes",
+    "solves at chosen frequencies",
+    "the ADI Gramians",
+)
 
 
 class Screening(NamedTuple):
@@ -70,10 +76,15 @@ def screened(plan: Plan) -> Screening:
 
 
 def _route(plan: Plan, surrogate: str) -> str:
-    request = plan.request
+    measure = f", relative to {MEASURES[plan.request.measure]}" * (plan.request.measure != "peak")
+    return _method(plan.request, surrogate) + measure
+
+
+def _method(request: Request, surrogate: str) -> str:
     if request.balancing != "standard":
         return f"{request.balancing.upper()} balancing of a standard balanced truncation"
     if request.form == "second_order":
         return f"POD-Galerkin projection from {surrogate}"
     is_plain = request.is_plain and surrogate is GRAMIANS
-    return f"{'balanced' if is_plain else 'frequency-limited balanced'} truncation from {surrogate}"
+    kind = "" if is_plain else "frequency-limited " if request.band else "weighted "
+    return f"{kind}balanced truncation from {surrogate}"

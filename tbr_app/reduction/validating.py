@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.linalg.matrices import EPS
 from tbr_app.models.sampling import is_same_period
+from tbr_app.options.reduction import DEFAULT_RTOL
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.transforms import bilinear
 from tbr_app.structures.rigid import Support
@@ -14,11 +16,12 @@ from tbr_app.systems.discrete import bilinear_transform, poles_in_z
 from tbr_app.systems.explicit import dense_model
 from tbr_app.systems.preparation import prepared
 from tbr_app.validation.discrete import on_the_circle
-from tbr_app.validation.goal import Goal, Known
+from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import parted, with_kept, without_a_stable_part
+from tbr_app.validation.levels import Known
 from tbr_app.validation.reference import Reference
 from tbr_app.validation.result import Validation
-from tbr_app.validation.structure import compared
+from tbr_app.validation.structure import SHARE, compared
 from tbr_app.validation.validator import Validator
 
 
@@ -47,6 +50,9 @@ def measured(plan: Plan, rom: Any, on_solve: Callable[[int], None] | None = None
 
     def by_pencil(is_last_resort: bool) -> Validation:
         system, spectrum, kept = prepared(fom, request, backend, is_last_resort)
+        rounding = EPS * spectrum.fastest_element / spectrum.slowest  # of a solve, at its worst
+        if system.pencil.precise is False and rounding > SHARE * (request.rtol or DEFAULT_RTOL):
+            system, spectrum, kept = prepared(fom, request, backend, is_last_resort, precise=True)
         goal = Goal.of(request, Known(kept.model if kept and kept.order else None))
         validator = Validator(system, spectrum, sweep, goal, plan.settings.cache, on_solve)
         if kept is None:

@@ -5,17 +5,28 @@ identity, so the inverse of Gr is as near to that of G as Gr is to G: the admitt
 the impedance, and the stiffness with the compliance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.linalg as la
 
 from tbr_app.linalg.matrices import TINY, gains
+from tbr_app.options.reduction import Request
 from tbr_app.systems.dense import DenseModel
-from tbr_app.validation.levels import BESIDE_ZERO, VANISHED, Ceiling, kept_response
+from tbr_app.validation.levels import (
+    BELOW_THE_OTHERS,
+    BESIDE_ZERO,
+    VANISHED,
+    Ceiling,
+    Known,
+    kept_response,
+    past_slow_poles,
+)
 from tbr_app.validation.limits import Limit
 from tbr_app.validation.weights import Weights, for_all_ports
 
 ALIKE = 100.0  # ports whose gains are within this factor of the strongest are not scaled
+PAST_THE_FASTEST = 1e-2  # of the weakest direction at the fastest pole, so two decades further
 SCALING_PASSES = 10  # each halves the decades that are left
 
 
@@ -24,7 +35,7 @@ class ByDirection(Limit):
     """G has the poles that are kept, and its ports are scaled to like size.
 
     A singular value s counts as `hypot(s, floor)`. The floor is the share `rounding` of the largest
-    gain from that frequency upwards, and at least `least`.
+    gain from that frequency upwards. Above the frequency `least_from`, it is at least `least`.
     """
 
     gain: float
@@ -33,45 +44,68 @@ class ByDirection(Limit):
     inputs: np.ndarray
     ceiling: Ceiling
     rounding: float
-    least: float
-
-    @property
-    def follows_the_response(self) -> bool:
-        return True
+    least: float = 0.0
+    least_from: float = -np.inf
 
     @classmethod
     def of(
         cls,
+        request: Request,
+        known: Known,
         frequencies: np.ndarray,
-        own: np.ndarray,
+        full: np.ndarray,
         gain: float,
-        kept: DenseModel | None,
-        start: float,
-        rounding: float,
-        is_banded: bool,
+        poles: np.ndarray,
     ) -> "ByDirection":
-        """`own` is the response at the model's own ports. Below `start`, slow poles dominate it."""
-        m, start = own.shape[1], min(start, frequencies[np.isfinite(frequencies)].max())
+        """The gain at passive ports falls no faster than 1 / w, so it is followed however far it
+        falls: to the top of the band, or past the fastest pole. Any other gain may vanish."""
+        m, kept = (request.own_ports or full.shape[1:])[0], known.kept
+        own, top = full[:, :m, :m], float(request.band[1]) if request.band else np.inf
+        start = float(past_slow_poles(poles, top)[-1])  # below it, slow poles dominate the gain
+        if kept is not None:
+            start = start or float(np.abs(poles).min(initial=top)) / BELOW_THE_OTHERS
+        start = min(start, frequencies[np.isfinite(frequencies)].max())
         peaks = np.abs(own[frequencies >= start]).max(axis=0)
         if kept is not None:  # off the axis, where these poles cannot be
             point = 2 * np.abs(kept.poles).max() + max(start, BESIDE_ZERO)
             peaks = np.maximum(peaks, np.abs(kept.C @ kept.held_states(point, kept.B))[:m, :m])
         outputs, inputs = _scales(peaks)
         ceiling = Ceiling.of(frequencies, gains(own * outputs[:, None] * inputs))
-        # Without a band the gain may vanish at infinity, and the weights must not follow it.
-        share = rounding if is_banded else max(rounding, VANISHED)
-        least = share * float(ceiling(np.array([start]))[0])
-        return cls(gain, kept, outputs, inputs, ceiling, rounding, max(least, TINY**0.5))
+        limit = cls(gain, kept, outputs, inputs, ceiling, request.floor)
+        if request.has_passive_ports and request.band:
+            return limit
+        vanished = request.floor if request.band else max(request.floor, VANISHED)
+        if not (request.has_passive_ports and known.fastest):
+            return replace(limit, least=vanished * float(ceiling(np.array([start]))[0]))
+        last = [np.argmax(np.where(frequencies <= known.fastest, frequencies, -1))]
+        sizes = la.svdvals(limit._scaled(frequencies[last], full[last])[0])
+        least = max(PAST_THE_FASTEST * sizes[-1], vanished * sizes[0]) * frequencies[last[0]]
+        # An error at infinity is the difference of terms as large as the gain far below.
+        terms = float(ceiling(np.array([VANISHED * known.fastest]))[0])
+        least = max(least / known.fastest, vanished * terms)
+        return replace(limit, least=least, least_from=known.fastest)
+
+    @property
+    def follows_the_response(self) -> bool:
+        return True
+
+    def vanishing_gain(self, largest_weight: float) -> float:
+        is_met = self.least_from < 0 and 2 * largest_weight * self.least > self.gain
+        return self.least if is_met else 0.0
+
+    def _scaled(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
+        m, whole = len(self.inputs), np.nan_to_num(self.whole(frequencies, full))
+        return whole[:, :m, :m] * self.outputs[:, None] * self.inputs
 
     def whole(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
         return full if self.kept is None else full + kept_response(self.kept, frequencies)
 
     def weights(self, frequencies: np.ndarray, full: np.ndarray) -> Weights:
-        m, whole = len(self.inputs), np.nan_to_num(self.whole(frequencies, full))
-        U, sizes, Vh = np.linalg.svd(whole[:, :m, :m] * self.outputs[:, None] * self.inputs)
+        U, sizes, Vh = np.linalg.svd(self._scaled(frequencies, full))
         level = self.ceiling(frequencies)
         level = level if self.kept is None else np.maximum(level, sizes[:, 0])
-        floor = np.maximum(self.rounding * level, self.least)
+        floor = np.maximum(self.rounding * level, self.least * (frequencies > self.least_from))
+        floor = floor.clip(TINY**0.5)
         roots = np.sqrt(self.gain / np.hypot(sizes, floor[:, None]))[:, None]
         return Weights(
             for_all_ports(self.outputs[:, None] * U.conj() * roots, full.shape[1]),

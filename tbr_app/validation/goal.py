@@ -8,9 +8,8 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Request
-from tbr_app.systems.dense import DenseModel
 from tbr_app.validation.direction import ByDirection
-from tbr_app.validation.levels import BELOW_THE_OTHERS, Ceiling, kept_response, past_slow_poles
+from tbr_app.validation.levels import NO_POLES, Ceiling, Known, kept_response, past_slow_poles
 from tbr_app.validation.limits import ByChannel, ByFrequency, ByPeak, Limit
 from tbr_app.validation.safeguards import (
     EachFrequency,
@@ -26,18 +25,7 @@ from tbr_app.validation.weights import Strictest, Weights
 # of an exported structure under the second. They are held to ABOVE that.
 ZERO_CHANNEL, ZERO_IN_MODES, ABOVE = 1e-9, 1e-6, 1e3
 VANISHING = 1e-10  # of the peak: times any rtol, that is the rounding of the reduced model
-NO_POLES, BY_THE_PEAK = np.empty(0, complex), Request()
-
-
-@dataclass(frozen=True, eq=False)
-class Known:
-    """What the weights depend on beside the response, as far as the full model tells."""
-
-    kept: DenseModel | None = None  # the poles that go around the reduction
-    poles: np.ndarray = field(default_factory=lambda: NO_POLES)  # all others, or none
-    penalties_above: float = np.inf
-    zero: np.ndarray | None = None  # under which a channel counts as zero
-    units: np.ndarray | None = None  # the lengths of the rows of C times those of the columns of B
+BY_THE_PEAK = Request()
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +71,11 @@ class Goal:
 
     @property
     def weight_poles(self) -> np.ndarray:
-        """Those of the weights that are models themselves."""
-        return NO_POLES if self.request.weights is None else self.request.weights.poles
+        """Where the weights have features of their own, as poles."""
+        if self.request.weights is not None:
+            return self.request.weights.poles
+        is_followed = self.request.has_passive_ports and not self.band and self.known.fastest
+        return np.array([-(self.known.fastest or 0) + 0j]) if is_followed else NO_POLES
 
     def covers(self, frequencies: np.ndarray) -> np.ndarray:
         return (frequencies >= self.low) & (frequencies <= self.high)
@@ -139,14 +130,9 @@ class Goal:
         zero = self.known.zero
         return ZERO_CHANNEL * levels if zero is None else np.maximum(zero, TINY**0.5)
 
-    @property
-    def _top(self) -> float:
-        """A structure's modes have a band even where the request has none."""
-        return self.high if self.request.band else np.inf
-
     def _limit(self, frequencies: np.ndarray, full: np.ndarray, poles: np.ndarray) -> Limit:
         assert self.gain is not None and self.peaks is not None
-        request, gain, kept = self.request, self.gain, self.known.kept
+        request, gain = self.request, self.gain
         if request.weights is not None:
             return request.weights.limit(frequencies, full, gain)
         if self.relative_to == "channel":
@@ -154,12 +140,7 @@ class Goal:
         if self.relative_to == "frequency":
             return ByFrequency(gain, VANISHING * gain)
         if self.relative_to == "direction":
-            m = request.own_ports[0] if request.own_ports else full.shape[1]
-            start = float(past_slow_poles(poles, self._top)[-1])
-            if kept is not None:
-                start = start or float(np.abs(poles).min(initial=self.high)) / BELOW_THE_OTHERS
-            own, is_banded = full[:, :m, :m], request.band is not None
-            return ByDirection.of(frequencies, own, gain, kept, start, request.floor, is_banded)
+            return ByDirection.of(request, self.known, frequencies, full, gain, poles)
         return ByFrequency(gain, gain) if self.peak_from else ByPeak()
 
     def _safeguards(
@@ -176,7 +157,8 @@ class Goal:
         if self.known.kept is not None:  # a slow stable pole can cancel against one that is kept
             heights = np.fmin(heights, gains(full + kept_response(self.known.kept, frequencies)))
         ceiling = Ceiling.of(frequencies, heights)
-        starts, is_banded = past_slow_poles(poles, self._top), self.request.band is not None
+        is_banded = self.request.band is not None  # a structure's modes have a band regardless
+        starts = past_slow_poles(poles, self.high if is_banded else np.inf)
         guards = [
             *of_the_ports(full, self._counts(np.abs(full).max(axis=0)), limit, tolerance),
             of_the_frequencies(ceiling, starts, is_banded, limit, tolerance),

@@ -13,8 +13,9 @@ from tbr_app.options.reduction import Sweep
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.kept import Kept
 from tbr_app.systems.stability import Spectrum
-from tbr_app.validation.goal import ZERO_CHANNEL, Goal, Known
+from tbr_app.validation.goal import ZERO_CHANNEL, Goal
 from tbr_app.validation.grid import reported_frequencies, resolving
+from tbr_app.validation.levels import Known
 from tbr_app.validation.loop import with_reduced_controller
 from tbr_app.validation.response import ExactResponse
 from tbr_app.validation.result import Validation

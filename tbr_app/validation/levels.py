@@ -1,5 +1,6 @@
 """The levels of a response that an error can be held against, beside its peak."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,19 @@ BELOW_THE_OTHERS = 3.0  # so far under their slowest pole, the others have not b
 # Of the peak gain: where the response falls under this, it counts as having vanished.
 VANISHED = 1e-6
 BESIDE_ZERO = 1e-40  # in rad/s: it stands for 0 where a pole is kept there, and does not overflow
+NO_POLES = np.empty(0, complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What the weights depend on beside the response, as far as the full model tells."""
+
+    kept: DenseModel | None = None  # the poles that go around the reduction
+    poles: np.ndarray = field(default_factory=lambda: NO_POLES)  # all others, or none
+    fastest: float | None = None  # of its poles, penalties aside
+    penalties_above: float = np.inf
+    zero: np.ndarray | None = None  # under which a channel counts as zero
+    units: np.ndarray | None = None  # the lengths of the rows of C times those of the columns of B
 
 
 class Ceiling(NamedTuple):

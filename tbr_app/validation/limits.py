@@ -19,6 +19,10 @@ class Limit(ABC):
     def weights(self, frequencies: np.ndarray, full: np.ndarray) -> Weights:
         """`full` is the response of the stable part at these frequencies."""
 
+    def vanishing_gain(self, largest_weight: float) -> float:
+        """The gain under which it no longer follows the response, if these weights have met it."""
+        return 0.0
+
     def whole(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
         """The response that its weights follow."""
         return full

@@ -20,8 +20,9 @@ from tbr_app.structures.rigid import Support
 from tbr_app.structures.small import SmallStructure
 from tbr_app.systems.poles import UNDAMPED
 from tbr_app.validation.axis import FAR_OFF
-from tbr_app.validation.goal import ZERO_IN_MODES, Goal, Known
+from tbr_app.validation.goal import ZERO_IN_MODES, Goal
 from tbr_app.validation.grid import BEYOND_THE_BAND, grid_for, log_distance, resolving
+from tbr_app.validation.levels import Known
 from tbr_app.validation.result import ModalReference, Mode
 from tbr_app.wording import LOWER_THE_PENALTIES, pole_text
 

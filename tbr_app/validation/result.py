@@ -113,6 +113,11 @@ class Validation:
         return (of_the_modes + (self.loop.doubt if self.loop else 0.0)) * self.peak_gain
 
     @property
+    def vanishing_share(self) -> float:
+        """Of the peak gain: where the response is weaker, a relative error refers to this; or 0."""
+        return self.goal.limit.vanishing_gain(self.largest_weight) / (self.peak_gain or 1.0)
+
+    @property
     def rightmost(self) -> float:
         """No mode of the full model grows at a higher rate than this, which is 0 at least."""
         rates = as_rates(np.r_[self.kept_poles, self.dropped_poles], self.sample_time)

@@ -16,7 +16,7 @@ from tbr_app.systems.stability import LARGEST_DENSE_ORDER, Spectrum
 from tbr_app.systems.system import System
 from tbr_app.validation.axis import axis_warnings
 from tbr_app.validation.figures import curves, peak_figures
-from tbr_app.validation.goal import NO_POLES, Goal
+from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import reported_frequencies, resonances, scan
 from tbr_app.validation.interpolation import (
     NOISY_BELOW,
@@ -24,6 +24,7 @@ from tbr_app.validation.interpolation import (
     port_scales,
     start_frequencies,
 )
+from tbr_app.validation.levels import NO_POLES
 from tbr_app.validation.loop import with_reduced_controller
 from tbr_app.validation.peaks import PEAK_ACCURACY, Response, Samples
 from tbr_app.validation.response import ExactResponse
@@ -90,6 +91,7 @@ class Validator:
         known = replace(
             goal.known,
             poles=spectrum.poles if has_all else NO_POLES,
+            fastest=spectrum.fastest_element,
             penalties_above=spectrum.penalties_above,
             units=np.outer(system.C.norm(), system.B.norm()),
         )

@@ -147,3 +147,42 @@ def test_a_comparison_of_a_circuit_takes_the_same_measure(tmp_path):
     elsewhere, rom = [f"output.directory={tmp_path / 'compared'}"], tmp_path / "peak" / "rom.mat"
     with pytest.raises(tbr.RequirementNotMet, match="gain in each direction"):
         tbr.compare(config, rom, elsewhere, rtol=1e-4)
+
+
+@pytest.mark.parametrize("band", [(0, "1 GHz"), None])
+def test_a_cascade_of_slow_poles_does_not_hide_the_pins(band, tmp_path):
+    """A leaky capacitor with dielectric absorption, behind a line. Its poles have no gap."""
+    lines = [f"R{k} n{k} n{k + 1} 0.05 ; C{k} n{k} 0 1n" for k in range(20)]
+    lines += [f"Rd{k} c d{k} 1e{k} ; Cd{k} d{k} 0 100n" for k in range(1, 11, 2)]
+    text = " ; ".join(
+        [".subckt d n0 n20", *lines, "Ce n20 0 1n ; Re n20 c 10m ; Cb c 0 10u ; Rl c 0 1G ; .ends"]
+    )
+    model, hertz = (
+        tbr.load_model(path := written(tmp_path, text)),
+        np.geomspace(1e3, 1e9 if band else 1e11, 60),
+    )
+    result = tbr.balanced_truncation(model, band=band)
+    errors = truth.errors_by_direction(
+        circuits.response(model, hertz), reduced_response(result, hertz)
+    )
+    assert errors.max() <= (result.verdict.proven_relative or 1e-4) <= 1e-4
+    again = tbr.validate(tbr.load_model(path), result.rom, band=band, relative_to="direction")
+    assert again.relative_error <= 1e-4
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-4])
+def test_an_insulated_body_at_all_frequencies(rtol):
+    links, ports = np.diff(np.eye(10), axis=0), np.eye(100)[:, [0, 45, 99]]
+    A = -np.kron(links.T @ links, np.eye(10)) - np.kron(np.eye(10), links.T @ links)
+    fom, w = tbr.load_model(matrices={"A": A, "B": ports, "C": ports.T}), np.geomspace(1e-4, 50, 80)
+    rom = tbr.balanced_truncation(fom, relative_to="direction", unstable="keep", rtol=rtol).rom
+    assert truth.errors_by_direction(*(truth.responses(x, w) for x in (fom, rom))).max() <= rtol
+
+
+def test_the_verdict_names_the_floor_of_a_gain_that_vanishes():
+    fom = tbr.builtin_model("heat2d", points=8, inputs=2, outputs=2)
+    headlines = (
+        tbr.balanced_truncation(x, relative_to="direction", rtol=1e-2).verdict.headline
+        for x in (fom, fom.with_(C=fom.B.H))
+    )
+    assert ["under 1e-6 of its peak" in text for text in headlines] == [True, False]

@@ -10,6 +10,7 @@ import scipy.signal
 import truth
 
 import tbr_app as tbr
+from tbr_app.config.loading import load_config
 
 LOW_PASS, W = {"num": [10], "den": [1, 10]}, np.r_[0, np.geomspace(1e-2, 1e5, 500)]
 
@@ -217,3 +218,22 @@ def test_a_loop_that_is_unstable_to_begin_with_is_refused():
         tbr.InputError, match=f"unstable to begin with.*near {str(growth)[:3]}.*u = K y"
     ):
         tbr.balanced_truncation(wrong.model(), plant=plant.model())
+
+
+def test_transfer_functions_of_other_libraries_are_weights(heat, peer_module):
+    both = peer_module("control").tf(
+        [[[10], [0]], [[1], [3, 0]]], [[[1, 10], [1]], [[1, 2], [1, 50]]]
+    )
+    lag = scipy.signal.ZerosPolesGain([], [-10], 10)
+    rom = tbr.balanced_truncation(heat, input_weight=both, output_weight=lag, rtol=1e-3)
+    sides = scalar(LOW_PASS, 1j * W, 3), both(1j * W).transpose(2, 0, 1)
+    assert weighted_error(heat, rom.rom, *sides) == pytest.approx(
+        rom.validation.relative_error, rel=0.03
+    )
+
+
+def test_a_weight_as_typed_on_the_command_line():
+    config = load_config({"model": "a.mat"}, ["reduction.input_weight={Num: 1, den: [1, 1e3]}"])
+    assert config.reduction.input_weight == {"num": [1.0], "den": [1.0, 1000.0]}
+    with pytest.raises(tbr.InputError, match="input_weight must be a small model or its file"):
+        load_config({"model": "a.mat", "reduction": {"input_weight": {"num": [1]}}})

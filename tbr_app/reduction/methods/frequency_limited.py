@@ -25,6 +25,7 @@ from tbr_app.reduction.methods.pod_dissipative import DissipativePod
 from tbr_app.reduction.methods.pod_structure import StructurePod
 from tbr_app.reduction.methods.port_fitting import with_fitted_ports
 from tbr_app.reduction.methods.shift_invert import ShiftInverted
+from tbr_app.reduction.order import passing_orders
 from tbr_app.reduction.other_orders import OtherOrders
 from tbr_app.reduction.surrogates.hankel import LEAST_NOISE
 from tbr_app.reduction.surrogates.problem import NOTHING_TO_REDUCE
@@ -38,6 +39,7 @@ from tbr_app.validation.structure import SHARE
 
 # Exact natural frequencies are worth an error that is this much larger, or about one mode more.
 EXACT_MODES = 10.0
+SPARE = 3.0  # the further room of a last try
 
 
 class FrequencyLimited(Method):
@@ -194,6 +196,15 @@ class FrequencyLimited(Method):
     def promising_orders(self, highest: int) -> Iterator[int]:
         is_trusted = self.surrogate.uncertainty < (self.rtol or 0.0)
         return islice(super().promising_orders(highest), MOST_MEASURED if is_trusted else 1)
+
+    def rescue(self, failed: Candidate) -> int | None:
+        """The samples have understated the error. An order that leaves room for that may pass."""
+        if not (self.rtol and failed.evidence.validation):
+            return None
+        excess = failed.evidence.validation.relative_error / self.rtol
+        limit = self.sampled_error(failed.order) / (SPARE * max(excess, 1))
+        orders = passing_orders(self.sampled_error, limit, self.highest, self.step)
+        return next((order for order in orders if order > failed.order), None)
 
     def default_order(self) -> int:
         """The best order tried under a tolerance, or else the highest with a stable model."""

@@ -17,6 +17,7 @@ from tbr_app.validation.weights import Weights, times
 
 # A feedthrough of this multiple of the gain cancels against the states, and costs eight digits.
 CANCELLING = 1e8
+FAR = 1e4  # times the last sample, which lies two decades above the poles
 
 Source = DenseModel | SmallStructure | ShiftInverted
 
@@ -94,6 +95,14 @@ class Target:
             return np.inf
         return CANCELLING * max(self.goal.gain or 0.0, float(np.abs(self.source.D).max(initial=0)))
 
+    @cached_property
+    def _far(self) -> tuple[np.ndarray, np.ndarray, Weights] | None:
+        """A sample that stands for infinity, where weights that follow the response are largest."""
+        if self.goal.request.band or not self.goal.limit.follows_the_response:
+            return None
+        values = self.source.response(w := FAR * self.frequencies[-1:])
+        return w, values, self.goal.weights(w, values)
+
     def error(self, fit: Fit | None) -> float:
         """Relative, and from below. It is infinite for a model that is unstable or ill-scaled."""
         if fit is None or not fit.model.stable:
@@ -101,6 +110,9 @@ class Target:
         if np.abs(fit.model.D).max(initial=0) > self._largest_feedthrough:
             return np.inf
         errors = self.weights.sizes(self.values - fit.model.response(self.frequencies))
+        if self._far is not None:
+            w, values, weights = self._far
+            errors = np.append(errors, weights.sizes(values - fit.model.response(w)))
         own = resonances(fit.model.poles).imag
         if len(own := own[self.goal.covers(own)]):
             nearest = np.searchsorted(self.frequencies, own).clip(max=len(self.frequencies) - 1)

@@ -19,8 +19,9 @@ from tbr_app.reduction.parametric.projection import dissipates
 from tbr_app.reduction.parametric.references import ReferenceSamples, continuous_request
 from tbr_app.reduction.parametric.stability import dissipates_everywhere, unstable_values
 from tbr_app.reduction.plan import Plan
-from tbr_app.validation.goal import NO_POLES, Goal
+from tbr_app.validation.goal import Goal
 from tbr_app.validation.grid import resolving, resonances
+from tbr_app.validation.levels import NO_POLES
 from tbr_app.validation.parameters import Checked, Study, corners, fresh_count, spread, with_edges
 from tbr_app.validation.peaks import Samples
 

@@ -63,7 +63,9 @@ class AdiSurrogate(SampledSurrogate):
         """Renews its model. Returns the bound on that, and whether the bound meets `rtol`."""
         system = self._iteration.system
         request = Request(rtol=rtol, offset=self.request.offset, match_dc=self.request.match_dc)
-        problem = Problem(system, self._problem.spectrum, request, None)
+        # By direction, the rounding is largest where the weights are least, so it does little harm.
+        may_ask = self.request.measure != "direction"
+        problem = Problem(system, self._problem.spectrum, request, None, may_ask)
         self._factors = Factors(problem, self._iteration, self.watch)
         self._truncation, candidate = chosen(self._factors, truncation_for, self.watch)
         self._model = model = candidate.fit.model

@@ -29,6 +29,7 @@ class Problem:
     spectrum: Spectrum
     request: Request
     validator: Validator | None  # None if nothing is to be measured
+    may_ask_for_precision: bool = True
 
     @property
     def has_penalties(self) -> bool:
@@ -46,6 +47,6 @@ class Problem:
         raise InputError(NOTHING_TO_REDUCE)
 
     def ask_for_precision(self) -> None:
-        """Returns only if the arithmetic is already as precise as it can be."""
-        if self.system.pencil.precise is False:
+        """Returns only if it may not, or the arithmetic is already as precise as it can be."""
+        if self.may_ask_for_precision and self.system.pencil.precise is False:
             raise NeedsPrecision

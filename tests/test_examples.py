@@ -10,6 +10,7 @@ from pymor.models.examples import penzl_example
 from pymor.reductors.bt import BTReductor
 
 import tbr_app as tbr
+from tbr_app.validation.goal import Goal
 
 ROOT = Path(__file__).parents[1]
 # The full model's order, and the relative error that the config asks for or should reach.
@@ -60,6 +61,9 @@ def test_config_of_another_kind(name, tmp_path):
     result = tbr.run(ROOT / "configs" / f"{name}.yaml", [f"output.directory={tmp_path}"])
     check, period, reduced = result.validation, result.fom.sampling_time, result.summary["reduced"]
     w = np.r_[check.frequencies[::20], min(check.at_frequency, 1e6 / (period or 1e-9))]
+    w = np.r_[
+        w, check.frequencies[np.argmax(check.errors * Goal(check.band).covers(check.frequencies))]
+    ]
     w = w[w <= (check.band or (0, np.inf))[1]]
     rom, points = truth.dense(result.rom), np.exp(1j * w * period) if period else 1j * w
     error = max(np.linalg.norm(truth.response(result.fom, s) - rom.at(s), 2) for s in points)

@@ -41,7 +41,7 @@ def judge(evidence: Evidence) -> Verdict:
     is_asked_for |= dict.fromkeys(("Bound", "Stability", "Gramians", "Modes"), False)
     return Verdict(
         checks,
-        evidence.tolerance if request.measure == "peak" else None,
+        evidence.tolerance if request.measure == "peak" or request.safeguard else None,
         request.offset,
         is_sampled=evidence.validation is not None,
         proven=evidence.proof.error if evidence.is_proven else None,

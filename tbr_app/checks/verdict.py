@@ -178,7 +178,7 @@ class Check:
 @dataclass(frozen=True)
 class Verdict:
     checks: tuple[Check, ...]
-    tolerance: float | None = None  # absolute; None also where it is relative to more than the peak
+    tolerance: float | None = None  # absolute; None also where the peak gain sets no limit
     offset: float = 0.0
     is_sampled: bool = True
     proven: float | None = None  # an upper bound on the error at every frequency asked for

@@ -67,7 +67,7 @@ def next_round(last: Attempt, has_stalled: bool, input_size: float) -> Round | N
     if is_finest:
         return None
     share = max(AIM / max(excess, 1), MOST_TIGHTENING)
-    if inner.tolerance is None:
+    if inner.tolerance is None or request.measure != "peak":
         return Round(replace(request, rtol=share * measured.relative_error), sensors)
     by_bound = inner.error_bound if request.order_by == "bound" else None
     reached = min(inner.tolerance, by_bound or measured.max_error)
@@ -81,7 +81,8 @@ def _covers_all(band: Any, period: float) -> bool:
 
 def absolute(request: Request, result: Reduction) -> Request:
     """The request with an absolute tolerance, which the gain of further ports cannot loosen."""
-    return replace(request, rtol=None, atol=result.tolerance) if result.tolerance else request
+    is_by_the_peak = result.tolerance and request.measure == "peak"
+    return replace(request, rtol=None, atol=result.tolerance) if is_by_the_peak else request
 
 
 def _sensors(found: Comparison, has_some: bool) -> np.ndarray:

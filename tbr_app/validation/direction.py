@@ -8,7 +8,6 @@ the impedance, and the stiffness with the compliance.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg as la
 
 from tbr_app.linalg.matrices import TINY, gains
 from tbr_app.options.reduction import Request
@@ -26,7 +25,6 @@ from tbr_app.validation.limits import Limit
 from tbr_app.validation.weights import Weights, for_all_ports
 
 ALIKE = 100.0  # ports whose gains are within this factor of the strongest are not scaled
-PAST_THE_FASTEST = 1e-2  # of the weakest direction at the fastest pole, so two decades further
 SCALING_PASSES = 10  # each halves the decades that are left
 
 
@@ -77,13 +75,9 @@ class ByDirection(Limit):
         vanished = request.floor if request.band else max(request.floor, VANISHED)
         if not (request.has_passive_ports and known.fastest):
             return replace(limit, least=vanished * float(ceiling(np.array([start]))[0]))
-        last = [np.argmax(np.where(frequencies <= known.fastest, frequencies, -1))]
-        sizes = la.svdvals(limit._scaled(frequencies[last], full[last])[0])
-        least = max(PAST_THE_FASTEST * sizes[-1], vanished * sizes[0]) * frequencies[last[0]]
         # An error at infinity is the difference of terms as large as the gain far below.
         terms = float(ceiling(np.array([VANISHED * known.fastest]))[0])
-        least = max(least / known.fastest, vanished * terms)
-        return replace(limit, least=least, least_from=known.fastest)
+        return replace(limit, least=vanished * terms, least_from=known.fastest)
 
     @property
     def follows_the_response(self) -> bool:
@@ -93,15 +87,12 @@ class ByDirection(Limit):
         is_met = self.least_from < 0 and 2 * largest_weight * self.least > self.gain
         return self.least if is_met else 0.0
 
-    def _scaled(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
-        m, whole = len(self.inputs), np.nan_to_num(self.whole(frequencies, full))
-        return whole[:, :m, :m] * self.outputs[:, None] * self.inputs
-
     def whole(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
         return full if self.kept is None else full + kept_response(self.kept, frequencies)
 
     def weights(self, frequencies: np.ndarray, full: np.ndarray) -> Weights:
-        U, sizes, Vh = np.linalg.svd(self._scaled(frequencies, full))
+        m, whole = len(self.inputs), np.nan_to_num(self.whole(frequencies, full))
+        U, sizes, Vh = np.linalg.svd(whole[:, :m, :m] * self.outputs[:, None] * self.inputs)
         level = self.ceiling(frequencies)
         level = level if self.kept is None else np.maximum(level, sizes[:, 0])
         floor = np.maximum(self.rounding * level, self.least * (frequencies > self.least_from))

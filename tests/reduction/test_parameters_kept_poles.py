@@ -42,7 +42,7 @@ def test_a_particle_keeps_its_content(tmp_path):
 @pytest.mark.long
 def test_a_heat_capacity_changes_the_residue():
     family, points = families.insulated_rod(), 1j * np.geomspace(1e-4, 1e5, 60)
-    result = tbr.balanced_truncation(family.model(), passive=True, **KEEP)
+    result = tbr.balanced_truncation(family.model(), passive=True, relative_to="peak", **KEEP)
     assert result.passive and result.order <= 11 and np.isinf(result.parameters.stable_at)
     for values in family.random_values(12):
         kept = 1 / family.at(values)["E"].sum() / points[:, None, None]

@@ -69,7 +69,8 @@ def test_each_measure_has_its_own_limit(lags, options, allowed):
 
 
 def test_a_figure_that_is_too_low_is_wrong(lags):
-    problem, reduced = asked(lags), beside(lags, draw.resonance(30, 1e-4), 5e-5)
+    problem = asked(lags, relative_to="peak")
+    reduced = beside(lags, draw.resonance(30, 1e-4), 5e-5)
     assert not objections(problem, reduced, error=5e-5, proven=5.1e-5)
     assert "reported as" in objections(problem, reduced, error=4e-5)
     assert "proven" in objections(problem, reduced, proven=4.9e-5)
@@ -95,7 +96,7 @@ def test_passivity_counts_outside_the_band_too(lags):
 
 
 def test_an_offset_moves_the_line(lags):
-    problem = asked(replace(lags, offset=2.0))
+    problem = asked(replace(lags, offset=2.0), relative_to="peak")
     assert not objections(problem, beside(lags, 1 + 5j, 1e-5))
     assert "tolerance" in objections(problem, beside(lags, 1.999 + 5j, 1e-5))
     assert "unstable" in objections(problem, beside(lags, 2.001 + 5j, 0))

@@ -273,4 +273,4 @@ def test_a_resonance_that_hides_from_sampling_is_found_in_a_band():
 def test_a_relative_error_is_proven():
     result = tbr.balanced_truncation(lags(5).model(), band=(0, 1), relative_to="frequency")
     assert result.validation.relative_error <= result.verdict.proven_relative <= 1e-4
-    assert "of the gain at each frequency" in proof_check(result.verdict).evidence
+    assert "to the gain at each frequency" in proof_check(result.verdict).evidence

@@ -20,6 +20,7 @@ from tbr_app.options.weights import WEIGHTS
 
 _PATHS = (
     ("model", "file"),
+    ("model", "mesh"),
     ("gramians", "cache"),
     *(("reduction", key) for key in (*WEIGHTS, "plant")),
     ("simulation", "inputs"),

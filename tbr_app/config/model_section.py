@@ -28,6 +28,7 @@ from tbr_app.options import MAX_PORTS
 from tbr_app.options.declaration import OptionError
 from tbr_app.options.model import Rayleigh, Reading
 from tbr_app.options.parameters import SIGNS, Parameter, together
+from tbr_app.options.ports import checked_ports
 from tbr_app.options.roles import QUANTITIES, TRANSPOSES, Role, is_transpose, spelled_as_roles
 from tbr_app.readers.netlist import netlist_name
 
@@ -129,6 +130,14 @@ class _Description(Section):
     C: Literal["B'"] | UnitPorts | None = Field(None, description="In place of a stored C.")
     Cv: Literal["B'"] | UnitPorts | None = Field(None, description="Velocity outputs.")
     Ca: Literal["B'"] | UnitPorts | None = Field(None, description="Acceleration outputs.")
+    mesh: AbsolutePath | None = Field(None, description="The deck, if it has another name.")
+    loads: dict[Text, dict[Text, Any]] | None = Field(
+        None, description="The inputs, by the sets of the deck: heat, flux, film, force, ..."
+    )
+    sensors: dict[Text, dict[Text, Any]] | None = Field(
+        None, description="The outputs, by the sets of the deck: mean, displacement, ..."
+    )
+    interfaces: Names | None = Field(None, description="The faces by which the part is joined.")
     inputs: Counts | None = Field(None, description="The inputs to keep, counted from 1.")
     outputs: Counts | None = Field(None, description="The outputs to keep, counted from 1.")
     input_names: Names | None = Field(None, description="Labels of the inputs that are kept.")
@@ -166,6 +175,15 @@ class ModelSection(_Model):
                 together(Parameter.checked(k, own.range, own.nominal) for k, own in given.items())
             except InputError as error:
                 raise ValueError(f"is not sound. {error}") from None
+        return given
+
+    @field_validator("loads", "sensors", mode="before")
+    @classmethod
+    def _by_sets(cls, given: Any, info: ValidationInfo) -> Any:
+        try:
+            checked_ports(str(info.field_name), given)
+        except InputError as error:
+            raise ValueError(f"is not sound. {error}") from None
         return given
 
     @classmethod

@@ -10,6 +10,10 @@ model:
   # triangular: mirror         # or keep; whether a triangular M, K or E is half of a symmetric one
   # B: {states: [1, 5]}        # in place of a stored B: one input at each of these states
   # C: B'                      # in place of a stored C: B transposed, or {states: [...]}
+  # loads: {P1: {heat: CELL1}, Tcool: {film: WET, h: 1500}}    # in place of B, by a deck's sets
+  # sensors: {T1: {mean: CELL1}, tip: {displacement: TOOL, direction: z}}      # in place of C
+  # interfaces: [G1, G2]       # the faces of a deck by which the part is joined to others
+  # mesh: other.inp            # the deck, where it does not have the name of the job
   # inputs: [1, 2]             # keep these ports, counted from 1; likewise outputs
   # input_names: [left, right] # labels for the plots; likewise output_names
   # input_units: [W, degC]     # a profile's columns are converted to these; likewise output_units

@@ -24,7 +24,8 @@ def keywords(config: Config) -> dict[str, Any]:
 
 def input_files(config: Config, *sources: Any) -> list[Path]:
     """What the results must not overwrite."""
-    named = [*sources, config.reduced, config.model.file, *(config.model.matrices or {}).values()]
+    named = [*sources, config.reduced, config.model.file, config.model.mesh]
+    named += [*(config.model.matrices or {}).values()]
     named += [file for own in (config.model.parameters or {}).values() for file in own.files]
     named += [config.simulation.inputs, config.simulation.initial_state, config.reduction.plant]
     named += [config.reduction.input_weight, config.reduction.output_weight]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.models.interfaces import Interface, misfit
 from tbr_app.models.pins import REDUCED, Pin, selected_pins
 from tbr_app.models.surroundings import Surroundings
 from tbr_app.models.units import NO_UNIT, Label, is_equal, is_unit
@@ -18,7 +19,7 @@ UNIT_VARIABLES = ("input_units", "output_units")
 # These fields of `Metadata` are stored as they are, as lists of texts or of numbers.
 TEXT_FIELDS = (*NAME_VARIABLES, *UNIT_VARIABLES, "fixed_parameters", "checked_inputs")
 NUMBER_FIELDS = ("band", "offset", "checked_duration")
-TEXT_VARIABLES = (*TEXT_FIELDS, "pins", "circuit", "surroundings", "parameter_names")
+TEXT_VARIABLES = (*TEXT_FIELDS, "pins", "interfaces", "circuit", "surroundings", "parameter_names")
 STORED_VARIABLES = (*TEXT_VARIABLES, *NUMBER_FIELDS)
 # The second has a row for each name: the two ends of its range, and its nominal value.
 PARAMETER_VARIABLES = ("parameter_names", "parameter_ranges")
@@ -41,6 +42,24 @@ class Metadata(NamedTuple):
     checked_duration: float = 0.0  # in seconds, of a simulation in which it met simulation.atol
     checked_inputs: Sequence[str] | None = None  # the checksum of that simulation's profile
     fixed_parameters: Sequence[str] | None = None  # the names of those that were given a value
+    interfaces: tuple[Interface, ...] | None = None
+    sink_at_zero: str | None = None  # where a deck loses heat to a temperature that no input sets
+
+    @property
+    def interface_ports(self) -> int:
+        return sum(len(each.port_names) for each in self.interfaces or ())
+
+    @property
+    def has_thermal_pins(self) -> bool:
+        return bool(self.interfaces and not self.interfaces[0].centre)
+
+    @property
+    def sink_at_zero_text(self) -> str:
+        return (
+            f"No load sets {self.sink_at_zero}, so the model has the temperature 0 there. Add a "
+            "load for each film of the deck, as in Tamb: {film: LID}. In place of a fixed "
+            "temperature or of radiation, give that face a film, with a large h for the first."
+        )
 
     @property
     def parameter_names(self) -> list[str]:
@@ -123,6 +142,7 @@ class Metadata(NamedTuple):
             if (value := getattr(self, key))
         }
         found |= {"pins": [*map(str, self.pins)]} if self.pins else {}
+        found |= {"interfaces": [*map(str, self.interfaces)]} if self.interfaces else {}
         found |= {"circuit": [self.circuit]} if self.circuit else {}
         return found | ({"surroundings": self.surroundings.stored()} if self.surroundings else {})
 
@@ -138,6 +158,14 @@ def metadata_of(model: Any) -> Metadata:
 
 def attached_to(model: Any) -> Metadata | None:
     return getattr(model, "_tbr_metadata", None)
+
+
+def connected_ports(model: Any) -> int:
+    """How many of the first inputs and outputs may be joined to others: those of its interfaces,
+    or else all of a square model."""
+    if (count := metadata_of(model).interface_ports) > min(model.dim_input, model.dim_output):
+        raise misfit()
+    return count or int(model.dim_input) * (model.dim_input == model.dim_output)
 
 
 def port_names(names: Sequence[str] | None, ports: int, kind: str) -> list[str]:

@@ -1,6 +1,7 @@
 """A model on its way from variables to a pyMOR model."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class Draft:
     is_from_variables: bool = False  # of files or arrays, and not from a netlist or a whole model
     labels: np.ndarray | None = None  # the node and degree of freedom of each state
     numbering: Numbering | None = None  # of the file, where fixed states were removed
+    deck: Path | None = None  # the file that has the mesh, if there is one
     sampling_time: SamplingTime | None = None
     digits: dict[str, int] = field(default_factory=dict)  # by role, where a file was rounded
     ports_read: tuple[int, int] | None = None  # outputs and inputs, before some were chosen

@@ -18,6 +18,7 @@ from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.models.objects import Model, as_pymor_model, operator_names, pymor_model
 from tbr_app.models.sampling import SamplingTime
 from tbr_app.options.model import Reading
+from tbr_app.options.ports import NamedPorts
 from tbr_app.readers.assembly import complete
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
@@ -27,7 +28,13 @@ from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
 from tbr_app.readers.sampling_time import settled_period
-from tbr_app.readers.sources import model_name, stem_of, variables_at, variables_of_matrices
+from tbr_app.readers.sources import (
+    deck_beside,
+    model_name,
+    stem_of,
+    variables_at,
+    variables_of_matrices,
+)
 from tbr_app.readers.stored_metadata import stored_metadata
 from tbr_app.readers.terms import Declaration
 from tbr_app.wording import listed
@@ -105,6 +112,10 @@ def read_model(
     input_units: Sequence[str] | None = None,
     output_units: Sequence[str] | None = None,
     triangular: str | None = None,
+    mesh: str | os.PathLike[str] | None = None,
+    loads: Mapping[str, Mapping[str, Any]] | None = None,
+    sensors: Mapping[str, Mapping[str, Any]] | None = None,
+    interfaces: Sequence[str] | None = None,
 ) -> LoadedModel:
     """Read a model from exactly one of `file`, `matrices` and `builtin`.
 
@@ -143,6 +154,13 @@ def read_model(
         In place of a stored matrix: `{"states": [...]}`, `{"dofs": [(node, dof), ...]}`, or
         the transpose of the other, as in `C="B'"`. In C, `(node, dof, "velocity")` and
         `(node, dof, "acceleration")` measure those.
+    loads, sensors
+        In place of B and of C, by the sets of a CalculiX or Abaqus deck, as in
+        `{"P1": {"heat": "CELL1"}}` and `{"tip": {"displacement": "TOOL", "direction": "z"}}`.
+    interfaces
+        The faces of the deck by which the part is joined to others. Their ports come first.
+    mesh
+        The deck, if it is not the .inp file of the job that `file` names.
     ports
         Nodes of a netlist. The currents into them are the inputs, and their voltages the outputs.
     probes
@@ -169,7 +187,10 @@ def read_model(
     dialect = None if dialect is None else str(dialect).lower()
     Reading(decimal, triangular, dialect, modal_damping, sample_time)  # type: ignore[arg-type]
     draft = Draft(decimal=decimal, triangular=triangular, leave_on_disk=leave_on_disk)
-    has_its_ports, metadata = not settings and inputs is None and outputs is None, None
+    named = NamedPorts.checked(loads, sensors, interfaces)
+    _require_one_source_of_ports(named, settings, inputs, outputs)
+    has_its_ports = not (settings or named.roles) and inputs is None and outputs is None
+    metadata, replaced = None, [*settings, *named.roles]
     is_circuit = path is not None and is_netlist(path)
     sample_time = None if sample_time is None else float(sample_time)
     if sample_time and (is_circuit or builtin is not None):
@@ -178,7 +199,8 @@ def read_model(
             f"model.sample_time is set, but {source} has its own kind of time. Remove sample_time. "
             "For the step of the C code, set output.step."
         )
-    declared = None if parameters is None else Declaration(parameters)
+    declared = None if parameters is None else Declaration(parameters, named.film_parameters)
+    _require_ranges(named, declared)
     if declared and is_circuit:
         raise InputError("model.parameters are terms of matrices, and model.file is a netlist.")
     try:
@@ -196,7 +218,7 @@ def read_model(
             raise InputError("dialect is for a SPICE netlist, such as model.sp. Remove it.")
         elif path is not None:
             name = model_name(path)
-            metadata, declared = _read_path(draft, path, names, settings, declared)
+            metadata, declared = _read_path(draft, path, names, replaced, declared)
             metadata = metadata if has_its_ports else metadata and metadata.without_ports()
         elif matrices is not None:
             if declared:
@@ -216,6 +238,13 @@ def read_model(
             name, sample_time = _take_apart(draft, model), model.sampling_time
             if not damping.given:
                 damping = Damping(modal_damping=getattr(model, "modal_damping", None))
+        draft.deck = _deck(mesh, path, draft)
+        if named.roles:
+            metadata = _ports_by_sets(draft, named, declared)
+            given_units = {"input_units": input_units, "output_units": output_units}
+            metadata = metadata._replace(
+                **{k: None for k, x in given_units.items() if x is not None}
+            )
         if declared:
             declared.stand_in_for_ports(draft, settings)
         complete(draft, settings, inputs, outputs, damping)
@@ -227,6 +256,8 @@ def read_model(
             metadata = (metadata or Metadata())._replace(parameters=declared.parameters)
         else:
             model = pymor_model(draft.matrices, name, damping.modal_damping, period)
+        if metadata and metadata.x0 is not None and named.roles and draft.numbering:
+            metadata = metadata._replace(x0=metadata.x0[draft.numbering.is_free])
         if draft.second_order and "K" in draft.digits:
             metadata = (metadata or Metadata())._replace(stiffness_digits=draft.digits["K"])
         if metadata and is_circuit:
@@ -250,6 +281,46 @@ def _in_file(path: Path, error: InputError) -> InputError:
     return ShortOfMemory(message) if isinstance(error, ShortOfMemory) else FaultInFile(message)
 
 
+def _require_one_source_of_ports(
+    named: NamedPorts, settings: Mapping[str, Any], inputs: Any, outputs: Any
+) -> None:
+    chosen = {"inputs": ("B", inputs), "outputs": ("C", outputs)}
+    others = [key for key, (role, x) in chosen.items() if x is not None and role in named.roles]
+    if others := [role for role in named.roles if role in settings] + others:
+        raise InputError(
+            f"model.{others[0]} cannot be combined with ports that go by the sets of the deck. "
+            "Remove it, and list the ports that you want in model.loads and model.sensors."
+        )
+
+
+def _require_ranges(named: NamedPorts, declared: Declaration | None) -> None:
+    known = {each.name: each for each in (declared.parameters if declared else ())}
+    for name in named.film_parameters:
+        if name not in known or known[name].low < 0:
+            raise InputError(
+                f"A film has the coefficient {name}, which needs a range of 0 or above in "
+                f"model.parameters, as in {{{name}: {{range: [500, 3000]}}}}."
+            )
+
+
+def _deck(mesh: Any, path: Path | None, draft: Draft) -> Path | None:
+    if mesh is None:
+        return deck_beside(path) if path and draft.labels is not None else None
+    if not (deck := Path(os.path.expanduser(mesh))).is_file():
+        raise FaultInFile(f"model.mesh is {deck}, and there is no such file. Check the path.")
+    return deck
+
+
+def _ports_by_sets(draft: Draft, named: NamedPorts, declared: Declaration | None) -> Metadata:
+    from tbr_app.readers.deck.ports import DeckPorts  # scikit-fem loads only if it is needed
+    from tbr_app.readers.deck.states import NodalStates
+
+    for role in draft.present(*named.roles):
+        del draft.matrices[role]
+    states = NodalStates.of(draft, "model.loads, model.sensors and model.interfaces need")
+    return DeckPorts(states, draft, named, declared).place()
+
+
 def _require_affine(damping: Damping) -> None:
     if damping.modal_damping:
         raise InputError(
@@ -262,7 +333,7 @@ def _read_path(
     draft: Draft,
     path: Path,
     keys: dict[str, Any],
-    settings: dict[str, Any],
+    replaced: list[str],
     declared: Declaration | None,
 ) -> tuple[Metadata | None, Declaration | None]:
     """The file's variables end here, so that their memory is free for the assembly."""
@@ -278,7 +349,7 @@ def _read_path(
         )
     if declared := declared or Declaration.stored_in(variables):
         variables = declared.take(variables, draft.decimal)
-    recognise(draft, variables, keys, settings)
+    recognise(draft, variables, keys, replaced)
     return stored_metadata(path, variables), declared
 
 

@@ -15,7 +15,7 @@ from tbr_app.errors import InputError
 from tbr_app.readers.calculix_jobs import job_variables, jobs_among, variables_of_deck
 from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats import read_variables
-from tbr_app.readers.formats.calculix import job_and_kind
+from tbr_app.readers.formats.calculix import files_of_job, job_and_kind
 from tbr_app.readers.formats.labels import unit_ports
 from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, Variable, Variables, held
 from tbr_app.readers.formats.text import COMPRESSION
@@ -89,6 +89,19 @@ def variables_of_matrices(matrices: Mapping[str, Any], keys: Mapping[str, Any]) 
     return variables
 
 
+def deck_beside(path: Path) -> Path | None:
+    """That of the FE job which `path` names: as its stem, one of its files, or its folder."""
+    if not path.is_dir():
+        job = job_and_kind(path)[0] or _stem_and_name(path)[0] or path.name
+        return files_of_job(path.parent, job).get("inp") if path.parent.is_dir() else None
+    files = _files_in(path)
+    stems = [stem for stem, name in map(_stem_and_name, files) if stem and _leads(name)]
+    return next(
+        (deck for job in stems or jobs_among(files) if (deck := deck_beside(path / f"{job}.inp"))),
+        None,
+    )
+
+
 def stem_of(path: Path) -> Path | None:
     """What to load in place of `path`, if its name marks it as one matrix of several."""
     stem, name = _stem_and_name(path)
@@ -114,7 +127,11 @@ def _variables_of_file(path: Path) -> Variables:
     job, kind = job_and_kind(path)
     if job and job in jobs_among(neighbours := _files_in(path.parent)):
         return _variables_of_job(job, neighbours, kind)
-    return variables_of_deck(path) if kind == "inp" else read_variables(path)
+    if not (job and kind == "inp"):
+        return read_variables(path)
+    if any(stem == job and _leads(name) for stem, name in map(_stem_and_name, neighbours)):
+        return _variables_of_stem(job, neighbours)
+    return variables_of_deck(path)
 
 
 def _variables_of_job(

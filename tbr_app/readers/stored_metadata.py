@@ -8,6 +8,7 @@ from typing import Any
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.models.interfaces import stored_interfaces
 from tbr_app.models.metadata import (
     NUMBER_FIELDS,
     STORED_VARIABLES,
@@ -46,6 +47,8 @@ def stored_metadata(path: Path, variables: Variables) -> Metadata | None:
     around = Surroundings.from_stored(names["surroundings"]) if "surroundings" in names else None
     fields: dict[str, Any] = {key: names.get(key) for key in TEXT_FIELDS}
     fields |= {key: _numbers(key, names[key]) for key in NUMBER_FIELDS if key in names}
+    if "interfaces" in names:
+        fields["interfaces"] = stored_interfaces(names["interfaces"])
     return Metadata(
         x0=x0, pins=pins, circuit=circuit, surroundings=around, is_reduced=True, **fields
     )

@@ -1,7 +1,7 @@
 """`model.parameters`: the matrices that each parameter multiplies."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,7 +42,8 @@ class Term(NamedTuple):
 class Declaration:
     """Its terms are read while the file is open, and fitted once the model is complete."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Any, of_films: Collection[str] = ()) -> None:
+        """The parameters `of_films` get terms later."""
         if not isinstance(given, Mapping) or not all(
             isinstance(x, Mapping) for x in given.values()
         ):
@@ -57,8 +58,11 @@ class Declaration:
         self._terms: list[Term] = []
         for name, own in given.items():
             rest = {key: value for key, value in own.items() if key not in ("range", "nominal")}
-            if not (sources := by_role(f"parameters.{name}", rest)):
-                raise InputError(f"The parameter {name} has no term. Name one, as in A: -H.")
+            if not (sources := by_role(f"parameters.{name}", rest)) and name not in of_films:
+                raise InputError(
+                    f"The parameter {name} has no term. Name one, as in A: -H, or make it the "
+                    f"coefficient of a film, as in {{film: WET, h: {name}}}."
+                )
             self._terms += [Term(role, name, source) for role, source in sources.items()]
         self._stored: list[tuple[Term, StoredMatrix, float]] = []
         self._constants: dict[str, Any] = {}
@@ -87,7 +91,7 @@ class Declaration:
         taken = set(PARAMETER_VARIABLES)
         for term in self._terms:
             if not isinstance(term.source, str | os.PathLike):
-                self._stored.append((term, StoredMatrix(term.source), 1.0))
+                self.add(term)
                 continue
             text = os.fspath(term.source).strip().replace("\N{MINUS SIGN}", "-")
             name, sign = text.lstrip(SIGNS), -1.0 if text.startswith("-") else 1.0
@@ -99,6 +103,10 @@ class Declaration:
             taken.add(name)
         taken -= {*FIRST_ORDER, *SECOND_ORDER, "Cp", "feedthrough"}
         return {name: variable for name, variable in variables.items() if name not in taken}
+
+    def add(self, term: Term) -> None:
+        """One whose source is a matrix."""
+        self._stored.append((term, StoredMatrix(term.source), 1.0))
 
     def stand_in_for_ports(self, draft: Draft, settings: Mapping[str, Any]) -> None:
         """A port may consist of terms alone. Until the model is complete, their sizes count too."""
@@ -133,7 +141,8 @@ class Declaration:
                 matrices[role] = {
                     None: sp.identity(draft.states, format="csc") if is_unit else 0 * X
                 }
-            matrices[role][term.parameter] = X
+            earlier = matrices[role].get(term.parameter)  # two films may share a coefficient
+            matrices[role][term.parameter] = X if earlier is None else earlier + X
         for role in (r for r, x in settings.items() if isinstance(x, str) and r in TRANSPOSES):
             if any(x is not None for x in ports) and len(matrices[TRANSPOSES[role]]) > 1:
                 raise InputError(

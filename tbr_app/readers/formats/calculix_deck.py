@@ -2,12 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from tbr_app.readers.formats.text import read_text
+from tbr_app.errors import InputError
+from tbr_app.readers.formats.text import read_text_or_refuse
+from tbr_app.runtime.memory import require_memory
 
-_INCLUDE = re.compile(rb'(?im)^[ \t]*\*INCLUDE[ \t]*,[ \t]*INPUT[ \t]*=[ \t]*"?([^"\n]*?)"?[ \t]*$')
+# Abaqus also takes the data lines of a card from a file.
+_INPUT = re.compile(rb'(?im)^[ \t]*(\*\w+)(.*?),[ \t]*INPUT[ \t]*=[ \t]*("[^"\n]*"|[^,\n]*)(.*)$')
+_COPIES = 50  # of the text, in the numbers and lists that are made of it
 _HEAT_STEP = re.compile(
     rb"(?m)^(\*HEATTRANSFER,.*SOLVER=MATRIXSTORAGE.*)\n(?:\*\*.*\n|\n)*([^*\n]*)"
 )
@@ -19,7 +23,11 @@ _DEFAULT_INCREMENT = 1.0  # CalculiX's, for a step without a data line
 @dataclass(frozen=True)
 class Deck:
     text: bytes = b""  # with the files that it includes, in capitals and without blanks
-    is_complete: bool = False  # whether the deck and all of those files were found
+    missing: list[Path] = field(default_factory=list)  # those of the files that were not found
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.text) and not self.missing
 
     @property
     def is_axisymmetric(self) -> bool | None:
@@ -54,15 +62,23 @@ def read_deck(path: Path | None) -> Deck:
     """CalculiX looks for included files in the folder where it runs, which is that of the deck."""
     if path is None:
         return Deck()
-    folder, seen, missing = path.parent, set[Path](), []
+    missing, texts = list[Path](), dict[Path, bytes | None]()
+
+    def included(line: re.Match[bytes]) -> bytes:
+        keyword, before, name, after = line.groups()
+        text = expanded(path.parent / name.decode().strip('" \t').replace("\\", "/"))
+        return text if keyword.upper() == b"*INCLUDE" else keyword + before + after + b"\n" + text
 
     def expanded(file: Path) -> bytes:
         if not file.is_file():
             missing.append(file)
-        if file in seen or file in missing:
             return b""
-        seen.add(file)
-        return _INCLUDE.sub(lambda line: expanded(folder / line[1].decode()), read_text(file))
+        if (file := file.resolve()) not in texts:
+            texts[file] = None
+            texts[file] = _INPUT.sub(included, read_text_or_refuse(file))
+        if (text := texts[file]) is None:
+            raise InputError(f"{file.name} includes itself.")
+        require_memory("The deck with the files that it includes", _COPIES * len(text))
+        return text
 
-    text = expanded(path).upper().translate(None, b" \t") + b"\n"
-    return Deck(text, is_complete=not missing)
+    return Deck(expanded(path).upper().translate(None, b" \t") + b"\n", missing)

@@ -1,0 +1,77 @@
+"""Base excitation: the load on a structure whose supports accelerate together."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from tbr_app.errors import InputError
+from tbr_app.readers.deck.cards import number_of
+from tbr_app.readers.deck.reading import MeshedDeck
+from tbr_app.readers.deck.sets import Members
+from tbr_app.readers.deck.states import NodalStates
+
+UNSTRAINED = 1e-6  # a force against the sizes of its terms: the rounding of an export with 7 digits
+
+
+def base_load(states: NodalStates, M: sp.csr_array, K: sp.csr_array, dof: int) -> np.ndarray:
+    """For an acceleration of 1 in one direction, with the motions relative to the supports.
+
+    It is `-M r`, where r is the translation by 1 of all nodes, the fixed ones included.
+    """
+    deck, mesh = states.deck, states.deck.mesh
+    is_moved = np.ones(len(mesh.numbers), bool)
+    for card in deck.with_keyword("RIGIDBODY"):  # the displacements of this node are angles
+        if "ROTNODE" in card.options:
+            is_moved[deck.nodes(card.options["ROTNODE"])] = False
+    is_fixed, means = states.is_fixed(dof), states.means(dof)
+    states.require_known(np.flatnonzero(is_moved & (is_fixed | ~states.is_absent(dof))), dof)
+    translation = (means != 0).T @ is_moved.astype(float)
+    _require_rigid(states, K, translation, np.flatnonzero(is_fixed))
+    load = M @ translation
+    # CalculiX leaves out the fixed nodes, and with them their share in the mass of their elements.
+    is_left_out = is_fixed & states.is_absent(dof)
+    blocks = [b for b in mesh.touching(np.flatnonzero(is_left_out)) if not b.is_connector]
+    if blocks := [block for block in blocks if block.nodes.shape[1] > 1]:
+        region = mesh.volume(blocks)
+        elements = np.sort(region.codes)
+        load += means.T @ (region.mass_matrix(elements, _densities(deck, elements)) @ is_left_out)
+    return -load
+
+
+def _require_rigid(
+    states: NodalStates, K: sp.csr_array, translation: np.ndarray, fixed: np.ndarray
+) -> None:
+    """The translation has to strain the supports, and nothing else."""
+    is_strained = np.abs(K @ translation) > UNSTRAINED * K.diagonal()
+    if not is_strained.any():
+        raise InputError("No support holds the structure in that direction.")
+    mesh = states.deck.mesh
+    beside = [*mesh.touching(fixed), *(block for block in mesh.blocks if block.is_connector)]
+    nodes = np.concatenate([[-1], fixed, *(block.nodes.ravel() for block in beside)])
+    if len(others := np.setdiff1d(states.node_of_state[is_strained], nodes)):
+        raise InputError(
+            f"Moving all nodes alike strains the structure at the node {mesh.numbers[others[0]]}, "
+            "which is not beside a support. If a rigid body is there, give it a REF NODE and a "
+            "ROT NODE. Otherwise supply the load as a matrix B."
+        )
+
+
+def _densities(deck: MeshedDeck, elements: np.ndarray) -> np.ndarray:
+    of_materials, material = dict[str, float](), ""
+    for card in deck.with_keyword("MATERIAL", "DENSITY"):
+        if card.keyword == "MATERIAL":
+            material = card.options.get("NAME", "")
+            continue
+        try:
+            (of_materials[material],) = {number_of(row[0]) for row in card.rows()}
+        except ValueError:
+            raise InputError(f"The material {material} needs a single density.") from None
+    densities = np.zeros(len(elements))
+    for card in deck.with_keyword("SOLIDSECTION"):
+        own = deck.sets.named(Members.ELEMENTS, card.options.get("ELSET", ""), deck.scope)
+        densities[np.isin(elements, own)] = of_materials.get(card.options.get("MATERIAL", ""), 0)
+    if not densities.any():
+        raise InputError(
+            "That needs the density of the elements at the supports, and the deck has none. Name "
+            "the deck with the materials and sections in model.mesh."
+        )
+    return densities

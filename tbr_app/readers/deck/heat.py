@@ -1,0 +1,111 @@
+"""The films, the heat sinks and the initial temperatures of a thermal deck."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from tbr_app.errors import InputError
+from tbr_app.readers.deck.cards import number_of
+from tbr_app.readers.deck.regions import Region
+from tbr_app.readers.deck.sets import Members
+from tbr_app.readers.deck.states import TEMPERATURE, NodalStates, in_force
+
+# Of a film's heat flow, and of the entries in a row: what the rounding of an export leaves.
+SAME_FILM, ROUNDING = 1e-3, 1e-9
+
+
+class Film(NamedTuple):
+    """It adds `matrix` to the conductivity, and `load` to B."""
+
+    matrix: sp.csr_array
+    load: np.ndarray
+
+
+class Heat:
+    def __init__(self, states: NodalStates, conductivity: sp.csr_array) -> None:
+        self._states, self._deck, self._K = states, states.deck, conductivity
+
+    def new_film(self, region: Region) -> Film:
+        """With the coefficient 1."""
+        self._states.require_known(region.nodes, TEMPERATURE)
+        return self._film(region, np.ones(len(region.codes)))
+
+    def _film(self, region: Region, coefficients: np.ndarray) -> Film:
+        """With a coefficient for each face, in the order of their codes."""
+        means = self._states.means(TEMPERATURE)
+        at_nodes = means.T @ region.mass_matrix(np.sort(region.codes), coefficients)
+        return Film(sp.csr_array(at_nodes @ means), at_nodes.sum(axis=1))
+
+    def faces_with_a_film(self, codes: np.ndarray) -> np.ndarray:
+        return np.array(sorted(self._coefficients.keys() & {*codes.tolist()}), int)
+
+    def stored_film(self, codes: np.ndarray) -> Film:
+        """That of the deck on these faces. The sums of the conductivity's rows confirm it."""
+        self._states.require_known(self._deck.mesh.faces(codes).nodes, TEMPERATURE)
+        film, every = self._stored(codes), self._stored(np.array(sorted(self._coefficients)))
+        own = np.flatnonzero(film.load)
+        missed = np.abs(self._K.sum(axis=1) - every.matrix.sum(axis=1))[own]
+        allowed = SAME_FILM * np.abs(film.load[own]) + ROUNDING * self._K.diagonal()[own]
+        if np.mean(missed > allowed) > 0.5:  # the nodes beside a fixed one lose more
+            raise InputError(
+                "The matrices do not have the film that the deck has there. If the deck was "
+                "changed, run the FE program again. A coefficient with an amplitude, and radiation "
+                "from the same face, are not supported: remove those, and give h in the config."
+            )
+        return film
+
+    def _stored(self, codes: np.ndarray) -> Film:
+        coefficients = np.array([self._coefficients[code] for code in codes.tolist()])
+        return self._film(self._deck.mesh.faces(codes), coefficients)
+
+    @cached_property
+    def _coefficients(self) -> dict[int, float]:
+        """Of the deck's films, by face. A later line replaces an earlier one."""
+        deck, found = self._deck, dict[int, float]()
+        for card in in_force([*deck.with_keyword("FILM", "SFILM")]):
+            for row in card.rows():
+                where, label, _, coefficient = [*row, "", "", ""][:4]
+                if card.keyword == "SFILM":
+                    codes = deck.sets.named(Members.FACES, where, deck.scope)
+                else:
+                    codes = deck.sets.faces(where, label, scope=deck.scope)
+                try:
+                    found |= dict.fromkeys(codes.tolist(), number_of(coefficient))
+                except ValueError:
+                    raise card.unreadable(",".join(row)) from None
+        return {code: value for code, value in found.items() if value}
+
+    def other_sink(self, driven: list[np.ndarray]) -> str | None:
+        """Where the body loses heat, apart from the deck's films with these loads."""
+        loss = self._K.sum(axis=1) - sum(driven)
+        allowed = ROUNDING * abs(self._K).sum(axis=1) + SAME_FILM * sum(map(np.abs, driven))
+        nodes, is_fixed = self._states.node_of_state, self._states.is_fixed(TEMPERATURE)
+        if is_fixed.any():
+            return f"the fixed temperature of the node {self._deck.mesh.numbers[is_fixed][0]}"
+        if len(losing := nodes[(np.abs(loss) > allowed) & (nodes >= 0)]):
+            return f"the film or radiation at the node {self._deck.mesh.numbers[losing[0]]}"
+        return None
+
+    @property
+    def unit(self) -> str:
+        """Of the deck's temperatures."""
+        for card in self._deck.with_keyword("PHYSICALCONSTANTS"):
+            try:
+                zero = round(number_of(card.options.get("ABSOLUTEZERO", "-273")))
+            except (ValueError, OverflowError):
+                raise card.unreadable(card.options["ABSOLUTEZERO"]) from None
+            return {0: "K", -460: "degF"}.get(zero, "degC")
+        return "degC"
+
+    def initial_state(self) -> np.ndarray | None:
+        values = np.zeros(len(self._deck.mesh.numbers))
+        for card in self._deck.with_keyword("INITIALCONDITIONS"):
+            for row in card.rows() if card.options.get("TYPE") == "TEMPERATURE" else ():
+                try:
+                    values[self._deck.nodes(row[0])] = number_of([*row, ""][1])
+                except ValueError:
+                    raise card.unreadable(",".join(row)) from None
+        state = (self._states.means(TEMPERATURE) != 0).T @ values
+        return state if state.any() else None

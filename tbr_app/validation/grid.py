@@ -24,6 +24,7 @@ BEYOND_THE_BAND = 4.0  # how far the plots go on, as a factor
 LEAST_SPAN = 30.0  # of the plots of a band that starts at zero
 EDGE_POINTS = 32  # an error that is held down in a band swings fastest at its ends
 STEP_PER_DISTANCE = 0.7  # between the points of a resolving grid, against that to the nearest pole
+MOST_STEEP = 4  # intervals for each point of a resolving grid
 BELOW_THE_GRID = 1e-3  # a zero or a kept pole at 0 is followed so far under the first frequency
 
 
@@ -131,7 +132,8 @@ def with_dips(
         steps = (Weights(*end[2:]).sizes(right[1] - left[1]) for end in (left, right))
         is_steep = np.maximum(*steps) > STEP_PER_DISTANCE * goal.gain
         is_steep &= (right[0] - left[0] > CLOSEST * right[0]) & (right[0] > lowest)
-        if not is_steep.any():
+        # Each dip keeps a few intervals steep. Only rounding keeps doubling their number.
+        if not 0 < np.count_nonzero(is_steep) <= MOST_STEEP * len(grid):
             return np.sort(np.concatenate(found))
         left, right = ([X[is_steep] for X in end] for end in (left, right))
         found.append(middles := np.where(left[0] > 0, (left[0] + right[0]) / 2, right[0] / 1.5))

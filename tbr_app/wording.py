@@ -37,6 +37,11 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g}%" if 1e-6 <= share < 100 else number(share, 2)
 
 
+def hertz(frequency: float) -> str:
+    """From rad/s."""
+    return f"{frequency / (2 * math.pi):.6g} Hz"
+
+
 def count(amount: int, noun: str) -> str:
     first, of, rest = noun.partition(" of ")
     return f"{amount:,} {first}{'' if amount == 1 else 's'}{of}{rest}"

@@ -25,6 +25,7 @@ CHECKS = (
     time.fields,
     proof.check,
     modes.check,
+    modes.listed_ratios,
     steady_state.check,
     error.bound,
     passivity.check,
@@ -38,7 +39,7 @@ def judge(evidence: Evidence) -> Verdict:
     checks = tuple({check.subject: check for check in made}.values())
     request = evidence.request
     is_asked_for = {"Proof": request.proof == "required", "Passivity": request.passive is True}
-    is_asked_for |= dict.fromkeys(("Bound", "Stability", "Gramians", "Modes"), False)
+    is_asked_for |= dict.fromkeys(("Bound", "Stability", "Gramians", "Modes", "Damping"), False)
     return Verdict(
         checks,
         evidence.tolerance if request.measure == "peak" or request.safeguard else None,

@@ -2,7 +2,7 @@
 
 from tbr_app.checks.verdict import Check, Evidence
 from tbr_app.structures.modes import IN_DOUBT, too_few_digits
-from tbr_app.wording import count, number, percent
+from tbr_app.wording import count, hertz, listed, number, percent
 
 LARGEST_SHARE = 0.5  # of the error that is allowed, or else of the one that was measured
 VISIBLE_SHIFT = 5e-3  # of a frequency: it shows on a lightly damped peak
@@ -45,3 +45,12 @@ def check(evidence: Evidence) -> Check | None:
     return Check(
         "Modes", holds, text, failure, (warning,) * (reference.frequency_error > VISIBLE_SHIFT)
     )
+
+
+def listed_ratios(evidence: Evidence) -> Check | None:
+    """Tells which mode got which entry of the list. One that fits no modes has been refused."""
+    reference = evidence.validation.reference if evidence.validation else None
+    if reference is None or not reference.listed:
+        return None
+    *first, last = (f"{100 * ratio:g}% at {hertz(w)}" for w, ratio in reference.listed)
+    return Check("Damping", True, f"The modal damping is {listed(first)}, and {last} and above.")

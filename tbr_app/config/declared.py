@@ -23,6 +23,7 @@ from tbr_app.options.declaration import (
     limits_of,
     may_be_auto,
 )
+from tbr_app.options.model import Ratios
 from tbr_app.options.simulation import STEADY, STEP, Headings, Inputs, State, Times
 from tbr_app.options.weights import Weight
 
@@ -41,6 +42,7 @@ _KINDS: dict[Any, Any] = {
     tuple[int, ...]: Annotated[
         list[values.WholeNumber], Field(max_length=MOST_LISTED), values.AS_LIST_OF_NUMBERS
     ],
+    Ratios: Annotated[float | list[float], BeforeValidator(values.as_ratios)],
     Band: Annotated[list[str], BeforeValidator(values.band_as_typed)],
     Inputs: Annotated[Any, BeforeValidator(values.word_or_path(STEP))],
     State: Annotated[Any, BeforeValidator(values.number_or(values.word_or_path(STEADY)))],

@@ -17,7 +17,7 @@ model:
   # probes: [out, I(V1)]       # the outputs of a netlist, in place of its .print lines
   # dialect: ngspice           # or hspice, ltspice; for a netlist that they read differently
   # sample_time: 0.01          # discrete time, in seconds; by default the file's Ts
-  # modal_damping: 0.02                 # this ratio for every mode; it needs reduction.band
+  # modal_damping: 0.02                 # for every mode, or a list by mode; it needs reduction.band
   # rayleigh: {alpha: 0, beta: 1e-7}    # damping alpha M + beta K for a second-order model
   # structural_damping_at: 100 Hz       # turns a file's K4 into the damping K4 / w; or ignore
   # parameters:                # one reduced model for A + h (-H) and B + h Bh over a range of h

@@ -154,6 +154,14 @@ def _as_list_of_numbers(value: Any) -> Any:
     return as_list(value)
 
 
+def as_ratios(value: Any) -> float | list[float]:
+    try:
+        ratios = [_number(item) for item in as_list(value)]
+    except ValueError as error:
+        raise ValueError(f"{error} Write 0.02 for 2%, and a list as [0.01, 0.02].") from None
+    return ratios[0] if len(ratios) == 1 else ratios
+
+
 def as_headings(value: Any) -> Any:
     if not isinstance(value, Mapping):
         raise ValueError(

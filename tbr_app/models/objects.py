@@ -12,6 +12,7 @@ from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import checked_matrix
 from tbr_app.models.sampling import UNSPECIFIED, SamplingTime, discrete_structure, period_of
 from tbr_app.models.structure import Structure
+from tbr_app.options.model import Ratios
 from tbr_app.runtime import pickling  # noqa: F401 (models have to pickle)
 
 Model: TypeAlias = LTIModel | SecondOrderModel
@@ -19,7 +20,7 @@ SQUARE_ROLES = ("A", "E", "M", "damping", "K")
 
 
 def pymor_model(
-    matrices: Mapping[str, Any], name: str, modal_damping: float | None = None, period: float = 0
+    matrices: Mapping[str, Any], name: str, modal_damping: Ratios = None, period: float = 0
 ) -> Model:
     m = {role: checked_matrix(role, matrix) for role, matrix in matrices.items()}
     if modal_damping or "Ca" in m:

@@ -13,6 +13,7 @@ from pymor.parameters.functionals import ExpressionParameterFunctional
 
 from tbr_app.errors import NeedsABand, SingularMass
 from tbr_app.linalg.matrices import dense, row_sums
+from tbr_app.options.model import Ratios, modal_ratios
 from tbr_app.pencils.combinations import Combinations
 from tbr_app.pencils.interface import SingularShift
 
@@ -26,8 +27,9 @@ class Structure(SecondOrderModel):
     """`M x'' + E x' + K x = B u`, `y = Cp x + Cv x' + Ca x'' + D u`.
 
     A `modal_damping` z adds `2 z M sqrt(M^-1 K)` to E, which by itself gives every mode the damping
-    ratio z. That matrix would be dense, so such a model has no `transfer_function`: `tbr.validate`
-    gives its response.
+    ratio z. A list has a z for each mode that is not rigid, from the slowest on, and its last one
+    holds for all higher modes. That matrix would be dense, so such a model has no
+    `transfer_function`: `tbr.validate` gives its response.
     """
 
     def __init__(
@@ -40,13 +42,13 @@ class Structure(SecondOrderModel):
         Cv: Operator | None = None,
         D: Operator | None = None,
         Ca: Operator | None = None,
-        modal_damping: float | None = None,
+        modal_damping: Ratios = None,
         name: str | None = None,
     ) -> None:
         super().__init__(M, E, K, B, Cp, Cv, D, name=name)
-        self.Ca, self.modal_damping = Ca, modal_damping
+        self.Ca, self.modal_damping = Ca, modal_ratios(modal_damping)
         response = vars(self)["transfer_function"]
-        if modal_damping:
+        if self.modal_damping:
             self.transfer_function: Any = _NoResponse()
         elif Ca is not None:
             square, slope = (

@@ -1,9 +1,14 @@
 """The words and numbers that say how a model's files are to be understood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from tbr_app.options.declaration import Options, option
+from tbr_app.options.declaration import OptionError, Options, is_number, option
+from tbr_app.wording import short
+
+Ratios = Annotated[Any, "a number, or a list of them"]
+RATIO_ADVICE = "It is a ratio between 0 and 1, such as 0.02 for 2%."
 
 
 @dataclass(frozen=True)
@@ -19,12 +24,10 @@ class Reading(Options):
     dialect: Literal["ngspice", "hspice", "ltspice"] | None = option(
         None, "For a netlist that simulators read in different ways.", "model.dialect"
     )
-    modal_damping: float | None = option(
+    modal_damping: Ratios | None = option(
         None,
-        "The damping ratio of every mode, in place of rayleigh.",
+        "One damping ratio, or one for each mode; the last holds for all higher ones.",
         "model.modal_damping",
-        below=1,
-        advice="It is a ratio between 0 and 1, such as 0.02 for 2%.",
     )
     sample_time: float | None = option(
         None,
@@ -33,6 +36,37 @@ class Reading(Options):
         least=0,
         advice="Give the period in seconds, or 0 for continuous time.",
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        modal_ratios(self.modal_damping)
+
+
+def modal_ratios(given: Any) -> float | tuple[float, ...] | None:
+    """Checks a `modal_damping`. Returns one number if all modes get it, or the shortest list."""
+    if given is None:
+        return None
+    given = given.tolist() if hasattr(given, "tolist") else given
+    is_list = isinstance(given, Sequence) and not isinstance(given, str | bytes)
+    ratios = list(given) if is_list and given else [given]
+    for place, ratio in enumerate(ratios, 1):
+        if not is_number(ratio):
+            rule = "be a number or a list of numbers"
+        elif ratio >= 1:
+            rule = "be below 1"
+        elif place == len(ratios) and ratio <= 0:
+            rule = "end above 0, since the last ratio holds for all higher modes"
+            rule = rule if place > 1 else "be above 0"
+        elif ratio < 0:
+            rule = "be at least 0"
+        else:
+            continue
+        entry = f" (entry {place})" * (len(ratios) > 1)
+        problem = f"must {rule}, not {short(repr(ratio))}{entry}. {RATIO_ADVICE}"
+        raise OptionError("modal_damping", problem)
+    while len(ratios) > 1 and ratios[-1] == ratios[-2]:
+        ratios.pop()
+    return tuple(map(float, ratios)) if len(ratios) > 1 else float(ratios[0])
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,11 @@ class Side(NamedTuple):
         columns = self.static_noise + largest * self.dynamic_noise @ np.abs(self.ports)
         return np.linalg.norm(columns, axis=-1)
 
+    def change(self, largest: np.ndarray) -> float:
+        """In `residuals`, if each weight changes by at most its entry of `largest`."""
+        sizes = np.linalg.norm(self.dynamic, axis=0)
+        return float(np.linalg.norm(largest * sizes @ np.abs(self.ports)))
+
     def uncancelled(self, largest: float) -> float:
         """At least `residuals`, for any weights up to `largest`."""
         sizes = np.linalg.norm(self.dynamic, axis=0) + self.dynamic_noise
@@ -130,14 +135,14 @@ class Residuals:
         )
         return float(np.prod(stretch * np.array(own) + rest) + np.prod(own))
 
-    def least_eigenvalue(self, count: int, counted_to: float) -> float:
-        """From below, given that exactly `count` modes lie below that frequency.
+    def eigenvalues(self, count: int, counted_to: float) -> tuple[np.ndarray, np.ndarray]:
+        """Bounds from below and above on the `count` that lie below that frequency, and the next.
 
         `S^-1 M` has the eigenvalues `1 / (eigenvalue + shift)`. If as many of them as were counted
         lie near those of the first shapes and below the count's end, there is no other.
         """
         if not count:
-            return counted_to**2
+            return np.array([counted_to**2]), np.array([np.inf])
         missing = NoProof("the basis does not show all the modes that the pivots count")
         if count > len(self.mass):
             raise missing
@@ -153,7 +158,9 @@ class Residuals:
         is_below = own.min() - miss > 1 / (counted_to**2 + self.shift)
         if not (np.linalg.norm(skews / np.outer(root, root)) < SKEW and is_below and least > 0):
             raise missing
-        return float(least)
+        own = np.sort(own)[::-1]
+        lower, upper = (1 / (own + error) - self.shift for error in (miss, -miss))
+        return np.append(lower, counted_to**2), np.append(upper, np.inf)
 
 
 def _factor(R: np.ndarray, solve: Solve, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,9 @@ Cauchy's formula turns into resolvents. With `q = sqrt(1 - z^2)` and `t = (q - i
     |p(n)| = (4 z w n^2 / pi) / ((n^2 + w^2)^2 - (2 z w n)^2),    for n from 0 to infinity.
 
 A mode that the shapes lack shows in the residuals, and counts as if it were in resonance.
+
+With a list of ratios, z is the last. A mode with another ratio adds the difference h(l) of the two
+functions, which is the integral of h times the resolvent on a small circle around its eigenvalue.
 """
 
 from typing import NamedTuple
@@ -25,6 +28,7 @@ from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.krylov import Krylov
 from tbr_app.structures.matrices import Matrices
 from tbr_app.structures.modes import Modes
+from tbr_app.structures.ratios import REPEATED
 from tbr_app.structures.small import SmallStructure
 
 # The integral is taken by the trapezoidal rule in log n, with an error of exp(-QUADRATURE), from
@@ -42,9 +46,9 @@ class Damping(NamedTuple):
     beta: float = 0.0
     rest: np.ndarray | None = None
 
-    def of(self, mass: np.ndarray) -> np.ndarray:
-        """For modes of unit stiffness."""
-        return 2 * self.ratio * np.sqrt(mass) + self.alpha * mass + self.beta
+    def of(self, mass: np.ndarray, ratios: np.ndarray | float) -> np.ndarray:
+        """For modes of unit stiffness, with these modal ratios."""
+        return 2 * ratios * np.sqrt(mass) + self.alpha * mass + self.beta
 
 
 def proportional_damping(matrices: Matrices) -> Damping:
@@ -79,20 +83,25 @@ def enclosed_structure(
     with parallel_blas(8 * basis.V.size * basis.size):
         X = basis.V[:, : len(modes.flexible_shapes)] @ modes.flexible_shapes
         found = Residuals(matrices, X, (B, rows), solve, basis.shift, least_mass)
-    least = found.least_eigenvalue(krylov.count, krylov.counted_to)
+    lower, upper = found.eigenvalues(krylov.count, krylov.counted_to)
+    least = float(lower[0])
     ports = (
         found.sides[0].ports,
         C @ X,
         matrices.feedthrough * (scales := np.outer(outputs, inputs)),
     )
-    small = SmallStructure(found.mass, damping.of(found.mass), *ports)
+    small = SmallStructure(found.mass, damping.of(found.mass, damping.ratio), *ports)
     radius = _at_resonances(found, small, damping, least, band)
     if damping.ratio:
         radius = radius / np.sqrt(1 - damping.ratio**2) + _along_the_cut(
             found, damping.ratio, least, band
         )
+    if len(matrices.modal_ratios) > 1:
+        ratios = modes.modal_ratios
+        radius += _around_the_listed_modes(found, ratios, damping.ratio, lower, upper, high)
+        small = SmallStructure(found.mass, damping.of(found.mass, ratios), *ports)
     if damping.rest is not None:  # to first order, like any rounding
-        sizes = lengths(X, damping.rest) * _flexibilities(small, high)
+        sizes = lengths(X, damping.rest) * _flexibilities(small.damping_ratios, small.mass, high)
         speeds = np.minimum(high, np.sqrt(2) * small.natural_frequencies)
         loads, sensors = (np.abs(side.ports) for side in found.sides)
         radius += np.linalg.norm(speeds * sizes @ loads) * np.linalg.norm(sizes @ sensors)
@@ -110,10 +119,10 @@ def _magnifications(ratios: np.ndarray) -> np.ndarray:
     return 1 / np.minimum(1, np.sqrt(2) * ratios)
 
 
-def _flexibilities(small: SmallStructure, high: float) -> np.ndarray:
+def _flexibilities(ratios: np.ndarray, mass: np.ndarray | float, high: float) -> np.ndarray:
     """The same up to `high`."""
-    anywhere = _magnifications(small.damping_ratios)
-    return np.where(2 * high**2 * small.mass < 1, np.minimum(anywhere, 2), anywhere)
+    anywhere = _magnifications(ratios)
+    return np.where(2 * high**2 * mass < 1, np.minimum(anywhere, 2), anywhere)
 
 
 def _at_resonances(
@@ -129,7 +138,7 @@ def _at_resonances(
         weights = u / (1 + beta * s + u * mass)
         return np.array([side.residuals(weights) for side in found.sides])
 
-    flexibilities = _flexibilities(small, high)
+    flexibilities = _flexibilities(small.damping_ratios, mass, high)
     weights = np.minimum(
         high * np.hypot(high, alpha) * flexibilities,
         (1 + _magnifications(small.damping_ratios)) / mass,
@@ -142,6 +151,50 @@ def _at_resonances(
     return float(
         resolvent * product + found.first_order_term(flexibilities[None], weights[None])[0]
     )
+
+
+def _around_the_listed_modes(
+    found: Residuals,
+    ratios: np.ndarray,
+    last: float,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    high: float,
+) -> float:
+    """The error in what the modes add by their own ratios. The bounds are on their eigenvalues.
+
+    Repeated modes share a circle. Each circle stays clear of the other eigenvalues, and of the
+    poles of h: on it, `|l + 2 i z w sqrt(l) - w^2|` is at least `(1 - share) / f - share` times the
+    centre, if the radius is that share of the centre and f is the flexibility there.
+    """
+    total, is_apart = 0.0, lower[1:] > (1 + REPEATED) * upper[:-1]
+    for group in np.split(np.arange(len(is_apart)), 1 + np.flatnonzero(is_apart[:-1])):
+        if (ratios[group] == last).all():
+            continue
+        first, after = group[0], group[-1] + 1
+        centre, inner = (upper[after - 1] + lower[first]) / 2, (upper[after - 1] - lower[first]) / 2
+        outer = min(lower[after] - centre, centre - (upper[first - 1] if first else 0.0))
+        own = _flexibilities(np.array([ratios[first], last]), 1 / centre, high)
+        radius = min((inner + outer) / 2, centre / (4 * own.max()))
+        is_inside = np.abs(1 - centre * found.mass) < radius * found.mass
+        is_alone = inner < radius < outer and np.array_equal(np.flatnonzero(is_inside), group)
+        if not is_alone or np.ptp(ratios[group]):
+            raise NoProof("the modes with ratios of their own are not set apart from the others")
+        share, at_centre = radius / centre, 1 - centre * found.mass
+        flexibilities = 1 / np.abs(np.abs(at_centre) - radius * found.mass)
+        weights = (centre + radius) * flexibilities
+        # Outside the circle, a mode's weight stays near the one that it has at the centre.
+        steady = ~is_inside / np.where(is_inside, 1, at_centre)
+        changes = np.where(is_inside, weights, radius * flexibilities * np.abs(steady))
+        residuals = [
+            side.residuals(-centre * steady[None])[0] + side.change(changes) + side.noise(weights)
+            for side in found.sides
+        ]
+        resolvent = 1 + (centre + radius + found.shift) / min(radius - inner, outer - radius)
+        error = resolvent * np.prod(residuals)
+        error += found.first_order_term(flexibilities[None], weights[None])[0]
+        total += share * np.sum(1 / ((1 - share) / own - share)) * error
+    return float(total)
 
 
 def _along_the_cut(found: Residuals, ratio: float, least: float, band: Band) -> float:

@@ -1,4 +1,4 @@
-"""The damping of a second-order model: a matrix from a file, plus Rayleigh's formula or a ratio.
+"""The damping of a second-order model: a matrix from a file, plus Rayleigh's formula or ratios.
 
 Structural damping K4, the imaginary part of a stiffness, has no model in time. The viscous damping
 K4 / w equals it at the one frequency w.
@@ -16,7 +16,7 @@ from tbr_app.options.band import frequency_in_radians
 from tbr_app.options.model import Rayleigh
 from tbr_app.readers.draft import STRUCTURAL_DAMPING, Draft
 from tbr_app.readers.ports import port_counts
-from tbr_app.wording import size
+from tbr_app.wording import listed, size
 
 STRUCTURAL_DAMPING_ADVICE = (
     "To turn it into the viscous damping that equals it at one frequency, set that in the model "
@@ -87,7 +87,14 @@ def complete_damping(draft: Draft, damping: Damping) -> None:
         _add(draft, _sum(alpha * M, beta * K), f"Rayleigh: {alpha:g} M + {beta:g} K")
     _add_structural_damping(draft, damping)
     if ratio is not None:  # it has no matrix, and so shows only in the origin
-        _add(draft, sp.csc_array(K.shape), f"modal: {100 * float(ratio):g}% for every mode")
+        _add(draft, sp.csc_array(K.shape), f"modal: {_in_words(ratio)}")
+
+
+def _in_words(ratios: float | tuple[float, ...]) -> str:
+    if not isinstance(ratios, tuple):
+        return f"{100 * ratios:g}% for every mode"
+    *first, last = (f"{100 * ratio:g}%" for ratio in ratios)
+    return f"{listed(first)} from the slowest flexible mode on, then {last} for all higher ones"
 
 
 def _sum(first: Any, second: Any) -> Any:

@@ -48,10 +48,10 @@ class Basis:
                 self._project(np.ascontiguousarray(X))
         return X
 
-    def response_at(self, frequency: float) -> np.ndarray:
+    def response_at(self, frequency: float, ratio: float) -> np.ndarray:
         """The Galerkin approximation to the response that `Matrices.solved_at` gives."""
         matrices = self.matrices
-        of_M, of_D, of_K = matrices.factors_at(frequency)
+        of_M, of_D, of_K = matrices.factors_at(frequency, ratio)
         with parallel_blas(self.size**3):
             x = np.linalg.solve(
                 of_M * self.M + of_D * self.D + of_K * self.K, self.V.T @ matrices.B

@@ -12,6 +12,7 @@ from tbr_app.structures.basis import Basis
 from tbr_app.structures.matrices import INDEFINITE, Matrices, Solve, Unsuitable
 from tbr_app.structures.modes import Modes
 from tbr_app.structures.rigid import Support
+from tbr_app.wording import count
 
 # The shift, against the square of the highest frequency counted: it is near enough to zero for the
 # static response, and far enough for the rigid-body modes not to drown the others.
@@ -21,6 +22,7 @@ HIGHER, MOST_SHIFTS = 100.0, 4
 RANDOM_LOADS = 3  # a symmetric body has modes in threes; more are drawn if the count shows a gap
 GROWTH = 1.2  # of the basis between two Rayleigh-Ritz steps, so that those cost little
 SETTLED = 1e-8  # a change of an eigenvalue between two such steps; it then has twelve digits or so
+COUNT_BEYOND = 1.02  # a frequency, so that a mode just there is among those counted
 MOST_MODES = 1000  # with a basis of three times as many, the dense work takes a quarter of an hour
 
 
@@ -32,6 +34,11 @@ class Krylov:
     ) -> None:
         self.matrices, self._highest, self._support = matrices, highest, support
         matrices.require_dissipation()
+        if len(matrices.modal_ratios) > MOST_MODES:
+            raise InputError(
+                f"model.modal_damping has {len(matrices.modal_ratios):,} ratios, and at most "
+                f"{MOST_MODES:,} modes can be handled. End the list a little above the band."
+            )
         self.counted_to, self.count = matrices.modes_below(counted_to)
         if self.count > MOST_MODES:
             raise InputError(
@@ -67,7 +74,10 @@ class Krylov:
         return self.basis.size > size
 
     def find_the_counted_modes(self) -> Modes:
-        """Grows until `count` Ritz values have converged below `counted_to`, so none is missing."""
+        """Grows until `count` Ritz values have converged below `counted_to`, so none is missing.
+
+        The count then rises until it takes in all modes that have a damping ratio of their own.
+        """
         self.grow()
         modes = self.modes()
         while True:
@@ -75,14 +85,29 @@ class Krylov:
             modes = self.modes()
             values, room = modes.eigenvalues, SETTLED * np.abs(modes.eigenvalues) + modes.rounding
             found = int(np.count_nonzero(values - room <= self.counted_to**2))
-            k = min(max(found, modes.slow_count + 1 if found >= self.count else 0), len(values))
+            listed = modes.numbering.entries.stop
+            wanted = max(modes.slow_count + 1, listed) if found >= self.count else 0
+            k = min(max(found, wanted), len(values))
             if grew and (k > len(before) or (np.abs(values[:k] - before[:k]) > room[:k]).any()):
                 continue
-            if found >= self.count:
+            if found >= self.count >= listed:
+                modes.numbering.require_one_reading(self._support)
                 return modes
+            if found >= self.count and listed <= modes.count_with_mass:
+                top = COUNT_BEYOND * max(np.sqrt(abs(values[listed - 1])), self.counted_to)
+                self.counted_to, self.count = self.matrices.modes_below(float(top))
+                continue
             self._loads = np.hstack([self._loads, self._random_loads()])
-            if not self.grow():
+            if self.grow():
+                continue
+            if found < self.count:
                 raise Unsuitable("its M is not positive semidefinite")
+            flexible = modes.count_with_mass - modes.numbering.entries.start
+            raise InputError(
+                f"model.modal_damping has a ratio for mode {len(self.matrices.modal_ratios)}, but "
+                f"the model has only {count(flexible, 'flexible mode')}. Shorten the list. "
+                "Rigid-body modes and unknowns without mass take no entry."
+            )
 
     def restart_at(self, frequency: float, loads: np.ndarray) -> None:
         """Restarts from these loads, with a shift that resolves the modes at this frequency."""

@@ -83,7 +83,9 @@ class Matrices:
         self.M, self.K = _symmetric("M", M), _symmetric("K", K)
         B, *C, self.feedthrough = (np.asarray(dense(entries(port)), float) for port in ports)
         self.B, self.C = self.scale[:, None] * B, np.array(C) * self.scale
-        self.modal_damping: float = getattr(model, "modal_damping", None) or 0.0
+        ratios = getattr(model, "modal_damping", None) or 0.0
+        self.modal_ratios: tuple[float, ...] = ratios if isinstance(ratios, tuple) else (ratios,)
+        self.modal_damping = self.modal_ratios[-1]  # that of all modes which have no other
         self.has_dampers, self.offset = self.D.count_nonzero() > 0, offset
         self.is_reciprocal = abs(D - D.T).max() <= ASSEMBLY * abs(D).max()
         self.order = M.shape[0]
@@ -166,22 +168,22 @@ class Matrices:
     def _damped(self) -> Combinations:
         return Combinations([self.M, self.D, self.K], self._backend)
 
-    def factors_at(self, frequency: float) -> tuple[complex, complex, complex]:
+    def factors_at(self, frequency: float, ratio: float) -> tuple[complex, complex, complex]:
         """The factors of M, D and K in the dynamic stiffness.
 
         Modal damping has no sparse matrix. Its place is taken by the Rayleigh damping that gives
-        the same ratio to a mode of the frequency `|s|`.
+        this ratio to a mode of the frequency `|s|`.
         """
         s = self.offset + 1j * frequency
-        loss = self.modal_damping * s / (abs(s) or 1.0)
+        loss = ratio * s / (abs(s) or 1.0)
         return s * s + loss * abs(s) ** 2, s, 1 + loss
 
     def outputs_at(self, frequency: float) -> np.ndarray:
         return np.tensordot((self.offset + 1j * frequency) ** np.arange(3), self.C, 1)
 
-    def solved_at(self, frequency: float) -> tuple[np.ndarray, np.ndarray]:
+    def solved_at(self, frequency: float, ratio: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The response under `factors_at`, and real vectors that span its states and the dual's."""
-        of_M, of_D, of_K = self.factors_at(frequency)
+        of_M, of_D, of_K = self.factors_at(frequency, ratio)
         solve = self._damped.factor(of_M, of_D, of_K).solve
 
         def correction(X: np.ndarray) -> np.ndarray:

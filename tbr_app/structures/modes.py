@@ -11,6 +11,7 @@ from tbr_app.linalg.matrices import EPS, TINY
 from tbr_app.runtime.threads import parallel_blas
 from tbr_app.structures.basis import Basis
 from tbr_app.structures.matrices import ASSEMBLY, FEEDS_ENERGY, INDEFINITE, Unsuitable
+from tbr_app.structures.ratios import Numbering
 from tbr_app.structures.rigid import RigidBody, Support, rigid_modes
 from tbr_app.structures.small import SmallStructure
 from tbr_app.wording import count, percent, pole_text
@@ -65,6 +66,11 @@ class Modes:
         """Each mode's strain energy, over the sum of the sizes of its terms."""
         return np.maximum(np.abs(self._stiffness) - SOLVER_NOISE, 0) / np.maximum(self._sizes, TINY)
 
+    @property
+    def _shifts(self) -> np.ndarray:
+        """How far the rounding of K may have moved each eigenvalue."""
+        return LIKELY_SHARE * self._matrices.precision * self._sizes / self._mass
+
     def frequency_error(self, low: float) -> float:
         """By what share the rounding of K may have moved a frequency that matters.
 
@@ -74,15 +80,34 @@ class Modes:
         is_expected = self._zeros | (self._support is Support.FREE)
         matters = np.r_[~is_expected, self.eigenvalues[self.rigid_count :] <= self._highest**2]
         matters[self.rigid_count : self.rigid_count + 1] = True
-        shifts = LIKELY_SHARE * self._matrices.precision * self._sizes / self._mass
         sizes = np.maximum(np.abs(self.eigenvalues), max(low**2 + self._offset**2, TINY**0.5))
-        return float((shifts / sizes)[matters].max(initial=0)) / 2
+        return float((self._shifts / sizes)[matters].max(initial=0)) / 2
+
+    @cached_property
+    def _known(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues and the shares of the modes that were counted, and of the next one."""
+        known = 1 + np.count_nonzero(self.eigenvalues <= self._counted_to**2)
+        return np.append(self.eigenvalues, np.inf)[:known], np.append(self._shares, 1)[:known]
 
     def _rigid_modes(self, support: Support) -> np.ndarray:
-        known = 1 + np.count_nonzero(self.eigenvalues <= self._counted_to**2)
-        values, shares = np.append(self.eigenvalues, np.inf), np.append(self._shares, 1)
-        precision = self._matrices.precision
-        return rigid_modes(values[:known], shares[:known], precision, support, self._highest)
+        return rigid_modes(*self._known, self._matrices.precision, support, self._highest)
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        matrices = self._matrices
+        return Numbering(matrices.modal_ratios, *self._known, self._shifts, matrices.precision)
+
+    @cached_property
+    def modal_ratios(self) -> np.ndarray:
+        """What modal damping alone gives each mode."""
+        return self.numbering.of_modes(len(self._mass))
+
+    def modal_ratio_near(self, frequency: float) -> float:
+        return float(self.modal_ratios[np.argmin(np.abs(self.frequencies - frequency))])
+
+    @property
+    def count_with_mass(self) -> int:
+        return int(np.count_nonzero(self._mass > SOLVER_NOISE * self._mass[0]))
 
     @property
     def slow_count(self) -> int:
@@ -127,7 +152,7 @@ class Modes:
     @cached_property
     def _modal_damping(self) -> np.ndarray:
         """The diagonal of `2 z M sqrt(M^-1 K)` in the modes."""
-        return 2 * self._matrices.modal_damping * self._mass * self.frequencies
+        return 2 * self.modal_ratios * self._mass * self.frequencies
 
     @cached_property
     def frequencies(self) -> np.ndarray:
@@ -222,7 +247,7 @@ class Modes:
             raise Unsuitable(COUPLED)
         root, stiffness = np.sqrt(self._mass[:k]), np.where(zeros, 0, self.eigenvalues[:k])
         B, C, shapes = self._B[:k] / root[:, None], self._C[:, :, :k] / root, self._U[:, :k] / root
-        drags = self._drags(zeros) + 2 * self._matrices.modal_damping * np.sqrt(np.abs(stiffness))
+        drags = self._drags(zeros) + 2 * self.modal_ratios[:k] * np.sqrt(np.abs(stiffness))
         return RigidBody(stiffness, drags, B, C, shapes)
 
     @property

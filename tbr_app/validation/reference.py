@@ -12,7 +12,7 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Request
 from tbr_app.pencils.interface import SingularShift
 from tbr_app.structures.dampers import damper_forces
-from tbr_app.structures.krylov import GROWTH, MOST_MODES, Krylov
+from tbr_app.structures.krylov import COUNT_BEYOND, GROWTH, MOST_MODES, Krylov
 from tbr_app.structures.matrices import Matrices, Unsuitable
 from tbr_app.structures.missing import largest_errors
 from tbr_app.structures.modes import IN_DOUBT, Modes
@@ -26,7 +26,6 @@ from tbr_app.validation.levels import Known
 from tbr_app.validation.result import ModalReference, Mode
 from tbr_app.wording import LOWER_THE_PENALTIES, pole_text
 
-COUNT_BEYOND = 1.02  # the top of the band, so that a mode on its edge is among those counted
 # Without a band, only the slowest modes are counted, up to this share of the elements' frequency.
 # The response is followed to this multiple of the fastest element, where it has settled.
 SLOWEST_SHARE, FAR_END = 3e-3, 1e3
@@ -90,7 +89,11 @@ class Reference:
             self.modes = self._before = self.krylov.modes()
         self._require_sound_poles()
         self.uncertainty, self.solved = np.inf, list[float]()
-        self._first_shift, self._shift_number, self._loads = counted, 0, matrices.loads
+        self._first_shift, self._shift_number, self._loads = (
+            self.krylov.counted_to,
+            0,
+            matrices.loads,
+        )
         self._steps_at_shift = self.krylov.steps
         self._missing: tuple[Modes, np.ndarray, np.ndarray] | None = None
         self._change()
@@ -191,11 +194,12 @@ class Reference:
         )
         one_is_enough = self.is_banded and self.flexible.is_modal and not self.solved
         for frequency in self._most_doubtful(1 if one_is_enough else count):
+            ratio = self.modes.modal_ratio_near(frequency)
             try:
-                full, states = self.matrices.solved_at(frequency)
+                full, states = self.matrices.solved_at(frequency, ratio)
             except SingularShift:
                 raise _undamped(1j * frequency) from None
-            misses.append(self._miss(frequency, full))
+            misses.append(self._miss(frequency, ratio, full))
             basis.add(states)
             self.solved.append(frequency)
             if self._on_solve:
@@ -203,11 +207,11 @@ class Reference:
         self._before, self.modes = self.modes, self.krylov.modes()
         return max(float(max(misses, default=0)), float(self._of_missing_modes()[1].max(initial=0)))
 
-    def _miss(self, frequency: float, solved: np.ndarray) -> float:
+    def _miss(self, frequency: float, ratio: float, solved: np.ndarray) -> float:
         """The error at an exact solve, which under modal damping is one of a similar structure."""
         own = self.flexible.response(at := np.array([frequency]))
         if self.matrices.modal_damping:
-            full = own + solved - self.krylov.basis.response_at(frequency)
+            full = own + solved - self.krylov.basis.response_at(frequency, ratio)
         else:
             full = solved - self.modes.rigid_as_given.response(at)
         return float(self.goal.errors(at, full, own)[0]) / self.gain
@@ -305,6 +309,8 @@ class Reference:
             Mode(float(w), float(drag / (2 * w)) if w else 0.0)
             for w, drag in zip(np.sqrt(rigid.stiffness.clip(0)), rigid.drag, strict=True)
         ]
+        entries = self.modes.numbering.entries
+        listed = self.modes.frequencies[entries].tolist(), self.modes.modal_ratios[entries].tolist()
         return ModalReference(
             (*sorted(slow), *modes),
             self.krylov.basis.size,
@@ -312,6 +318,7 @@ class Reference:
             self.modes.frequency_error(self.goal.low),
             self.matrices.digits,
             int(np.count_nonzero(rigid.stiffness)),
+            tuple(map(Mode, *listed)),
         )
 
 

@@ -54,6 +54,7 @@ class ModalReference(NamedTuple):
     frequency_error: float  # the share by which the rounding of K may have moved a mode
     digits: int | None = None  # with how many K was printed, if a file rounded it
     slow_modes: int = 0  # the rigid-body modes that are carried over at a frequency other than 0
+    listed: tuple[Mode, ...] = ()  # the mode of each entry in a list of modal damping ratios
 
 
 @dataclass(frozen=True, eq=False, repr=False)

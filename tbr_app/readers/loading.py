@@ -17,7 +17,7 @@ from tbr_app.linalg.matrices import numeric_matrix
 from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.models.objects import Model, as_pymor_model, operator_names, pymor_model
 from tbr_app.models.sampling import SamplingTime
-from tbr_app.options.model import Reading
+from tbr_app.options.model import Reading, modal_ratios
 from tbr_app.readers.assembly import complete
 from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
@@ -95,7 +95,7 @@ def read_model(
     Cv: str | Mapping[str, Any] | None = None,
     leave_on_disk: bool = False,
     Ca: str | Mapping[str, Any] | None = None,
-    modal_damping: float | None = None,
+    modal_damping: float | Sequence[float] | None = None,
     ports: Sequence[str] | None = None,
     probes: Sequence[str] | None = None,
     sample_time: float | None = None,
@@ -128,7 +128,8 @@ def read_model(
     rayleigh
         `{"alpha": ..., "beta": ...}` for the damping alpha M + beta K.
     modal_damping
-        The damping ratio of every mode, in place of `rayleigh`.
+        The damping ratio of every mode, in place of `rayleigh`. Or a list with one for each mode
+        that is not rigid, from the slowest on; the last holds for all higher ones.
     structural_damping_at
         A frequency w, as in `"100 Hz"`, which turns a file's structural damping K4 into the viscous
         damping K4 / w. Or `"ignore"`.
@@ -160,7 +161,7 @@ def read_model(
     if sum(source is not None for source in (file, matrices, builtin)) != 1:
         raise InputError("Give exactly one of file, matrices and builtin.")
     given = {"A": A, "B": B, "C": C, "Cv": Cv, "Ca": Ca}
-    damping = Damping(rayleigh, modal_damping, structural_damping_at)
+    damping = Damping(rayleigh, modal_ratios(modal_damping), structural_damping_at)
     settings = {role: value for role, value in given.items() if value is not None}
     names = by_role("keys", keys)
     path = Path(os.path.expanduser(file)) if isinstance(file, str | os.PathLike) else None

@@ -111,7 +111,8 @@ class Terminal:
         lines = [f"warning: {text}" for text in summary["warnings"] + result.file_warnings]
         if not self._quiet:
             notes = [f"note: {text}" for text in summary["notes"] + result.file_notes]
-            lines = [*notes, *lines, *_modes(summary), _figures(summary), summary["verdict"]]
+            modes = _modes(summary) + _evidence(summary, "Damping")
+            lines = [*notes, *lines, *modes, _figures(summary), summary["verdict"]]
             lines += _evidence(summary, "Proof", "Simulation", "Fields", "Controller")
             lines += _evidence(summary, "Bound") if summary["balancing"] else []
         if not self._quiet or summary["failures"] or result.file_warnings:

@@ -28,7 +28,7 @@ MODELS = {
     *("rayleigh", "modal_damping", "local damping", "velocity output", "acceleration output"),
     *("sample_time", "parameters", "netlist", "ports", "probes", "higher index"),
     *("band: from 0", "band: above 0", "inputs: step", "initial_state: steady"),
-    *("stored zeros", "port near an end", "rounded free body", "mounted"),
+    *("stored zeros", "port near an end", "rounded free body", "mounted", "list of modal ratios"),
     *("unstable poles", "poles on the axis", "unstable model"),
 }
 

@@ -1,7 +1,5 @@
 """Proofs from a structure's basis, against a chain's modes in closed form and refined solves."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import scipy.linalg as la
@@ -56,11 +54,8 @@ class Chain:
         krylov.basis = basis = Basis(matrices, krylov.basis.shift)
         basis.add(shapes / matrices.scale[:, None])
         basis.add(krylov.first_solver()(matrices.loads))
-        modes = SimpleNamespace(
-            flexible_shapes=corrupt(
-                Modes(basis, krylov.counted_to, band[1], Support.AS_GIVEN).flexible_shapes
-            )
-        )
+        modes = Modes(basis, krylov.counted_to, band[1], Support.AS_GIVEN)
+        modes.flexible_shapes = corrupt(modes.flexible_shapes)
         return enclosed_structure(krylov, modes, proportional_damping(matrices), band)
 
 
@@ -180,3 +175,17 @@ def cantilever(elements, dashpot):
 def test_the_verdict_says_why_a_structure_is_sampled(frame, options, obstacle):
     result = tbr.balanced_truncation(frame.model, band=(0, 100), rtol=1e-2, **options)
     assert result.verdict.proven is None and obstacle in proof_check(result).evidence
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_for_a_list_of_ratios_is_nearly_attained(seed):
+    """A lightly damped mode has a wrong shape, which matters far more than under the last ratio."""
+    ratios = [*10 ** np.random.default_rng(seed).uniform(-3, -2, 3), 0.3]
+    B, band = np.eye(60)[:, [20]], (0.0, 0.22)
+    chain = Chain(60, 0.3, B, np.array([B.T, 0 * B.T, 0 * B.T]))
+    chain.model = chain.model.with_(modal_damping=ratios)
+    chain.drag[:4] = 2 * chain.w[:4] * ratios
+    mixing = np.eye(60)
+    mixing[3 + seed, seed] = 1e-7
+    enclosure = chain.enclosure(chain.U, band, lambda X: X @ mixing)
+    assert 0.2 < chain.distance(enclosure.response, band) / enclosure.radius <= 1

@@ -32,8 +32,15 @@ class Body(NamedTuple):
         """Their shapes, stiffnesses and masses, the slowest first. Some may have no mass."""
         K, M = self.K.toarray(), self.M.toarray()
         shift = np.median(K.diagonal()[self.places] / M.diagonal()[self.places]) / len(K) ** 2
-        shapes = la.eigh(M, K + shift * M)[1][:, ::-1]
-        forces = Polynomial([self.K]).add_product(0 * shapes, np.zeros(len(K)), shapes).real
+
+        def times_K(X):
+            return Polynomial([self.K]).add_product(0 * X, np.zeros(len(K)), X).real
+
+        # The dense solver mixes the slow modes of soft mounts by 1e-7. A second pass parts them.
+        shapes = la.eigh(M, K + shift * M)[1]
+        inertia = shapes.T @ M @ shapes
+        shapes = shapes @ la.eigh(inertia, shapes.T @ times_K(shapes) + shift * inertia)[1][:, ::-1]
+        forces = times_K(shapes)
         masses = np.sum(shapes * (M @ shapes), axis=0)
         masses[np.count_nonzero(M.diagonal()) :] = 0
         return shapes, np.sum(shapes * forces, axis=0), masses
@@ -77,8 +84,11 @@ def ports(rng, body, is_passive):
 
 
 def in_modes(system, body, ratio, dampers=None):
-    """The system in its modes, with this damping ratio in each, and any dampers besides."""
+    """The system in its modes, with this damping ratio or list of them, and any dampers besides."""
     shapes, stiffnesses, masses = body.modes()
+    listed = np.atleast_1d(ratio)
+    ratio = np.full(len(masses), listed[-1])
+    ratio[body.rigid : body.rigid + len(listed)] = listed
     stiffnesses = np.maximum(stiffnesses, 0)
     # The root would magnify the rounding of a rigid-body mode's stiffness into a visible drag.
     is_elastic = stiffnesses > 4 * np.finfo(float).eps * abs(body.K).sum(axis=1) @ shapes**2
@@ -130,6 +140,11 @@ def damped(rng, body, *, rounding=None, is_passive=False, kinds=("rayleigh", "mo
     if kind == "modal":
         problem.source["modal_damping"] = ratio = float(f"{draw.between(rng, 2e-3, 0.05):.1g}")
         dampers = dashpots(side, body, w) if side.random() < 0.5 else None
+        # A K that was rounded upwards looks like soft mounts, and a list is then refused.
+        if (rounding or 0) <= 0 and side.random() < 0.6:
+            first = draw.between(side, 2e-3, 0.1, side.integers(1, min(len(w), 12)))
+            problem.source["modal_damping"] = ratio = [*first.round(4).tolist(), ratio]
+            problem.traits.add("list of modal ratios")
         system, alpha, accuracy = in_modes(system, body, ratio, dampers), 0.0, MODAL_ACCURACY
     elif kind == "rayleigh" and rng.random() < 0.5:
         problem.source["rayleigh"] = {"alpha": alpha, "beta": beta}

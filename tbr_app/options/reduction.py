@@ -101,7 +101,7 @@ class Request(Options):
         "refuse", "Whether to keep poles on or beyond the axis.", "reduction.unstable"
     )
     passive: bool | Literal["auto"] = option(
-        "auto", "Require passivity. auto: of a netlist with ports.", "reduction.passive"
+        "auto", "Require passivity. auto: of ports that are pins.", "reduction.passive"
     )
     proof: Literal["auto", "required", "off"] = option(
         "auto", "Whether to prove the error.", "validation.proof"
@@ -114,6 +114,7 @@ class Request(Options):
     floor: float = FINEST_ERROR / DEFAULT_RTOL  # of the gain: a direction under it counts as that
     weights: Any = None  # the filters or the closed loop, in the variable of the reduction
     own_ports: tuple[int, int] | None = None  # outputs and inputs; a simulation may add others
+    connected_ports: int = 0  # so many of the first are held by direction, if that is the measure
     keeps_poles_on_the_axis: bool = False  # unasked, since a circuit may lack a path for DC
     has_passive_ports: bool = False  # looked for only by direction, whose floor depends on it
     is_network: bool = False  # whether the matrices are those of a circuit, or passive like those

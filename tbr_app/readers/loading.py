@@ -24,12 +24,12 @@ from tbr_app.readers.damping import Damping
 from tbr_app.readers.draft import Draft, IncompleteModel
 from tbr_app.readers.faults import FaultInFile
 from tbr_app.readers.formats.stored import UNNAMED, StoredMatrix, held
+from tbr_app.readers.named_ports import deck_of, place_ports, require_fitting_settings
 from tbr_app.readers.netlist import is_netlist, netlist_name
 from tbr_app.readers.recognition import recognise
 from tbr_app.readers.roles import by_role
 from tbr_app.readers.sampling_time import settled_period
 from tbr_app.readers.sources import (
-    deck_beside,
     model_name,
     stem_of,
     variables_at,
@@ -189,7 +189,6 @@ def read_model(
     Reading(decimal, triangular, dialect, modal_damping, sample_time)  # type: ignore[arg-type]
     draft = Draft(decimal=decimal, triangular=triangular, leave_on_disk=leave_on_disk)
     named = NamedPorts.checked(loads, sensors, interfaces)
-    _require_one_source_of_ports(named, settings, inputs, outputs)
     has_its_ports = not (settings or named.roles) and inputs is None and outputs is None
     metadata, replaced = None, [*settings, *named.roles]
     is_circuit = path is not None and is_netlist(path)
@@ -201,7 +200,7 @@ def read_model(
             "For the step of the C code, set output.step."
         )
     declared = None if parameters is None else Declaration(parameters, named.film_parameters)
-    _require_ranges(named, declared)
+    require_fitting_settings(named, declared, settings, inputs, outputs)
     if declared and is_circuit:
         raise InputError("model.parameters are terms of matrices, and model.file is a netlist.")
     try:
@@ -239,13 +238,9 @@ def read_model(
             name, sample_time = _take_apart(draft, model), model.sampling_time
             if not damping.given:
                 damping = Damping(modal_damping=getattr(model, "modal_damping", None))
-        draft.deck = _deck(mesh, path, draft)
+        draft.deck = deck_of(draft, path, mesh)
         if named.roles:
-            metadata = _ports_by_sets(draft, named, declared)
-            given_units = {"input_units": input_units, "output_units": output_units}
-            metadata = metadata._replace(
-                **{k: None for k, x in given_units.items() if x is not None}
-            )
+            metadata = place_ports(draft, named, declared, input_units, output_units)
         if declared:
             declared.stand_in_for_ports(draft, settings)
         complete(draft, settings, inputs, outputs, damping)
@@ -280,46 +275,6 @@ def _in_file(path: Path, error: InputError) -> InputError:
     if isinstance(error, IncompleteModel):
         return IncompleteModel(message, error.draft)
     return ShortOfMemory(message) if isinstance(error, ShortOfMemory) else FaultInFile(message)
-
-
-def _require_one_source_of_ports(
-    named: NamedPorts, settings: Mapping[str, Any], inputs: Any, outputs: Any
-) -> None:
-    chosen = {"inputs": ("B", inputs), "outputs": ("C", outputs)}
-    others = [key for key, (role, x) in chosen.items() if x is not None and role in named.roles]
-    if others := [role for role in named.roles if role in settings] + others:
-        raise InputError(
-            f"model.{others[0]} cannot be combined with ports that go by the sets of the deck. "
-            "Remove it, and list the ports that you want in model.loads and model.sensors."
-        )
-
-
-def _require_ranges(named: NamedPorts, declared: Declaration | None) -> None:
-    known = {each.name: each for each in (declared.parameters if declared else ())}
-    for name in named.film_parameters:
-        if name not in known or known[name].low < 0:
-            raise InputError(
-                f"A film has the coefficient {name}, which needs a range of 0 or above in "
-                f"model.parameters, as in {{{name}: {{range: [500, 3000]}}}}."
-            )
-
-
-def _deck(mesh: Any, path: Path | None, draft: Draft) -> Path | None:
-    if mesh is None:
-        return deck_beside(path) if path and draft.labels is not None else None
-    if not (deck := Path(os.path.expanduser(mesh))).is_file():
-        raise FaultInFile(f"model.mesh is {deck}, and there is no such file. Check the path.")
-    return deck
-
-
-def _ports_by_sets(draft: Draft, named: NamedPorts, declared: Declaration | None) -> Metadata:
-    from tbr_app.readers.deck.ports import DeckPorts  # scikit-fem loads only if it is needed
-    from tbr_app.readers.deck.states import NodalStates
-
-    for role in draft.present(*named.roles):
-        del draft.matrices[role]
-    states = NodalStates.of(draft, "model.loads, model.sensors and model.interfaces need")
-    return DeckPorts(states, draft, named, declared).place()
 
 
 def _require_affine(damping: Damping) -> None:

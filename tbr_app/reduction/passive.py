@@ -8,6 +8,7 @@ import numpy as np
 from tbr_app.checks import Evidence
 from tbr_app.checks.verdict import OfPassivity
 from tbr_app.linalg.matrices import gains
+from tbr_app.models.metadata import connected_ports
 from tbr_app.systems.discrete import bilinear_transform, unwarped, warped
 from tbr_app.systems.energy import Energy
 from tbr_app.systems.explicit import as_dense, dense_model
@@ -24,9 +25,9 @@ class Ports:
     """The inputs and outputs whose product is power. A simulation may add others after them."""
 
     def __init__(self, model: Any, count: int | None = None) -> None:
-        """By default these are all ports of a square model. Without a model there are none."""
+        """By default these are those that may be connected. Without a model there are none."""
         if count is None:
-            count = int(model.dim_input) if model and model.dim_input == model.dim_output else 0
+            count = connected_ports(model) if model else 0
         self.count, self.energy = count, Energy(model)
 
     def on(self, model: Any) -> "Ports":

@@ -11,7 +11,7 @@ from pymor.models.iosys import SecondOrderModel
 from tbr_app.errors import InputError, SingularMass, UnstableModelError
 from tbr_app.lyapunov.solution import Gramians
 from tbr_app.models.affine import Affine, affine_of
-from tbr_app.models.metadata import attach, metadata_of
+from tbr_app.models.metadata import attach, connected_ports, metadata_of
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.options.reduction import DEFAULT_RTOL, FINEST_ERROR, Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import Simulation
@@ -30,7 +30,7 @@ from tbr_app.validation.reference import prefers_modes
 Result = TypeVar("Result")
 OF_A_MEASUREMENT = (  # the fields of a request that say where and how an error is taken
     *("rtol", "atol", "offset", "band", "relative_to", "unstable", *WEIGHTS, "plant"),
-    *("safeguard", "floor", "weights", "own_ports", "has_passive_ports"),
+    *("safeguard", "floor", "weights", "own_ports", "connected_ports", "has_passive_ports"),
     *("keeps_poles_on_the_axis", "is_network"),
 )
 
@@ -166,7 +166,10 @@ def plan(
     own = metadata_of(fom)
     affine = affine_of(fom, parameters) if fom.parametric or parameters is not None else None
     if request.passive == "auto":
-        request = replace(request, passive=own.pins is not None and request.may_be_passive)
+        has_pins = own.pins is not None or own.has_thermal_pins
+        request = replace(request, passive=has_pins and request.may_be_passive)
+    if own.interfaces and not request.offset and solver.backend != "petsc":
+        request = replace(request, unstable="keep")  # until it is joined, a part may be free
     request = _with_its_measure(request, fom, check)
     has = bool(settings.method or gramians), gramians is not None
     require_compatible(Asked(fom, affine, request, solver, simulation, check, *has))
@@ -189,12 +192,14 @@ def _with_its_measure(request: Request, model: Any, check: bool) -> Request:
     """Settles `relative_to: auto`. LQG balancing takes no safeguard: its loop is the weight."""
     rtol, ports = request.rtol, (model.dim_output, model.dim_input)
     floor = FINEST_ERROR / min(rtol or DEFAULT_RTOL, DEFAULT_RTOL)
-    request = replace(request, floor=min(floor, 1.0), own_ports=ports)
+    is_for_all = request.relative_to == "direction" and ports[0] == ports[1]
+    own, connected = metadata_of(model), ports[0] if is_for_all else connected_ports(model)
+    request = replace(request, floor=min(floor, 1.0), own_ports=ports, connected_ports=connected)
     if request.relative_to != "auto":
         return request
     if not (rtol and check and request.measure == "peak" and request.balancing == "standard"):
         return replace(request, relative_to="peak")
-    if ports[0] == ports[1] and (request.passive or metadata_of(model).pins is not None):
+    if connected and (request.passive or own.pins is not None or own.interfaces):
         return replace(request, relative_to="direction", safeguard=rtol)
     return replace(request, relative_to="peak", safeguard=rtol**0.5)
 

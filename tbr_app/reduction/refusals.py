@@ -8,7 +8,7 @@ from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError, NeedsABand
 from tbr_app.models.affine import Affine
-from tbr_app.models.metadata import metadata_of
+from tbr_app.models.metadata import connected_ports, metadata_of
 from tbr_app.models.structure import NEEDS_A_BAND
 from tbr_app.options.parameters import NO_PROOF
 from tbr_app.options.reduction import Request, Solver
@@ -49,13 +49,13 @@ def require_compatible(asked: Asked) -> None:
         raise InputError(f"{setting} cannot be combined with {other}: {reason}.")
     if getattr(model, "modal_damping", None) and request.band is None:
         raise NeedsABand(NEEDS_A_BAND)
-    if request.passive is True and model.dim_input != model.dim_output:
+    if request.passive is True and not connected_ports(model):
         raise InputError(
             f"reduction.passive needs one output for each input, but model.inputs are "
             f"{model.dim_input} and model.outputs {model.dim_output}. Choose as many of each, in "
             "the same order; of a netlist, name them in model.ports."
         )
-    if request.relative_to == "direction" and model.dim_input != model.dim_output:
+    if request.relative_to == "direction" and not connected_ports(model):
         raise InputError(
             f"reduction.relative_to: direction needs one output for each input, but the model has "
             f"{count(model.dim_input, 'input')} and {count(model.dim_output, 'output')}. Choose as "

@@ -167,6 +167,11 @@ class Modes:
         critical = np.where(self.frequencies > 0, 2 * self._mass * self.frequencies, np.inf)
         return (self._damping.diagonal() + self._modal_damping) / critical
 
+    @property
+    def shapes(self) -> np.ndarray:
+        """In the basis, each of unit mass."""
+        return self._U / np.sqrt(self._mass)
+
     @cached_property
     def flexible_shapes(self) -> np.ndarray:
         return self._U[:, self.rigid_count :] / np.sqrt(self._energies)

@@ -10,6 +10,7 @@ from pymor.models.iosys import SecondOrderModel
 from tbr_app.linalg.matrices import EPS, row_sums
 from tbr_app.linalg.scaling import power_of_two, scaled
 from tbr_app.linalg.symmetry import ASSEMBLY_ROUNDING
+from tbr_app.models.metadata import connected_ports
 from tbr_app.pencils.combinations import Combinations
 from tbr_app.pencils.definiteness import MARGIN
 from tbr_app.pencils.interface import SingularShift
@@ -38,20 +39,21 @@ class Energy:
 
     @cached_property
     def is_passive(self) -> bool:
-        """Whether the power that enters that energy is also the inputs times the outputs."""
-        model = self._model
-        if model.dim_input != model.dim_output or model.sampling_time or not is_matrix(model.E):
+        """Whether the power that enters that energy is the inputs times the outputs, at the
+        ports that may be connected."""
+        model, m = self._model, connected_ports(self._model)
+        if not m or model.sampling_time or not is_matrix(model.E):
             return False
-        B, D = (port_vectors(operator, False).to_numpy() for operator in (model.B, model.D))
+        B, D = (port_vectors(operator, False)[:m].to_numpy() for operator in (model.B, model.D))
         if self._is_structure:
             others = (each for name in ("Cp", "Ca") if (each := getattr(model, name, None)))
-            if any(port_vectors(operator, True).norm().any() for operator in others):
+            if any(port_vectors(operator, True)[:m].norm().any() for operator in others):
                 return False
-        C = port_vectors(model.Cv if self._is_structure else model.C, True).to_numpy()
+        C = port_vectors(model.Cv if self._is_structure else model.C, True)[:m].to_numpy()
         ratio = np.linalg.norm(C) / (np.linalg.norm(B) or 1)  # the outputs may have another unit
         return (
             np.allclose(C, ratio * B, rtol=ASSEMBLY_ROUNDING, atol=0)
-            and is_semidefinite(sp.csr_matrix(D + D.T))
+            and is_semidefinite(sp.csr_matrix(D[:m] + D[:m].T))
             and self.stored is not None
         )
 

@@ -57,7 +57,7 @@ class ByDirection(Limit):
     ) -> "ByDirection":
         """The gain at passive ports falls no faster than 1 / w, so it is followed however far it
         falls: to the top of the band, or past the fastest pole. Any other gain may vanish."""
-        m, kept = (request.own_ports or full.shape[1:])[0], known.kept
+        m, kept = request.connected_ports or full.shape[1], known.kept
         own, top = full[:, :m, :m], float(request.band[1]) if request.band else np.inf
         start = float(past_slow_poles(poles, top)[-1])  # below it, slow poles dominate the gain
         if kept is not None:

@@ -153,7 +153,9 @@ class Goal:
         if self.relative_to == "direction":
             ceiling = Ceiling.of(frequencies, heights)
             yield EachFrequency(Guarded.PEAK, limit, tolerance, ceiling, self.gain)
-            return
+            if self.request.connected_ports == max(self.request.own_ports or (0,)):
+                return
+            limit **= 0.5  # for the loads and sensors beside the interfaces
         if self.known.kept is not None:  # a slow stable pole can cancel against one that is kept
             heights = np.fmin(heights, gains(full + kept_response(self.known.kept, frequencies)))
         ceiling = Ceiling.of(frequencies, heights)

@@ -176,7 +176,7 @@ def _by_port(side: np.ndarray) -> np.ndarray:
 
 
 def for_all_ports(side: np.ndarray, ports: int) -> np.ndarray:
-    """A side for the first ports, with the weight 1 for those that a simulation has added."""
+    """A side for the first ports, with the weight 1 for any others."""
     if side.ndim < 3 or not (further := ports - side.shape[1]):
         return side
     padded = np.pad(side, ((0, 0), (0, further), (0, further)))

@@ -61,6 +61,10 @@ class DeckPorts:
             for role in dict.fromkeys(roles.tolist()):
                 own = sp.diags_array(1.0 * (roles == role)) @ C
                 self._draft.put(role, sp.csc_array(own), "model.sensors and the mesh")
+        sizes = dict.fromkeys(_description(name, x) for (name, _), x in self._regions.items())
+        self._draft.notes += [f"In the deck's units, the sets have: {listed(sizes, 40)}."] * bool(
+            sizes
+        )
         return self._metadata()
 
     def _require_fitting(self, ports: list[Port]) -> None:
@@ -83,11 +87,8 @@ class DeckPorts:
     def _region(self, name: str, kind: str) -> Region:
         key = name, _PLACES.get(kind, tuple(Members))
         if key not in self._regions:
-            members, region = self._states.deck.region(key[0], *key[1])
-            self._states.require_coupled(region)
-            self._regions[key] = region
-            if (note := _description(name, members, region)) not in self._draft.notes:
-                self._draft.notes.append(note)
+            self._regions[key] = self._states.deck.region(name, *key[1])
+            self._states.require_coupled(self._regions[key])
         return self._regions[key]
 
     def _matrix(self, ports: list[Port]) -> sp.csc_array:
@@ -221,8 +222,8 @@ def _ports_of(interface: Interface) -> Iterator[tuple[Port, Port]]:
         yield port, port._replace(kind=sensor)
 
 
-def _description(name: str, members: Members, region: Region) -> str:
+def _description(name: str, region: Region) -> str:
     if not region.cells:
-        return f"{name} has no face, so its {count(len(region.nodes), 'node')} count alike."
-    cell, size = ("element", "volume") if members is Members.ELEMENTS else ("face", "area")
-    return f"{name} has {count(len(region.codes), cell)}, with the {size} {number(region.size, 6)}."
+        return f"{name} {count(len(region.nodes), 'node')} and no face"
+    size = "volume" if region.cells[0].shape.faces else "area"
+    return f"{name} the {size} {number(region.size, 4)}"

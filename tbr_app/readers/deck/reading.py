@@ -38,7 +38,7 @@ class MeshedDeck:
         """The positions of a set's nodes, or of one node, as a data line names them."""
         return positions(self.mesh.numbers, self.sets.named(Members.NODES, word, self.scope))
 
-    def region(self, name: str, *wanted: Members) -> tuple[Members, Region]:
+    def region(self, name: str, *wanted: Members) -> Region:
         """The first of the wanted kinds that has this name. Node sets stand for their faces."""
         key = as_in_a_deck(name)
         key = key if self.sets.kinds_of(key) else self.scope + key
@@ -62,7 +62,7 @@ class MeshedDeck:
                     f"The {kinds[0].value} {name} and the {members.value} {name} cover different "
                     "nodes. Rename one of them in the deck."
                 )
-        return kinds[0], region
+        return region
 
     def _region(self, members: Members, numbers: np.ndarray) -> Region:
         if members is Members.FACES:

@@ -77,6 +77,13 @@ class NodalStates:
             ports_at_dofs(self._draft, "The set", [(node, dof) for node in expanded.tolist()])
         return means.T @ weights
 
+    def at_nodes(self, state: np.ndarray) -> np.ndarray:
+        """A temperature or a displacement for each node, or NaN where the states do not tell."""
+        values = [
+            np.where(self.is_known(dof), self.means(dof) @ state, np.nan) for dof in self.dofs
+        ]
+        return np.column_stack(values) if len(values) > 1 else values[0]
+
     def require_known(self, nodes: np.ndarray, dof: int) -> None:
         if not len(unknown := nodes[~self.is_known(dof)[nodes]]):
             return

@@ -26,7 +26,7 @@ from tbr_app.reduction.passive import passivity_on_the_circle
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.validating import measured
-from tbr_app.validation.passivity import lossless, passivity
+from tbr_app.validation.passivity import lossless, on_ports, passivity
 from tbr_app.validation.result import Validation
 
 LEAST_ROOM = 0.1  # of the tolerance, where the reference samples are too uncertain to leave more
@@ -232,7 +232,8 @@ class Projections(Method):
         surrogate, terms, each = self.surrogate, self._finished(fit.model.order).terms, []
         for values in (x.values for x in surrogate.study.checked if x.error < np.inf):
             stable, rest = in_parts(terms.at(values), surrogate.kept_order)
-            each.append(passivity(stable, surrogate.references(values).gain))
-            each += [lossless(rest)] if rest else []
+            m = self.request.connected_ports
+            each.append(passivity(on_ports(stable, m), surrogate.references(values).gain))
+            each += [lossless(on_ports(rest, m))] if rest else []
         worst = OfPassivity(max(each, key=lambda found: found.deficit))
         return passivity_on_the_circle(worst, terms.period) if terms.period else worst

@@ -2,6 +2,7 @@ import importlib.util
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,9 @@ from hypothesis import settings
 
 # Set before NumPy loads: the tests run side by side, and spinning BLAS threads would slow them all.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# One FMU binary by cc is quicker than four by Zig. The test of those takes this entry out again.
+sys.modules["ziglang"] = None
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

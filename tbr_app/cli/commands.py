@@ -191,6 +191,7 @@ def export(
     *,
     format: Overrides,
     step: float | None = None,
+    precision: str | None = None,
     output: str | None = None,
     quiet: bool = False,
 ) -> None:
@@ -204,13 +205,15 @@ def export(
         One of fmu, spice, c, mat, npz and mtx. May be repeated.
     step
         Of the C code, in seconds. Default: the output.step of its run.
+    precision
+        Of the C code: float64 or float32. Default: the output.precision of its run, or float64.
     output
         The folder for the files. Default: its result folder, or else results/NAME_export.
     quiet
         Print only warnings and errors.
     """
     with _on_a_stored_model(quiet) as (stored, terminal):
-        terminal.list_files(stored.export(rom, format, output, step))
+        terminal.list_files(stored.export(rom, format, output, step, precision))
 
 
 @app.command(sort_key=6)

@@ -1,6 +1,7 @@
 """A reduced model as simulators get it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from tbr_app.models.metadata import metadata_of, port_names
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.models.pins import Pin, require_fitting
 from tbr_app.models.surroundings import Surroundings
+from tbr_app.models.units import NO_UNIT
 from tbr_app.runtime.memory import require_memory
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import as_dense
@@ -45,9 +47,14 @@ class Rom:
     period: float = 0.0  # in discrete time, where `model` is x[k+1] = A x[k] + B u[k]
     affine: Affine | None = None  # with parameters, of which `model` has the nominal values
     surroundings: Surroundings | None = None  # as in `Metadata`
+    input_units: list[str] = field(default_factory=list)  # an empty text for a port without one
+    output_units: list[str] = field(default_factory=list)
+    precision: str = "float64"  # of the C code
 
     @classmethod
-    def of(cls, model: Any, step: float | None = None, **given: Any) -> "Rom":
+    def of(
+        cls, model: Any, step: float | None = None, precision: str = "float64", **given: Any
+    ) -> "Rom":
         """What is not `given` of its `Metadata` is the model's own."""
         affine = small_affine(model) if as_pymor_model(model).parametric else None
         small = as_dense(affine.at(affine.nominal) if affine else model)
@@ -69,6 +76,9 @@ class Rom:
             period,
             affine,
             own.surroundings,
+            _units(own.input_units, small.B.shape[1]),
+            _units(own.output_units, len(small.C)),
+            precision,
         )
 
     @property
@@ -108,6 +118,10 @@ def small_affine(model: Any) -> Affine:
     matrices = {r: {k: dense(X) for k, X in terms.items()} for r, terms in affine.matrices.items()}
     matrices.setdefault("D", {None: np.zeros((model.dim_output, model.dim_input))})
     return first_order(replace(affine, matrices=matrices))
+
+
+def _units(units: Sequence[str] | None, ports: int) -> list[str]:
+    return ["" if unit in NO_UNIT else unit for unit in units or [""] * ports]
 
 
 def _rate(block: np.ndarray) -> float:

@@ -41,19 +41,27 @@ def save_model(
     output_names: Sequence[str] | None = None,
     x0: Any = None,
     step: float | None = None,
+    precision: str = "float64",
 ) -> list[Path]:
     """Write the model to `folder`, and the bases if given. Returns the files.
 
     The formats mat, npz and mtx hold dense A, B, C and D; a second-order model is also written as
     it is, to rom_second_order. fmu, spice and c are for simulators, and c needs a `step`.
+    Its `precision` is float64 or float32, which is refused if it cannot hold the model.
     A discrete model is stored with its Ts, which is also its step; spice cannot hold one.
     One with parameters is stored at their nominal values, and with its terms in rom_parametric.
     By default, the names and `x0` are those that the model was reduced or stored with.
     The matrix formats also keep its units, and the band or the offset in which it holds.
     """
     formats = checked_formats(formats, step, as_pymor_model(rom).sampling_time)
+    Export(precision=precision)  # type: ignore[arg-type]
     whole = Rom.of(
-        rom, step and float(step), input_names=input_names, output_names=output_names, x0=x0
+        rom,
+        step and float(step),
+        precision,
+        input_names=input_names,
+        output_names=output_names,
+        x0=x0,
     )
     metadata = metadata_of(rom)
     if whole.surroundings:  # a lost initial state was warned of in the reduction

@@ -1,5 +1,6 @@
 """Source text for other programs: templates, and users' names in a form that stays text there."""
 
+import json
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -44,9 +45,21 @@ def _c_string(text: str) -> str:
     return '"{}"'.format(re.sub(rb"[^\w .,:;()+=-]", lambda m: b"\\%03o" % m[0][0], data).decode())
 
 
-def _c_numbers(values: Any) -> str:
+def _c_comment(text: str) -> str:
+    """Quoted and in ASCII, with nothing that ends a comment, opens one or is a trigraph."""
+    return re.sub(r"\*|(?<=\?)\?", lambda m: f"\\u{ord(m[0]):04x}", json.dumps(text))
+
+
+def _c_number(value: float, real: type | None = None) -> str:
+    """The shortest literal for this type. What lies below its normal numbers is 0 in float32."""
+    if real is not np.float32:
+        return repr(value)
+    return f"{np.float32(value if abs(value) >= float(np.finfo(np.float32).tiny) else 0)!s}f"
+
+
+def _c_numbers(values: Any, real: type | None = None) -> str:
     """C has no empty arrays, so those get a zero."""
-    numbers = [*map(repr, np.ravel(values).tolist())] or ["0"]
+    numbers = [_c_number(value, real) for value in np.ravel(values).tolist()] or ["0"]
     lines = (numbers[k : k + NUMBERS_PER_LINE] for k in range(0, len(numbers), NUMBERS_PER_LINE))
     return "{\n    " + ",\n    ".join(map(", ".join, lines)) + "\n}"
 
@@ -72,5 +85,11 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.globals.update(stacked=_stacked)
-    environment.filters.update(c_string=_c_string, c_numbers=_c_numbers)
+    environment.filters.update(
+        c_string=_c_string,
+        c_comment=_c_comment,
+        c_number=_c_number,
+        c_numbers=_c_numbers,
+        c_type={np.float32: "float", np.float64: "double"}.get,
+    )
     return environment

@@ -105,7 +105,14 @@ def run(
         bases = [team.collected(X) for X in (reduction.V, reduction.W)] if output.bases else []
 
         def write_results(staging: Path) -> None:
-            save_model(reduction.rom, staging, output.formats, *bases, step=output.step)
+            save_model(
+                reduction.rom,
+                staging,
+                output.formats,
+                *bases,
+                step=output.step,
+                precision=output.precision,
+            )
             if reduction.simulation:
                 headings = port_names(names["output_names"], loaded.model.dim_output, "output")
                 write_comparison(staging, reduction.simulation, headings, loaded.draft)

@@ -33,6 +33,9 @@ _SPELLINGS = [
 ]
 # Words with one-digit powers. pint would evaluate any other arithmetic, however long it takes.
 _WELL_FORMED = re.compile(r"(?:1 ?/)?(?:[^\W\d]|[°%·*/() ]|\^-?\d(?! *[\d^]| *\*\*))+")
+_BASE_UNITS = {"kg", "m", "s", "A", "K", "mol", "cd", "rad"}
+# A gram or gravity; and W/m2K or W/mK, whose writers mean all after the slash as the divisor.
+_AMBIGUOUS = re.compile(r"^[gG]$|/ ?mK|/ ?[^ ·*/()]+[ ·*]+[^ ·*/]")
 # After a mere blank or underscore, most short words are no unit: P_in is not in inches.
 UNMISTAKABLE = re.compile(
     r"[nuµμmckMG](?:W|A|V|N|Pa|J|Nm)|[uµμmck]m|K[Ww]|kw|deg[CF]?|°[CF]?|bar|psi|rpm|hp|lbf|%"
@@ -152,6 +155,29 @@ def converted(values: np.ndarray, source: str, target: str) -> np.ndarray | None
         except TypeError:  # a temperature and a difference of temperatures
             return None
     return None
+
+
+def in_base_units(text: str) -> dict[str, float] | None:
+    """The powers of kg, m, s, A, K, mol, cd and rad, with the `factor` and `offset` to reach them.
+
+    None for a unit that is unknown, ambiguous, logarithmic or made of anything else.
+    """
+    if _AMBIGUOUS.search(_spelled(text)) or (unit := _parsed(text)) is None:
+        return None
+    try:
+        probe = _registry().Quantity(np.array([0.0, 1e3, 2e3]), unit)
+        with np.errstate(all="ignore"):
+            zero, first, second = (base := probe.to_base_units()).magnitude.tolist()
+    except TypeError:  # a product with a logarithmic unit
+        return None
+    powers = {f"{_registry().Unit(name):~}": power for name, power in base.unit_items()}
+    is_linear = math.isfinite(second) and math.isclose(second - first, first - zero)
+    if not is_linear or powers.keys() - _BASE_UNITS or any(power % 1 for power in powers.values()):
+        return None
+    scaling = {"factor": (first - zero) / 1e3, "offset": zero}
+    return {name: int(power) for name, power in powers.items()} | {
+        name: float(f"{value:.14g}") for name, value in scaling.items()
+    }
 
 
 def _base_units(unit: Any) -> Any:

@@ -15,3 +15,6 @@ class Plots(Options):
 class Export(Options):
     bases: bool = option(False, "Also write the projection bases V and W.", "output.bases")
     step: float | None = option(None, "Of the C code, in seconds.", "output.step", example=0.01)
+    precision: Literal["float64", "float32"] = option(
+        "float64", "Of the C code.", "output.precision"
+    )

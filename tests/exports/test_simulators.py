@@ -194,7 +194,7 @@ def test_the_fmus_sources_compile_without_a_warning(with_the_standards_header, t
     header = next(Path(fmpy.__file__).parent.rglob("fmi2Functions.h"))
     include = [f"-I{header.parent}"] * with_the_standards_header
     run("cc", *STRICT, *include, "-c", "sources/rom.c", cwd=tmp_path)
-    defined = set(re.findall(r"T _?(fmi2\w+)", run("nm", "rom.o", cwd=tmp_path).decode()))
+    defined = set(re.findall(r"T _?(?:rom_)?(fmi2\w+)", run("nm", "rom.o", cwd=tmp_path).decode()))
     assert defined == set(re.findall(r"FMI2_Export \w+ +(fmi2\w+);", header.read_text()))
 
 

@@ -1,30 +1,18 @@
 """An FMU of FMI 2.0, for model exchange and co-simulation."""
 
-import os
-import platform
-import shlex
-import shutil
-import subprocess
-import sys
-import tempfile
 import uuid
-import warnings
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from tbr_app.exports.formats.fmu_binaries import binaries
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct, filled
+from tbr_app.models.units import in_base_units
 from tbr_app.wording import printable
 
 FILES = ("rom.fmu",)
-COMPILERS, COMPILE_SECONDS = ("cc", "gcc", "clang"), 300
-PLATFORMS = {"linux": ("linux", "so"), "darwin": ("darwin", "dylib"), "win32": ("win", "dll")}
-NO_BINARY = (
-    "rom.fmu has its C sources but no binary, since {}. Most simulators compile those. For one "
-    "that does not, install a C compiler or name it in CC, and run tbr export."
-)
 
 
 def export(folder: Path, rom: Rom) -> list[Path]:
@@ -35,9 +23,10 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     parameters = affine.parameters if affine else ()
     counts = {"n": n, "m": m, "p": p, "parameters": parameters}
     data = filled("fmu_data.h", arrays=arrays, sizes=sizes, period=period, **counts)
-    code = filled("fmu.c", period=period, affine=affine, rom=rom)
+    code = filled("fmu.c", period=period, affine=affine, rom=rom, real=np.float64)
+    units = [printable(unit).strip() for unit in rom.input_units + rom.output_units]
     typed = rom.input_names + rom.output_names
-    guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + code * bool(affine) + ascii(typed))}}}"
+    guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, data + code + ascii(typed + units))}}}"
     states = [f"x[{k + 1}]" for k in range(n)]
     names = distinct(
         [printable(name).strip() or "port" for name in typed]
@@ -51,6 +40,8 @@ def export(folder: Path, rom: Rom) -> list[Path]:
             rom=rom,
             guid=guid,
             names=names + own,
+            units=units,
+            definitions={unit: in_base_units(unit) for unit in units if unit},
             feedthrough=sum(map(abs, affine.matrices["D"].values())) if affine else rom.model.D,
             x0=arrays["x0"].tolist(),
             slices=slices,
@@ -62,7 +53,7 @@ def export(folder: Path, rom: Rom) -> list[Path]:
     }
     contents = {name: text.encode() for name, text in files.items()}
     with zipfile.ZipFile(path := folder / FILES[0], "w") as archive:
-        for name, content in (contents | _binary(contents)).items():
+        for name, content in (contents | binaries(contents)).items():
             entry = zipfile.ZipInfo(name)  # without a date, so that one model gives one file
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
@@ -79,28 +70,3 @@ def _stepped(rom: Rom) -> tuple[dict[str, np.ndarray], list[slice]]:
         return {"x0": form.x0}, [slice(0, rom.model.order)]
     arrays = {"A": np.concatenate([[], *form.blocks], axis=None), "B": form.B, "C": form.C}
     return arrays | {"D": rom.model.D, "x0": form.x0}, form.slices
-
-
-def _binary(contents: dict[str, bytes]) -> dict[str, bytes]:
-    try:
-        system, suffix = PLATFORMS[sys.platform]
-        compiler = shlex.split(os.environ.get("CC", ""), posix=system != "win")
-        compiler = compiler or [next(filter(None, map(shutil.which, COMPILERS)))]
-    except (KeyError, StopIteration, ValueError):
-        warnings.warn(NO_BINARY.format("no C compiler was found for this platform"), stacklevel=2)
-        return {}
-    with tempfile.TemporaryDirectory() as work:
-        for name, content in contents.items():
-            Path(work, Path(name).name).write_bytes(content)
-        flags = ["-std=c99", "-O2", "-shared", "-fPIC", "-o", f"rom.{suffix}", "rom.c", "-lm"]
-        try:
-            subprocess.run(
-                compiler + flags, cwd=work, capture_output=True, check=True, timeout=COMPILE_SECONDS
-            )
-            library = Path(work, f"rom.{suffix}").read_bytes()
-        except (OSError, subprocess.SubprocessError) as error:
-            said = (getattr(error, "stderr", None) or b"").decode(errors="replace") or str(error)
-            cause = f"{compiler[0]} failed ({said.strip().splitlines()[0]})"
-            warnings.warn(NO_BINARY.format(cause), stacklevel=2)
-            return {}
-    return {f"binaries/{system}{platform.architecture()[0][:2]}/rom.{suffix}": library}

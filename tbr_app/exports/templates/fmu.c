@@ -45,6 +45,8 @@ static fmi2Status refuse(fmi2Component c, fmi2String message)
     return fmi2Error;
 }
 
+static State *now(fmi2Component c) { return &((Instance *)c)->now; }
+
 static Work *work(fmi2Component c)
 {
     Instance *instance = c;
@@ -91,8 +93,8 @@ static fmi2Status set(fmi2Component c, State *at, const fmi2ValueReference *whic
         } else if (which[k] >= FIRST_STATE && which[k] < FIRST_DERIVATIVE) {
             at->x[which[k] - FIRST_STATE] = values[k];
 {% for parameter in (affine.parameters if affine else ()) %}
-        } else if (which[k] == FIRST_PARAMETER + {{ loop.index0 }} && at == &((Instance *)c)->now) {
-            if (!is_in_range({{ loop.index0 }}, values[k])) {
+        } else if (which[k] == FIRST_PARAMETER + {{ loop.index0 }}) {
+            if (at == now(c) && !is_in_range({{ loop.index0 }}, values[k])) {
                 return refuse(c, {{ ("The parameter %s is outside %s." % (parameter.name, parameter.range)) | c_string }});
             }
             at->p[{{ loop.index0 }}] = values[k];
@@ -103,8 +105,6 @@ static fmi2Status set(fmi2Component c, State *at, const fmi2ValueReference *whic
     }
     return fmi2OK;
 }
-
-static State *now(fmi2Component c) { return &((Instance *)c)->now; }
 
 static void reset(State *state)
 {
@@ -188,16 +188,33 @@ FMI({{ verb }}{{ kind }})(fmi2Component c, const fmi2ValueReference which[], siz
 
 {% endfor %}
 {% endfor %}
-/* The model is linear, so a directional derivative is its value at the direction. */
+/* The model is linear in its inputs and states, so its derivative by those is its value at the direction. */
 FMI(GetDirectionalDerivative)(fmi2Component c, const fmi2ValueReference unknowns[], size_t unknown_count,
     const fmi2ValueReference knowns[], size_t known_count, const double direction[], double values[])
 {
+{% if period %}
+    (void)unknowns, (void)unknown_count, (void)knowns, (void)known_count, (void)direction, (void)values;
+    return refuse(c, "A model in discrete time has no directional derivatives.");
+{% else %}
     State at;
     memset(&at, 0, sizeof at);
-    if (set(c, &at, knowns, known_count, direction) != fmi2OK) {
+    if (set(c, &at, knowns, known_count, direction) != fmi2OK || get(c, &at, unknowns, unknown_count, values) != fmi2OK) {
         return fmi2Error;
     }
-    return get(c, &at, unknowns, unknown_count, values);
+{% if affine %}
+    for (size_t j = 0; j < known_count; ++j) {
+        if (knowns[j] >= FIRST_PARAMETER) { /* all parameters at once, and only if there is one */
+            double changes[VARIABLES] = {0};
+            add_parameter_derivatives(now(c), work(c), at.p, changes + INPUTS, changes + FIRST_DERIVATIVE);
+            for (size_t k = 0; k < unknown_count; ++k) {
+                values[k] += changes[unknowns[k]];
+            }
+            break;
+        }
+    }
+{% endif %}
+    return fmi2OK;
+{% endif %}
 }
 
 static fmi2Status keep(fmi2Component c, const void *source, fmi2FMUstate *kept)

@@ -21,6 +21,8 @@ typedef struct {
 {% include "exponentials.c" %}
 
 {% if affine %}
+{% include "ranges.c" %}
+
 {% include "parameters.c" %}
 
 /* The matrices follow the parameters of this state. */
@@ -46,6 +48,43 @@ static void derivatives(const State *at, const Work *self, double *rates)
     }
 }
 
+{% if affine %}
+/* Adds the product of a vector with the change of a matrix, for the change dp of the parameters. */
+static void add_change(const double *terms, const int *indices, int count, int rows, int columns,
+    const double *dp, const double *vector, double *sum)
+{
+    for (int j = 1; j < count; ++j) {
+        for (int i = 0; i < rows; ++i) {
+            sum[i] += dp[indices[j]] * dot(terms + (j * rows + i) * columns, vector, columns);
+        }
+    }
+}
+
+{% macro add_change(role, rows, columns, vector, sum) %}
+    add_change({{ role }}_terms, {{ role }}_indices, {{ affine.matrices[role] | length }}, {{ rows }}, {{ columns }}, dp, {{ vector }}, {{ sum }});
+{%- endmacro %}
+/* Adds the directional derivatives by the parameters: dC x + dD u, and E^-1 (dA x + dB u - dE x'). */
+static void add_parameter_derivatives(const State *at, Work *self, const double *dp, double *outputs, double *rates)
+{
+{{ add_change("C", "OUTPUTS", "STATES", "at->x", "outputs") }}
+{{ add_change("D", "OUTPUTS", "INPUTS", "at->u", "outputs") }}
+{{ add_change("A", "STATES", "STATES", "at->x", "rates") }}
+{{ add_change("B", "STATES", "INPUTS", "at->u", "rates") }}
+{% if affine.varies("E") %}
+    double falls[STATES];
+    derivatives(at, self, falls);
+    for (int i = 0; i < STATES; ++i) {
+        falls[i] = -falls[i];
+    }
+{{ add_change("E", "STATES", "STATES", "falls", "rates") }}
+    combine(E_terms, E_indices, {{ affine.matrices.E | length }}, STATES * STATES, at->p, self->term);
+    solve(STATES, self->term, rates, 1, NULL, 0);
+{% else %}
+    (void)self;
+{% endif %}
+}
+
+{% endif %}
 /* The states, over a step of co-simulation. */
 static void advance(State *at, Work *self, double h)
 {

@@ -18,6 +18,8 @@ typedef struct {
     int is_assembled;
 } Work;
 
+{% include "ranges.c" %}
+
 {% include "parameters.c" %}
 
 /* The matrices follow the parameters of this state. */

@@ -1,6 +1,12 @@
 /* What this FMU needs of the FMI 2.0 interface. The standard's own header is used if it is at hand. */
 #include <stddef.h>
 
+/* Compiled from its sources, the FMU's functions have the model's prefix (FMI 2.0, section 2.1.1).
+ * For a shared library, which has none, define FMI2_OVERRIDE_FUNCTION_PREFIX. */
+#if !defined(FMI2_FUNCTION_PREFIX) && !defined(FMI2_OVERRIDE_FUNCTION_PREFIX)
+#define FMI2_FUNCTION_PREFIX rom_
+#endif
+
 #if defined(__has_include)
 #if __has_include("fmi2Functions.h")
 #include "fmi2Functions.h"
@@ -32,7 +38,12 @@ typedef struct {
     double nextEventTime;
 } fmi2EventInfo;
 
-#ifdef _WIN32
+#define PASTED(prefix, name) prefix##name
+#define PREFIXED(prefix, name) PASTED(prefix, name)
+
+#if defined(FMI2_FUNCTION_PREFIX) && !defined(FMI2_OVERRIDE_FUNCTION_PREFIX)
+#define FMI_RETURNS(type, name) type PREFIXED(FMI2_FUNCTION_PREFIX, fmi2##name)
+#elif defined(_WIN32)
 #define FMI_RETURNS(type, name) __declspec(dllexport) type fmi2##name
 #else
 #define FMI_RETURNS(type, name) type fmi2##name

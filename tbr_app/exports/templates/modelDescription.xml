@@ -26,16 +26,24 @@
     providesDirectionalDerivative="{{ 'false' if rom.period else 'true' }}">
     <SourceFiles><File name="rom.c"/></SourceFiles>
   </CoSimulation>
+{% if definitions %}
+  <UnitDefinitions>
+{% for name, base in definitions.items() %}
+    <Unit name="{{ name }}">{% if base is not none %}<BaseUnit{{ base | xmlattr }}/>{% endif %}</Unit>
+{% endfor %}
+  </UnitDefinitions>
+{% endif %}
   <LogCategories><Category name="logStatusError"/></LogCategories>
   <DefaultExperiment startTime="0" tolerance="1e-6"{% if rom.step %} stepSize="{{ rom.step }}"{% endif %}/>
   <ModelVariables>
 {% set variability = "discrete" if rom.period else "continuous" %}
 {% for name in names %}
 {% set k = loop.index0 %}
+{% set unit = {"unit": units[k] if k < m + p and units[k] else none} | xmlattr %}
 {% if k < m %}
-    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="input" variability="continuous"><Real start="0"/></ScalarVariable>
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="input" variability="continuous"><Real{{ unit }} start="0"/></ScalarVariable>
 {% elif k < m + p %}
-    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="output" variability="{{ variability }}" initial="calculated"><Real/></ScalarVariable>
+    <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="output" variability="{{ variability }}" initial="calculated"><Real{{ unit }}/></ScalarVariable>
 {% elif k < m + p + n %}
     <ScalarVariable name="{{ name }}" valueReference="{{ k }}" causality="local" variability="{{ variability }}" initial="exact"><Real start="{{ x0[k - m - p] }}"/></ScalarVariable>
 {% elif k >= names | length - parameters | length %}
@@ -47,9 +55,10 @@
 {% endfor %}
   </ModelVariables>
   <ModelStructure>
-{% macro outputs(more=[]) %}
+{% set states = range(m + p + 1, m + p + n + 1) | list %}
+{% macro outputs(more) %}
 {% for row in feedthrough %}
-      <Unknown index="{{ m + loop.index }}" dependencies="{{ ((row.nonzero()[0] + 1).tolist() + range(m + p + 1, m + p + n + 1) | list + more) | join(' ') }}"/>
+      <Unknown index="{{ m + loop.index }}" dependencies="{{ ((row.nonzero()[0] + 1).tolist() + more) | join(' ') }}"/>
 {% endfor %}
 {% endmacro %}
 {% macro derivatives(more=[]) %}
@@ -60,13 +69,14 @@
 {% endfor %}
 {% endmacro %}
     <Outputs>
-{{ outputs() }}    </Outputs>
+{# Only continuous states are knowns of the outputs, but all start values are at first. #}
+{{ outputs([] if rom.period else states) }}    </Outputs>
 {% if slices %}
     <Derivatives>
 {{ derivatives() }}    </Derivatives>
 {% endif %}
     <InitialUnknowns>
 {% set tunable = range(names | length - parameters | length + 1, names | length + 1) | list %}
-{{ outputs(tunable) }}{{ derivatives(tunable) }}    </InitialUnknowns>
+{{ outputs(states + tunable) }}{{ derivatives(tunable) }}    </InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

@@ -1,7 +1,3 @@
-{% for field in ("low", "high", "nominal") %}
-static const double {{ field }}[] = {{ affine.parameters | map(attribute=field) | list | c_numbers }};
-
-{% endfor %}
 /* Each matrix is a sum of terms, row by row. The first is constant, and each other one is
  * multiplied by the parameter with this index. */
 {% for role, (indices, terms) in stacked(affine).items() %}
@@ -10,8 +6,6 @@ static const int {{ role }}_indices[] = {{ indices | c_numbers }};
 static const double {{ role }}_terms[] = {{ terms | c_numbers }};
 
 {% endfor %}
-static int is_in_range(int index, double value) { return value >= low[index] && value <= high[index]; }
-
 static void combine(const double *terms, const int *indices, int count, int size, const double *p, double *sum)
 {
     for (int k = 0; k < size; ++k) {
@@ -41,6 +35,28 @@ static void subtract(double *matrix, int width, int row, int pivot, double facto
     }
 }
 
+/* Replaces two matrices of n rows by the inverse of E times them, by Gauss-Jordan elimination. */
+static void solve(int n, double *E, double *A, int width, double *B, int inputs)
+{
+    for (int j = 0; j < n; ++j) {
+        int pivot = j;
+        for (int i = j + 1; i < n; ++i) {
+            pivot = fabs(E[i * n + j]) > fabs(E[pivot * n + j]) ? i : pivot;
+        }
+        swap(E, n, j, pivot), swap(A, width, j, pivot), swap(B, inputs, j, pivot);
+        for (int i = 0; i < n; ++i) {
+            const double factor = i == j ? 0.0 : E[i * n + j] / E[j * n + j];
+            subtract(E, n, i, j, factor), subtract(A, width, i, j, factor), subtract(B, inputs, i, j, factor);
+        }
+    }
+    for (int k = 0; k < n * width; ++k) {
+        A[k] /= E[k / width * (n + 1)];
+    }
+    for (int k = 0; k < n * inputs; ++k) {
+        B[k] /= E[k / inputs * (n + 1)];
+    }
+}
+
 {% endif %}
 /* The matrices of {{ "x[k+1]" if rom.period else "x'" }} = A x + B u, y = C x + D u at these values. E is room for one more. */
 static void assemble(const double *p, double *A, double *B, double *C, double *D, double *E)
@@ -50,23 +66,7 @@ static void assemble(const double *p, double *A, double *B, double *C, double *D
     combine({{ role }}_terms, {{ role }}_indices, {{ affine.matrices[role] | length }}, {{ size }}, p, {{ role }});
 {% endfor %}
 {% if affine.varies("E") %}
-    for (int j = 0; j < n; ++j) { /* Gauss-Jordan elimination */
-        int pivot = j;
-        for (int i = j + 1; i < n; ++i) {
-            pivot = fabs(E[i * n + j]) > fabs(E[pivot * n + j]) ? i : pivot;
-        }
-        swap(E, n, j, pivot), swap(A, n, j, pivot), swap(B, inputs, j, pivot);
-        for (int i = 0; i < n; ++i) {
-            const double factor = i == j ? 0.0 : E[i * n + j] / E[j * n + j];
-            subtract(E, n, i, j, factor), subtract(A, n, i, j, factor), subtract(B, inputs, i, j, factor);
-        }
-    }
-    for (int k = 0; k < n * n; ++k) {
-        A[k] /= E[k / n * (n + 1)];
-    }
-    for (int k = 0; k < n * inputs; ++k) {
-        B[k] /= E[k / inputs * (n + 1)];
-    }
+    solve(n, E, A, n, B, inputs);
 {% else %}
     (void)E;
 {% endif %}

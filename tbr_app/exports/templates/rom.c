@@ -1,7 +1,17 @@
-/* y = C x + D u, then x <- A x + B u. Written by tbr-app {{ version }}. */
+/* Written by tbr-app {{ version }}. One matrix gives the change of the states over a step, and the outputs:
+ *
+ *     [ x(next) - x ]   [ Ad - I  Bd ] [ x ]
+ *     [      y      ] = [   C     D  ] [ u ]
+ */
 #include "rom.h"
 
-#define OWN(matrix) {{ "state->matrix" if affine else "matrix" }}
+{% if width < rom.model.order %}
+#define WIDTH {{ width }} /* Ad is banded. Its row i has so many entries, from the column FIRST(i) on. */
+#define FIRST(i) first[i]
+{% else %}
+#define WIDTH ROM_STATES /* Ad is dense. */
+#define FIRST(i) 0
+{% endif %}
 
 {% for kind in ("input", "output") %}
 const char *const rom_{{ kind }}_names[ROM_{{ kind | upper }}S] = {
@@ -11,57 +21,32 @@ const char *const rom_{{ kind }}_names[ROM_{{ kind | upper }}S] = {
 };
 
 {% endfor %}
-/* Row by row. */
-{% for name, values in arrays.items() %}
-static const double {{ name }}[] = {{ values | c_numbers }};
-
-{% endfor %}
-static double dot(const double *row, const double *vector, int length)
-{
-    double sum = 0.0;
-    for (int k = 0; k < length; ++k) {
-        sum += row[k] * vector[k];
-    }
-    return sum;
-}
+static const rom_real x0[] = {{ x0 | c_numbers(real) }};
 
 {% if affine %}
-/* So that no library is needed. */
-#define fabs(x) ((x) < 0 ? -(x) : (x))
+{% include "ranges.c" %}
 
-{% if not rom.period %}
-{% include "exponentials.c" %}
+{% include "rom_interpolated.c" if table else "rom_discretised.c" %}
 
-{% endif %}
-{% include "parameters.c" %}
-
-int rom_set_parameters(rom_state *state, const double p[ROM_PARAMETERS])
+int rom_set_parameters(rom_state *state, const rom_real p[ROM_PARAMETERS])
 {
     for (int k = 0; k < ROM_PARAMETERS; ++k) {
         if (!is_in_range(k, p[k])) {
             return k + 1;
         }
     }
-{% if rom.period %}
-    assemble(p, state->A, state->B, state->C, state->D, state->room[0]);
-{% else %}
-    double *A = state->room[0], *integral = state->room[1];
-    assemble(p, A, state->loads, state->C, state->D, state->room[2]);
-    exponentials(ROM_STATES, A, ROM_STEP, state->A, integral, state->room[2], state->room[3], state->room[4]);
-    for (int i = 0; i < ROM_STATES; ++i) {
-        state->A[i * ROM_STATES + i] += 1.0;
-        for (int j = 0; j < ROM_INPUTS; ++j) {
-            state->B[i * ROM_INPUTS + j] = 0.0;
-            for (int k = 0; k < ROM_STATES; ++k) {
-                state->B[i * ROM_INPUTS + j] += integral[i * ROM_STATES + k] * state->loads[k * ROM_INPUTS + j];
-            }
-        }
-    }
-{% endif %}
+    set_matrix(state, p);
     return 0;
 }
+{% else %}
+{% if width < rom.model.order %}
+static const int first[] = {{ first | c_numbers }};
 
 {% endif %}
+/* Row by row. */
+static const rom_real matrix[] = {{ matrix | c_numbers(real) }};
+{% endif %}
+
 void rom_init(rom_state *state)
 {
 {% if affine %}
@@ -69,20 +54,41 @@ void rom_init(rom_state *state)
 {% endif %}
     for (int i = 0; i < ROM_STATES; ++i) {
         state->x[i] = x0[i];
+{% if accuracy %}
+        state->lost[i] = 0;
+{% endif %}
     }
 }
 
-void rom_step(rom_state *state, const double u[ROM_INPUTS], double y[ROM_OUTPUTS])
+static rom_real dot(const rom_real *row, const rom_real *vector, int length)
 {
-    double x[ROM_STATES + 1];
-    for (int i = 0; i < ROM_STATES; ++i) {
-        x[i] = state->x[i];
+    rom_real sum = 0;
+    for (int k = 0; k < length; ++k) {
+        sum += row[k] * vector[k];
     }
-    for (int i = 0; i < ROM_OUTPUTS; ++i) {
-        y[i] = dot(OWN(C) + i * ROM_STATES, x, ROM_STATES) + dot(OWN(D) + i * ROM_INPUTS, u, ROM_INPUTS);
+    return sum;
+}
+
+void rom_step(rom_state *state, const rom_real u[ROM_INPUTS], rom_real y[ROM_OUTPUTS])
+{
+    const rom_real *row = {{ "state->matrix" if affine else "matrix" }};
+    rom_real change[ROM_STATES + 1];
+    for (int i = 0; i < ROM_STATES; ++i, row += WIDTH + ROM_INPUTS) {
+        change[i] = dot(row, state->x + FIRST(i), WIDTH) + dot(row + WIDTH, u, ROM_INPUTS);
+    }
+    for (int i = 0; i < ROM_OUTPUTS; ++i, row += ROM_STATES + ROM_INPUTS) {
+        y[i] = dot(row, state->x, ROM_STATES) + dot(row + ROM_STATES, u, ROM_INPUTS);
     }
     for (int i = 0; i < ROM_STATES; ++i) {
-        state->x[i] =
-            dot(OWN(A) + i * ROM_STATES, x, ROM_STATES) + dot(OWN(B) + i * ROM_INPUTS, u, ROM_INPUTS);
+{% if accuracy %}
+        /* Kahan's compensated sum. Without volatile, -ffast-math would cancel what it measures. */
+        const volatile rom_real wanted = change[i] + state->lost[i];
+        const volatile rom_real sum = state->x[i] + wanted;
+        const volatile rom_real added = sum - state->x[i];
+        state->lost[i] = wanted - added;
+        state->x[i] = sum;
+{% else %}
+        state->x[i] += change[i];
+{% endif %}
     }
 }

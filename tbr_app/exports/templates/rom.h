@@ -3,6 +3,20 @@
  *     rom_state state;
  *     rom_init(&state);
  *     every ROM_STEP seconds: rom_step(&state, u, y);
+ *
+{% for kind, letter in (("input", "u"), ("output", "y")) %}
+{% for name in rom[kind ~ "_names"] %}
+{% set unit = rom[kind ~ "_units"][loop.index0] %}
+ * {{ letter }}[{{ loop.index0 }}] is {{ name | c_comment }}{{ ", in " ~ unit | c_comment if unit }}.
+{% endfor %}
+{% endfor %}
+{% if accuracy %}
+ *
+ * Single precision moves an output by an estimated {{ "%.1e" % accuracy.error }} of its peak gain at most.
+{% if accuracy.steps < 1e300 %}
+ * Not all poles decay, so that holds for runs of about {{ "%.2g" % (accuracy.steps * rom.step) }} s, and the error grows after that.
+{% endif %}
+{% endif %}
  */
 #ifndef ROM_H
 #define ROM_H
@@ -11,10 +25,13 @@
 extern "C" {
 #endif
 
+/* The type of all inputs, outputs, states and parameters. */
+typedef {{ real | c_type }} rom_real;
+
 #define ROM_STATES {{ rom.model.order }}
 #define ROM_INPUTS {{ rom.input_names | length }}
 #define ROM_OUTPUTS {{ rom.output_names | length }}
-#define ROM_STEP {{ rom.step }}
+#define ROM_STEP {{ rom.step | c_number(real) }}
 {% if affine %}
 #define ROM_PARAMETERS {{ affine.parameters | length }}
 
@@ -26,14 +43,24 @@ enum {
 };
 {% endif %}
 
-/* The states of rom.mat. */
 typedef struct {
-    double x[{{ rom.model.order or 1 }}];
+{% if accuracy %}
+    /* The states are chosen for single precision, and are not those of rom.mat. */
+    rom_real x[{{ rom.model.order or 1 }}];
+    /* What rounding has kept out of them so far. The next step adds it. */
+    rom_real lost[{{ rom.model.order or 1 }}];
+{% else %}
+    /* The states of rom.mat. */
+    rom_real x[{{ rom.model.order or 1 }}];
+{% endif %}
 {% if affine %}
-    /* The model at the present parameters, and room to compute it. Make it static on a small stack. */
-    double A[ROM_STATES * ROM_STATES], B[ROM_STATES * ROM_INPUTS];
-    double C[ROM_OUTPUTS * ROM_STATES], D[ROM_OUTPUTS * ROM_INPUTS];
-    double room[5][ROM_STATES * ROM_STATES], loads[ROM_STATES * ROM_INPUTS];
+    /* The model at the present parameters. Make the state static on a small stack. */
+    rom_real matrix[(ROM_STATES + ROM_OUTPUTS) * (ROM_STATES + ROM_INPUTS)];
+{% if not table %}
+    /* Room to compute it. */
+    rom_real B[ROM_STATES * ROM_INPUTS], C[ROM_OUTPUTS * ROM_STATES], D[ROM_OUTPUTS * ROM_INPUTS];
+    rom_real room[{{ 3 if rom.period else 6 }}][ROM_STATES * ROM_STATES];
+{% endif %}
 {% endif %}
 } rom_state;
 
@@ -45,9 +72,16 @@ extern const char *const rom_output_names[ROM_OUTPUTS];
 void rom_init(rom_state *state);
 {% if affine %}
 
-/* At any time; the state stays. {{ "" if rom.period else "It takes some tens of products of two matrices." }}
+/* Sets the parameters, at any time. The states stay as they are.
+{% if table %}
+ * It takes as many multiplications as {{ table.terms }} steps, and a constant table of {{ "{:,}".format(table.matrix | length * table.matrix[0].size * real().itemsize) }} bytes.
+ * It interpolates, which moved no output by more than {{ tolerance }} of its peak gain, or by more
+ * than rounding does, at the values that were checked.
+{% else %}
+ * It takes {{ "a solve with the matrix E" if rom.period else "a matrix exponential, which is some tens of products of two matrices" }}.
+{% endif %}
  * Returns 0, or one more than the place of a value outside its range. Then nothing has changed. */
-int rom_set_parameters(rom_state *state, const double p[ROM_PARAMETERS]);
+int rom_set_parameters(rom_state *state, const rom_real p[ROM_PARAMETERS]);
 {% endif %}
 
 /* Writes the outputs at the present time to y, then advances by ROM_STEP with the inputs held at u.
@@ -56,7 +90,7 @@ int rom_set_parameters(rom_state *state, const double p[ROM_PARAMETERS]);
 {% else %}
  * That is exact for inputs that are constant over each step. u and y must not overlap. */
 {% endif %}
-void rom_step(rom_state *state, const double u[ROM_INPUTS], double y[ROM_OUTPUTS]);
+void rom_step(rom_state *state, const rom_real u[ROM_INPUTS], rom_real y[ROM_OUTPUTS]);
 
 #ifdef __cplusplus
 }

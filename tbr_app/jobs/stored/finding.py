@@ -15,6 +15,7 @@ from tbr_app.exports.folder.result_folder import NOT_MET
 from tbr_app.models.affine import model_at
 from tbr_app.models.metadata import NAME_VARIABLES, Metadata, attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
+from tbr_app.options.output import Export
 from tbr_app.readers.loading import read_model
 from tbr_app.systems.explicit import LARGEST_REDUCED_ORDER
 
@@ -99,9 +100,11 @@ def _summary_beside(path: Path) -> dict[str, Any] | None:
     return dict(json.loads(path.with_name(SUMMARY).read_bytes())) if is_ours else None
 
 
-def step_of_the_run(path: Path) -> float | None:
-    """The `output.step` with which this model was written."""
-    return load_config(path.with_name(CONFIG)).output.step if _is_of_one_run(path, CONFIG) else None
+def export_of_the_run(path: Path) -> Export:
+    """The options with which this model was written, or else the defaults."""
+    if not _is_of_one_run(path, CONFIG):
+        return Export()
+    return Export.pick(dict(load_config(path.with_name(CONFIG)).output))
 
 
 def _is_of_one_run(path: Path, beside: str) -> bool:

@@ -11,7 +11,7 @@ from tbr_app.exports.file_names import SIMULATION, SUMMARY
 from tbr_app.exports.folder.result_folder import ResultFolder
 from tbr_app.exports.saving import checked_formats, files_of, save_model
 from tbr_app.exports.time_series import write_outputs
-from tbr_app.jobs.stored.finding import Found, at_parameters, find_model, step_of_the_run
+from tbr_app.jobs.stored.finding import Found, at_parameters, export_of_the_run, find_model
 from tbr_app.jobs.stored.running import trajectory
 from tbr_app.models.metadata import attach, metadata_of
 from tbr_app.options.parameters import values_from, values_text
@@ -54,10 +54,18 @@ def simulate_to_file(
     return Written(files, notes, result.warnings + folder.warnings, result.failures)
 
 
-def export(rom: str, formats: Sequence[str], output: str | None, step: float | None) -> Written:
+def export(
+    rom: str,
+    formats: Sequence[str],
+    output: str | None,
+    step: float | None,
+    precision: str | None = None,
+) -> Written:
     found = find_model(rom)
     assert found.path is not None
-    step = step_of_the_run(found.path) if step is None else step
+    of_the_run = export_of_the_run(found.path)
+    step = of_the_run.step if step is None else step
+    precision = of_the_run.precision if precision is None else precision
     formats = checked_formats(formats, step, found.model.sampling_time)
     names = files_of(formats, hasattr(found.model, "K"), is_parametric=found.model.parametric)
     default = (
@@ -67,8 +75,8 @@ def export(rom: str, formats: Sequence[str], output: str | None, step: float | N
     )
     folder = _folder(output or default, [found.path], names)
     with gathered_warnings() as raised, folder.publishing(True) as staging:
-        written = [path.name for path in save_model(found.model, staging, formats, step=step)]
-    files = [folder.destination(True) / name for name in written]
+        written = save_model(found.model, staging, formats, step=step, precision=precision)
+    files = [folder.destination(True) / path.name for path in written]
     return Written(files, folder.notes, found.warnings + raised + folder.warnings)
 
 

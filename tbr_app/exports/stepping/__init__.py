@@ -1,0 +1,1 @@
+"""The numbers of the C code: the matrix of one step, its errors, and its table over parameters."""

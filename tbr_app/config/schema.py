@@ -20,7 +20,7 @@ from tbr_app.config.values import (
 )
 from tbr_app.config.yaml_text import to_text
 from tbr_app.options import RADIANS_PER_UNIT
-from tbr_app.options.output import Export, Plots
+from tbr_app.options.output import ON_THE_MESH, Export, Plots
 from tbr_app.options.reduction import Request, Settings, Solver, Sweep
 from tbr_app.options.shifts import Shifts
 from tbr_app.options.simulation import Simulation
@@ -35,7 +35,7 @@ IN_A_COMPARISON = {
     "output": "directory",
 }
 
-Format = Literal["mat", "npz", "mtx", "fmu", "spice", "c"]
+Format = Literal["mat", "npz", "mtx", "fmu", "spice", "c", "dmig", "vtu"]
 
 GramiansSection: Any = declared_section("GramiansSection", Settings, Shifts, prefix="gramians.")
 SolverSection: Any = declared_section("SolverSection", Solver, prefix="solver.")
@@ -74,6 +74,10 @@ _Output: Any = declared_section("Output", Export, prefix="output.", base=_Files)
 
 
 class OutputSection(_Output):
+    @property
+    def model_formats(self) -> list[str]:
+        return [name for name in self.formats if name != ON_THE_MESH]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.bases and not {"mat", "npz", "mtx"} & set(self.formats):
@@ -116,6 +120,15 @@ class Config(Section):
                 f"is {version}, and this tbr-app reads up to {FORMAT_VERSION}. Upgrade tbr-app.",
             )
         return given
+
+    @model_validator(mode="after")
+    def _form_of_a_superelement(self) -> Self:
+        if "dmig" in self.output.formats and self.model.interfaces:
+            if self.reduction.form != "second_order" and "form" in self.reduction.model_fields_set:
+                raise key_problem("reduction", "needs form: second_order for the format dmig.")
+            reduction = self.reduction.model_copy(update={"form": "second_order"})
+            object.__setattr__(self, "reduction", reduction)
+        return self
 
     @model_validator(mode="after")
     def _fill_in_names(self) -> Self:

@@ -6,11 +6,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from pymor.models.iosys import SecondOrderModel
 
+from tbr_app.exports.objects import second_order_matrices
 from tbr_app.linalg.blocks import in_blocks, pole_of
 from tbr_app.linalg.matrices import dense
-from tbr_app.models.affine import Affine, affine_of, first_order
-from tbr_app.models.metadata import metadata_of, port_names
+from tbr_app.models.affine import Affine, affine_of, first_order, model_at
+from tbr_app.models.interfaces import Interface
+from tbr_app.models.metadata import connected_ports, metadata_of, port_names
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.models.pins import Pin, require_fitting
 from tbr_app.models.surroundings import Surroundings
@@ -50,6 +53,8 @@ class Rom:
     input_units: list[str] = field(default_factory=list)  # an empty text for a port without one
     output_units: list[str] = field(default_factory=list)
     precision: str = "float64"  # of the C code
+    interfaces: tuple[Interface, ...] = ()
+    structure: dict[str, np.ndarray] | None = None  # the matrices of a second-order model
 
     @classmethod
     def of(
@@ -79,6 +84,8 @@ class Rom:
             _units(own.input_units, small.B.shape[1]),
             _units(own.output_units, len(small.C)),
             precision,
+            own.interfaces if own.interfaces and connected_ports(model) else (),
+            second_order_matrices(model_at(model)) if isinstance(model, SecondOrderModel) else None,
         )
 
     @property

@@ -1,31 +1,29 @@
 """Writing a reduced model, and its projection bases, for other programs."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
 from tbr_app.exports.file_names import PARAMETRIC, SECOND_ORDER
-from tbr_app.exports.formats import c_code, fmu, matlab, matrix_market, numpy_archive, spice
-from tbr_app.exports.objects import second_order_matrices
+from tbr_app.exports.formats import c_code, dmig, fmu, matlab, matrix_market, numpy_archive, spice
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.matrices import checked_matrix, dense
-from tbr_app.models.affine import Affine, model_at
+from tbr_app.models.affine import Affine
 from tbr_app.models.metadata import metadata_of
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.models.sampling import is_same_period
-from tbr_app.options.output import Export
+from tbr_app.options.output import ON_THE_MESH, Export
 from tbr_app.wording import nearest
 
 # Each module has FILES, the names that it may write. These have write(stem, matrices, names),
 MATRIX_FORMATS = {"mat": matlab, "npz": numpy_archive, "mtx": matrix_market}
 # and these export(folder, rom).
-SIMULATOR_FORMATS = {"fmu": fmu, "spice": spice, "c": c_code}
+SIMULATOR_FORMATS = {"fmu": fmu, "spice": spice, "c": c_code, "dmig": dmig}
 FORMATS = MATRIX_FORMATS | SIMULATOR_FORMATS
 MODEL_FILES = tuple(dict.fromkeys(name for module in FORMATS.values() for name in module.FILES))
 
@@ -47,6 +45,7 @@ def save_model(
 
     The formats mat, npz and mtx hold dense A, B, C and D; a second-order model is also written as
     it is, to rom_second_order. fmu, spice and c are for simulators, and c needs a `step`.
+    dmig is the superelement of a structure with interfaces, in second-order form.
     Its `precision` is float64 or float32, which is refused if it cannot hold the model.
     A discrete model is stored with its Ts, which is also its step; spice cannot hold one.
     One with parameters is stored at their nominal values, and with its terms in rom_parametric.
@@ -71,8 +70,8 @@ def save_model(
     contents = {"rom": {name: getattr(whole.model, name) for name in "ABCD"} | start}
     if whole.period:
         contents["rom"]["Ts"] = np.array([[whole.period]])
-    if isinstance(rom, SecondOrderModel):
-        contents[SECOND_ORDER] = second_order_matrices(model_at(rom)) | start
+    if whole.structure:
+        contents[SECOND_ORDER] = whole.structure | start
     given = {name: basis for name, basis in (("V", V), ("W", W)) if basis is not None}
     if given:
         contents["bases"] = {name: _basis(name, X, whole.model.order) for name, X in given.items()}
@@ -121,6 +120,8 @@ def checked_formats(formats: Iterable[str], step: float | None, period: float = 
     formats = [formats] if isinstance(formats, str) else formats
     formats = list(dict.fromkeys(str(name).lower() for name in formats))
     for name in formats:
+        if name == ON_THE_MESH:
+            raise InputError("vtu needs the full model. List it in output.formats, and run again.")
         if name not in FORMATS:
             raise InputError(f"{name} is not an output format. {nearest(name, FORMATS)}")
     if step is None and "c" in formats and not period:
@@ -140,6 +141,14 @@ def checked_formats(formats: Iterable[str], step: float | None, period: float = 
             f"its own: its Ts, or model.sample_time, is {period:.9g} s. Remove the step."
         )
     return formats
+
+
+def require_exportable(formats: Collection[str], model: Any) -> None:
+    """Refuses a format that the reduced model of this one cannot have."""
+    if "spice" in formats:
+        spice.require_expressible(metadata_of(model).surroundings)
+    if "dmig" in formats:
+        dmig.require_interfaces(metadata_of(model).interfaces, model.parametric)
 
 
 def files_of(

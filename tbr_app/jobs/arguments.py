@@ -7,12 +7,14 @@ from typing import Any
 
 from tbr_app.config.schema import Config
 from tbr_app.exports.file_names import FIELDS, SIMULATION
+from tbr_app.exports.formats import vtu
 from tbr_app.exports.saving import files_of
 from tbr_app.lyapunov.shifts.blended import Blended
 from tbr_app.lyapunov.shifts.block import Block
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
 from tbr_app.lyapunov.shifts.tangential import Tangential
 from tbr_app.options.declaration import declared
+from tbr_app.options.output import ON_THE_MESH
 from tbr_app.options.reduction import GROUPS
 
 
@@ -36,7 +38,10 @@ def output_files(config: Config) -> list[str]:
     """Those of the reduced model, and of a simulation."""
     output, simulation = config.output, config.simulation
     is_second_order = config.reduction.form == "second_order"
-    names = files_of(output.formats, is_second_order, output.bases, bool(config.model.parameters))
+    formats, has_parameters = output.model_formats, bool(config.model.parameters)
+    names = files_of(formats, is_second_order, output.bases, has_parameters)
+    if ON_THE_MESH in output.formats:
+        names += [vtu.MODES, *vtu.field_files(len(simulation.fields or ()))]
     return names + [SIMULATION] * bool(simulation.inputs) + [FIELDS] * bool(simulation.fields)
 
 

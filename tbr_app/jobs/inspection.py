@@ -11,8 +11,9 @@ import scipy.sparse as sp
 from tbr_app.config.loading import config_or_model, load_config
 from tbr_app.config.schema import Config
 from tbr_app.errors import InputError
-from tbr_app.exports.saving import checked_formats
+from tbr_app.exports.saving import checked_formats, require_exportable
 from tbr_app.jobs.arguments import keywords
+from tbr_app.jobs.mesh_views import mesh_to_show
 from tbr_app.jobs.reducing import planned
 from tbr_app.linalg.matrices import is_zero, stored_values
 from tbr_app.linalg.symmetry import is_symmetric, symmetrized
@@ -75,7 +76,9 @@ def _verdict(loaded: LoadedModel, config: Config) -> tuple[list[str], list[str]]
     else:
         headline.append("E x' = A x + B u,  y = C x + D u")
     try:
-        checked_formats(config.output.formats, config.output.step, model.sampling_time)
+        checked_formats(config.output.model_formats, config.output.step, model.sampling_time)
+        require_exportable(config.output.formats, model)
+        mesh_to_show(config, loaded)
         job = planned(model, keywords(config))
         with limited_threads(job.solver.threads):
             kind, order, route = screened(job)

@@ -16,10 +16,10 @@ from tbr_app.config.schema import Config
 from tbr_app.errors import enforce, gathered_warnings
 from tbr_app.exports.file_names import CONFIG
 from tbr_app.exports.folder.result_folder import ResultFolder
-from tbr_app.exports.formats.spice import require_expressible
-from tbr_app.exports.saving import checked_formats, save_model
+from tbr_app.exports.saving import checked_formats, require_exportable, save_model
 from tbr_app.exports.time_series import write_comparison
 from tbr_app.jobs.arguments import input_files, keywords, output_files
+from tbr_app.jobs.mesh_views import MeshViews
 from tbr_app.jobs.observer import Observer
 from tbr_app.jobs.reducing import balanced_truncation, planned, scenario_of, without_a_tolerance
 from tbr_app.jobs.result import RunResult
@@ -64,7 +64,7 @@ def run(
         return _compare(settings, input_files(settings, config), strict, observer)
     output, inputs = settings.output, input_files(settings, config)
     if settings.model.sample_time:  # known without reading the model
-        checked_formats(output.formats, output.step, settings.model.sample_time)
+        checked_formats(output.model_formats, output.step, settings.model.sample_time)
     with team_for(settings) as team:
         files = output_files(settings)
         folder = team.once(lambda: ResultFolder(output.directory, inputs=inputs, names=files))
@@ -72,12 +72,12 @@ def run(
         observer.stage("Reading the model")
         start = time.perf_counter()
         loaded = settings.model.read(team.read)
-        checked_formats(output.formats, output.step, loaded.model.sampling_time)
-        if "spice" in output.formats:
-            require_expressible(metadata_of(loaded.model).surroundings)
+        checked_formats(output.model_formats, output.step, loaded.model.sampling_time)
+        require_exportable(output.formats, loaded.model)
         options, names = keywords(settings), _port_names(loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
         options["inputs"] = scenario_of(loaded.model, simulation, decimal, loaded.draft.numbering)
+        views = MeshViews.of(settings, loaded)
         seconds = time.perf_counter() - start
 
         observer.stage("Checking its poles")
@@ -108,7 +108,7 @@ def run(
             save_model(
                 reduction.rom,
                 staging,
-                output.formats,
+                output.model_formats,
                 *bases,
                 step=output.step,
                 precision=output.precision,
@@ -116,6 +116,8 @@ def run(
             if reduction.simulation:
                 headings = port_names(names["output_names"], loaded.model.dim_output, "output")
                 write_comparison(staging, reduction.simulation, headings, loaded.draft)
+            if views:
+                views.write(staging, reduction.simulation)
 
         published = team.once(lambda: _publish(folder, findings, write_results))
         models = loaded.model, reduction.rom

@@ -5,6 +5,8 @@ from typing import Literal
 
 from tbr_app.options.declaration import Options, option
 
+ON_THE_MESH = "vtu"  # the one format that holds no reduced model
+
 
 @dataclass(frozen=True)
 class Plots(Options):

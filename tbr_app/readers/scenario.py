@@ -31,6 +31,8 @@ def scenario_for(
     """`decimal` and `numbering` say how to understand files."""
     if options.inputs is None or isinstance(options.inputs, Scenario):
         return options.inputs
+    if metadata_of(fom).sink_at_zero:
+        raise InputError(f"The simulation would be wrong. {metadata_of(fom).sink_at_zero_text}")
     (profile, notes), warnings = profile_for(fom, options, decimal), []
     is_steady = is_word(options.initial_state, STEADY)
     state = None if is_steady else _state(fom, options.initial_state, decimal, numbering)

@@ -23,6 +23,8 @@ RANDOM_LOADS = 3  # a symmetric body has modes in threes; more are drawn if the 
 GROWTH = 1.2  # of the basis between two Rayleigh-Ritz steps, so that those cost little
 SETTLED = 1e-8  # a change of an eigenvalue between two such steps; it then has twelve digits or so
 COUNT_BEYOND = 1.02  # a frequency, so that a mode just there is among those counted
+# Without a band, only the slowest modes are counted, up to this share of the elements' frequency.
+SLOWEST_SHARE = 3e-3
 MOST_MODES = 1000  # with a basis of three times as many, the dense work takes a quarter of an hour
 
 

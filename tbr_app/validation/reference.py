@@ -12,7 +12,7 @@ from tbr_app.linalg.matrices import gains
 from tbr_app.options.reduction import Request
 from tbr_app.pencils.interface import SingularShift
 from tbr_app.structures.dampers import damper_forces
-from tbr_app.structures.krylov import COUNT_BEYOND, GROWTH, MOST_MODES, Krylov
+from tbr_app.structures.krylov import COUNT_BEYOND, GROWTH, MOST_MODES, SLOWEST_SHARE, Krylov
 from tbr_app.structures.matrices import Matrices, Unsuitable
 from tbr_app.structures.missing import largest_errors
 from tbr_app.structures.modes import IN_DOUBT, Modes
@@ -26,10 +26,10 @@ from tbr_app.validation.levels import Known
 from tbr_app.validation.result import ModalReference, Mode
 from tbr_app.wording import LOWER_THE_PENALTIES, pole_text
 
-# Without a band, only the slowest modes are counted, up to this share of the elements' frequency.
-# The response is followed to this multiple of the fastest element, where it has settled.
-SLOWEST_SHARE, FAR_END = 3e-3, 1e3
-POINTS_ABOVE = 50  # between those two, where the basis has no poles that would place a grid
+# Without a band, the response is followed to this multiple of the fastest element, where it has
+# settled.
+FAR_END = 1e3
+POINTS_ABOVE = 50  # beyond the counted modes, where the basis has no poles that would place a grid
 # What is left, against the last change. Modal damping makes the error fall only as a power of the
 # basis' size, the third at the least.
 STILL_TO_COME = 2.0

@@ -1,7 +1,7 @@
 """A superelement as Nastran's bulk data, in fields of 16 characters."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from tbr_app import __version__
 from tbr_app.errors import InputError
 from tbr_app.exports.rom import Rom
-from tbr_app.models.metadata import Metadata
+from tbr_app.models.interfaces import Interface
 from tbr_app.structures.superelement import craig_bampton
 
 FILES = ("rom.pch",)
@@ -20,24 +20,22 @@ ASYMMETRY = 1e-9  # of a matrix's diagonal: what rounding leaves
 Label = tuple[int, int]  # a point and its component
 
 
-def require_interfaces(own: Metadata) -> None:
-    if not own.interfaces or own.has_thermal_pins:
+def require_interfaces(interfaces: Sequence[Interface] | None, has_parameters: bool) -> None:
+    if not (interfaces and interfaces[0].centre):
         raise InputError(
             "The format dmig is for a structure with model.interfaces, such as [G1, G2], which "
             "are the faces by which the superelement is joined. List them, or remove dmig."
         )
-    if own.parameters:
+    if has_parameters:
         raise InputError("A superelement has no parameters. Remove model.parameters, or dmig.")
 
 
 def export(folder: Path, rom: Rom) -> list[Path]:
-    require_interfaces(
-        Metadata(interfaces=rom.interfaces, parameters=rom.affine and rom.affine.parameters)
-    )
+    require_interfaces(rom.interfaces, rom.affine is not None)
     if (structure := rom.structure) is None:
         raise InputError(
             "The format dmig needs the model in second-order form. Reduce it with "
-            "reduction.form: second_order, and export rom_second_order.mat."
+            "reduction.form: second_order."
         )
     count = 6 * len(rom.interfaces)
     if structure.get("feedthrough", np.zeros((0, 0)))[:count, :count].any():

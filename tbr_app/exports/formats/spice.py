@@ -17,6 +17,7 @@ import numpy as np
 from tbr_app import __version__
 from tbr_app.errors import InputError
 from tbr_app.exports.formats.spice_parameters import Frozen, with_parameters
+from tbr_app.exports.formats.spice_signals import Signals
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct, spice_pins
 from tbr_app.models.pins import REDUCED, Pin
@@ -74,20 +75,20 @@ def export(folder: Path, rom: Rom) -> list[Path]:
 
 def _with_signals(rom: Rom, point: OperatingPoint) -> Iterator[str]:
     """Each state's equation is divided by the size of its pole, so conductances are near 1 S."""
-    inputs, outputs = spice_pins("in", rom.input_names), spice_pins("out", rom.output_names)
-    yield "* Each pin is a voltage against node 0. The inputs draw no current."
-    for pin, name in zip(inputs + outputs, rom.input_names + rom.output_names, strict=True):
-        yield f"* {pin}: {json.dumps(name)}"
+    pins = Signals.of(rom)
+    yield from pins.comments
     if rom.affine:
-        yield from with_parameters(rom, inputs, outputs)
+        yield from with_parameters(rom, pins)
         return
-    yield f".subckt {REDUCED} {' '.join(inputs + outputs)}"
+    yield f".subckt {REDUCED} {' '.join(pins.names)}"
+    yield from pins.resistors
     form, states = rom.sparse, [f"x{k + 1}" for k in range(rom.model.order)]
-    controls, B, D = _from_the_operating_point(rom, point, _voltages(inputs), "one")
-    yield from _one_volt("one") if len(controls) > len(inputs) else ()
+    controls, B, D = _from_the_operating_point(rom, point, pins.inputs, "one")
+    yield from _one_volt("one") if len(controls) > len(pins.inputs) else ()
+    D = pins.behind_the_resistors(D)
     yield from _states(rom, states, controls, B, np.ones(len(states)), 1 / form.rates)
     yield from _held_at_the_start(rom, states, form.x0)
-    for k, pin in enumerate(outputs):
+    for k, pin in enumerate(pins.outputs):
         node, weights = f"y{k + 1}", np.r_[form.C[k], D[k]]
         gain = float(np.abs(weights).max(initial=0)) or 1.0
         yield f"R{node} {node} 0 1"

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.exports.formats.spice_signals import Signals
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.texts import distinct
 from tbr_app.models.pins import REDUCED
@@ -60,7 +61,7 @@ class Frozen:
             yield f"G{here}_is_frozen 0 0 0 0 {{sqrt({slack})}}"
 
 
-def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator[str]:
+def with_parameters(rom: Rom, pins: Signals) -> Iterator[str]:
     """As without them, each state's equation is divided by the size of its nominal pole."""
     affine, form = rom.terms(in_sparse_states=True), rom.sparse
     names = [f"p_{p.name}" if RESERVED.fullmatch(p.name) else p.name for p in affine.parameters]
@@ -68,7 +69,8 @@ def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator
     pairs = list(zip(affine.parameters, names, changes, strict=True))
     defaults = " ".join(f"{name}={p.nominal!r}" for p, name, _ in pairs)
     # Copies in parallel change no voltage. An m of its own keeps ngspice from scaling anything.
-    yield f".subckt {REDUCED} {' '.join(inputs + outputs)} params: {defaults} m=1"
+    yield f".subckt {REDUCED} {' '.join(pins.names)} params: {defaults} m=1"
+    yield from (f"{resistor} m={{m}}" for resistor in pins.resistors)
     yield "Rrange range 0 1"
     for p, name, change in pairs:
         if name != p.name:
@@ -96,7 +98,8 @@ def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator
                 yield f"{kind}{node}_{k + 1} 0 {node} {control} {gain}"
 
     states = [f"x{k + 1}" for k in range(rom.model.order)]
-    voltages, pins = ([f"{node} 0" for node in nodes] for nodes in (states, inputs))
+    voltages, D = [f"{node} 0" for node in states], gains("D")
+    D[:, :, 0] = pins.behind_the_resistors(D[:, :, 0])
     A, B, E = (X / form.rates[:, None, None] for X in (gains("A"), gains("B"), gains("E", 0.0)))
     for k, (node, rate, start) in enumerate(
         zip(states, form.rates.tolist(), form.x0.tolist(), strict=True)
@@ -107,15 +110,13 @@ def with_parameters(rom: Rom, inputs: list[str], outputs: list[str]) -> Iterator
         yield f"R{node} {node} 0 1"
         A[k, k, 0] += 1
         yield from sources(node, "G", voltages, A[k])
-        yield from sources(node, "Gu", pins, B[k])
+        yield from sources(node, "Gu", pins.inputs, B[k])
         yield from sources(node, "F", [f"V{x}" for x in states], -E[k] * form.rates[:, None])
         yield from [f".ic v({node})={start!r}"] * (rom.x0 is not None)
-    for k, (pin, of_states, of_inputs) in enumerate(
-        zip(outputs, gains("C"), gains("D"), strict=True)
-    ):
+    for k, (pin, of_states, of_inputs) in enumerate(zip(pins.outputs, gains("C"), D, strict=True)):
         gain, node = float(np.abs(np.vstack([of_states, of_inputs])).max()) or 1.0, f"y{k + 1}"
         yield f"R{node} {node} 0 1"
         yield from sources(node, "G", voltages, of_states / gain)
-        yield from sources(node, "Gu", pins, of_inputs / gain)
+        yield from sources(node, "Gu", pins.inputs, of_inputs / gain)
         yield f"E{node} {pin} 0 {node} 0 {gain!r}"
     yield f".ends {REDUCED}"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from tbr_app.config.loading import load_config
 from tbr_app.errors import InputError
-from tbr_app.exports.file_names import CONFIG, PARAMETRIC, SUMMARY
+from tbr_app.exports.file_names import CONFIG, PARAMETRIC, SECOND_ORDER, SUMMARY
 from tbr_app.exports.folder.manifest import checksum, read_manifest
 from tbr_app.exports.folder.result_folder import NOT_MET
 from tbr_app.models.affine import model_at
@@ -56,6 +56,14 @@ def at_parameters(found: Found, values: Mapping[str, float] | None) -> Found:
         # The simulation of a reduction runs at the nominal values.
         attach(model, metadata_of(model)._replace(checked_inputs=None))
     return found._replace(model=model)
+
+
+def in_second_order_form(found: Found) -> Found:
+    """The same model, if its run has also stored it in that form."""
+    if found.path and found.is_in_a_result_folder and found.path.stem == "rom":
+        beside = found.path.with_stem(SECOND_ORDER)
+        return _read(beside) if beside.is_file() and _is_of_one_run(beside, SUMMARY) else found
+    return found
 
 
 def _read(path: Path) -> Found:

@@ -11,7 +11,13 @@ from tbr_app.exports.file_names import SIMULATION, SUMMARY
 from tbr_app.exports.folder.result_folder import ResultFolder
 from tbr_app.exports.saving import checked_formats, files_of, save_model
 from tbr_app.exports.time_series import write_outputs
-from tbr_app.jobs.stored.finding import Found, at_parameters, export_of_the_run, find_model
+from tbr_app.jobs.stored.finding import (
+    Found,
+    at_parameters,
+    export_of_the_run,
+    find_model,
+    in_second_order_form,
+)
 from tbr_app.jobs.stored.running import trajectory
 from tbr_app.models.metadata import attach, metadata_of
 from tbr_app.options.parameters import values_from, values_text
@@ -62,6 +68,7 @@ def export(
     precision: str | None = None,
 ) -> Written:
     found = find_model(rom)
+    found = in_second_order_form(found) if "dmig" in map(str.lower, formats) else found
     assert found.path is not None
     of_the_run = export_of_the_run(found.path)
     step = of_the_run.step if step is None else step

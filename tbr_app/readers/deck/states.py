@@ -79,6 +79,9 @@ class NodalStates:
 
     def at_nodes(self, state: np.ndarray) -> np.ndarray:
         """A temperature or a displacement for each node, or NaN where the states do not tell."""
+        if numbering := self._draft.numbering:
+            state, of_the_free = np.zeros(len(numbering.is_free)), state
+            state[numbering.is_free] = of_the_free
         values = [
             np.where(self.is_known(dof), self.means(dof) @ state, np.nan) for dof in self.dofs
         ]

@@ -168,7 +168,7 @@ def in_base_units(text: str) -> dict[str, float] | None:
         probe = _registry().Quantity(np.array([0.0, 1e3, 2e3]), unit)
         with np.errstate(all="ignore"):
             zero, first, second = (base := probe.to_base_units()).magnitude.tolist()
-    except TypeError:  # a product with a logarithmic unit
+    except (TypeError, AttributeError):  # a product with a logarithmic unit
         return None
     powers = {f"{_registry().Unit(name):~}": power for name, power in base.unit_items()}
     is_linear = math.isfinite(second) and math.isclose(second - first, first - zero)

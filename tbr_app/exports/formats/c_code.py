@@ -10,7 +10,13 @@ from tbr_app.errors import InputError
 from tbr_app.exports.rom import Rom
 from tbr_app.exports.stepping import single_precision
 from tbr_app.exports.stepping.increments import Increments
-from tbr_app.exports.stepping.interpolation import TERMS_PER_PIECE, Interpolation, Piece, Term
+from tbr_app.exports.stepping.interpolation import (
+    LARGEST_NOISE,
+    TERMS_PER_PIECE,
+    Interpolation,
+    Piece,
+    Term,
+)
 from tbr_app.exports.stepping.sensitivity import LONGEST_STEPS
 from tbr_app.exports.texts import filled
 
@@ -46,6 +52,7 @@ def export(folder: Path, rom: Rom) -> list[Path]:
             affine=rom.affine and model.affine,
             accuracy=accuracy,
             tolerance=INTERPOLATION_ERROR[rom.precision],
+            noise=LARGEST_NOISE,
             **layout,
         )
         (folder / name).write_text(text, encoding="ascii")

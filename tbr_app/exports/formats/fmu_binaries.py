@@ -94,7 +94,7 @@ def _by_zig(zig: str, target: str, work: Path) -> bytes:
         _run(
             [zig, "dlltool", "-m", "i386:x86-64", "-d", "imports.def", "-l", f"{library}.lib"], work
         )
-        command += [f"{library}.lib", "-fno-entry"]
+        command.append(f"{library}.lib")
     name = f"rom.{_suffix(target.replace('macos', 'darwin'))}"
     _run([*command, f"-femit-bin={name}"], work)
     return (work / name).read_bytes()

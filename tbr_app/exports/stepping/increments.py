@@ -15,7 +15,7 @@ import scipy.linalg as la
 from tbr_app.errors import InputError
 from tbr_app.exports.rom import Rom
 from tbr_app.linalg.blocks import in_blocks
-from tbr_app.models.affine import Affine
+from tbr_app.models.affine import Affine, Terms
 from tbr_app.options.parameters import Values
 
 TAYLOR_NORM, TAYLOR_TERMS = 1 / 16, 10  # for sixteen digits
@@ -35,21 +35,25 @@ class Increments:
         assert rom.step is not None
         if rom.affine:
             return cls(rom.terms(in_sparse_states=False), rom.start, rom.step)
-        fixed = {role: {None: getattr(rom.model, role)} for role in "ABCD"}
-        return cls(Affine((), fixed, period=rom.period), rom.start, rom.step)  # type: ignore[arg-type]
+        fixed: dict[str, Terms] = {role: {None: getattr(rom.model, role)} for role in "ABCD"}
+        return cls(Affine((), fixed, period=rom.period), rom.start, rom.step)
 
-    def at(self, values: Values) -> np.ndarray:
-        A, B, C, D = (self.affine.matrix(role, values) for role in "ABCD")
-        rows = np.hstack([A, B])
+    def rates(self, values: Values) -> np.ndarray:
+        """`E^-1 [A, B]`, and in continuous time times the step."""
+        rows = np.hstack([self.affine.matrix(role, values) for role in "AB"])
         if self.affine.varies("E"):
             rows = np.linalg.solve(self.affine.matrix("E", values), rows)
+        return rows if self.affine.period else self.step * rows
+
+    def at(self, values: Values) -> np.ndarray:
         with np.errstate(all="ignore"):
-            rows = rows - np.eye(*rows.shape) if self.affine.period else _change(self.step * rows)
+            rows = self.rates(values)
+            rows = rows - np.eye(*rows.shape) if self.affine.period else _change(rows)
         if not np.isfinite(rows).all():
             raise InputError(
                 f"The model overflows within a step of {self.step:g} s. Choose a shorter one."
             )
-        return np.vstack([rows, np.hstack([C, D])])
+        return np.vstack([rows, np.hstack([self.affine.matrix(role, values) for role in "CD"])])
 
     def in_states(self, left: np.ndarray, right: np.ndarray) -> "Increments":
         """The new states are `left x`, and `right` is the inverse of `left`."""
@@ -73,8 +77,8 @@ class Increments:
         """An A that no parameter changes gets its exact zeros."""
         if not blocks or self.affine.varies("A"):
             return self
-        matrices = self.affine.matrices | {"A": {None: la.block_diag(*blocks)}}
-        return replace(self, affine=replace(self.affine, matrices=matrices))
+        A: Terms = {None: la.block_diag(*blocks)}
+        return replace(self, affine=replace(self.affine, matrices=self.affine.matrices | {"A": A}))
 
 
 def _change(rows: np.ndarray) -> np.ndarray:

@@ -17,11 +17,12 @@ from tbr_app.exports.stepping.sensitivity import Sensitivity
 from tbr_app.options.parameters import Parameter, Values
 
 # A term takes as many multiplications as a step. More than the first number are a last resort.
-TERMS_PER_PIECE = (10, 20, 80, 240)
-MOST_TERMS, MOST_NUMBERS = 240, 500_000  # in all pieces, for the size of the code
+TERMS_PER_PIECE = (10, 30, 80, 240)
+MOST_TERMS, MOST_NUMBERS = 640, 500_000  # in all pieces, for the size of the code
 LEJA_CANDIDATES = 1025
 CHECKS_PER_PARAMETER = 16  # values inside a piece, beside its corners
-SAMPLE_ROUNDING = 100 * np.finfo(float).eps  # of the entries of a matrix exponential
+SAMPLE_ROUNDING = 10 * float(np.finfo(float).eps)  # of the entries of A and B
+LARGEST_NOISE = 1e-7  # of the peak gain, that is put down to such rounding
 
 
 class Term(NamedTuple):
@@ -60,7 +61,8 @@ class Interpolation:
     def __init__(self, model: Increments, real: type, tolerance: float) -> None:
         self._model, self._real, self._tolerance = model, real, tolerance
         matrix = model.at(model.affine.nominal)
-        self._nominal, self._size = Sensitivity(matrix, model.x0), matrix.size
+        self._nominal = Sensitivity(matrix, model.x0)
+        self._rows, self._size = len(matrix), matrix.size
 
     def pieces(self) -> list[Piece] | None:
         """The first piece whose upper ends are not below given values is the one for them.
@@ -84,8 +86,8 @@ class Interpolation:
         """The piece if so many terms suffice, and else the parameter that needs more."""
         nodes = [self._leja_points(each, most + 1) for each in ranges]
         # Off the middle, where a symmetric range may switch a term off.
-        inside = self._model.at(tuple(each.at(0.4) for each in ranges))
-        judge = Sensitivity(inside, self._model.x0, self._nominal)
+        inside = tuple(each.at(0.4) for each in ranges)
+        judge = Sensitivity(self._model.at(inside), self._model.x0, self._nominal)
         degrees = [(0,) * len(ranges)]
         piece = Piece(ranges, [Term(self._model.at(tuple(own[0] for own in nodes)))])
         candidates: dict[tuple[int, ...], tuple[float, Term]] = {}
@@ -93,7 +95,7 @@ class Interpolation:
         while True:
             for index in _unlocked(degrees, nodes):
                 term = self._term(piece, degrees, index, nodes)
-                candidates[index] = judge.of_change(term.matrix), term
+                candidates[index] = judge.of_change(term.matrix).max(), term
             best = max(candidates, key=lambda index: candidates[index][0], default=None)
             effect = candidates[best][0] if best else 0.0
             if effect <= enough:
@@ -123,13 +125,17 @@ class Interpolation:
     def _holds(self, piece: Piece) -> bool:
         for values in checked_values(piece.ranges):
             judge = Sensitivity(exact := self._model.at(values), self._model.x0, self._nominal)
-            error = judge.of_change(piece.parts(values).sum(axis=0) - exact)
-            if not error <= self._allowed(judge, exact):
+            error = judge.of_change(piece.parts(values).sum(axis=0) - exact).max()
+            if not error <= self._allowed(judge, values):
                 return False
         return True
 
-    def _allowed(self, judge: Sensitivity, exact: np.ndarray) -> float:
-        return max(self._tolerance, SAMPLE_ROUNDING * judge.of_any_change(np.abs(exact)).max())
+    def _allowed(self, judge: Sensitivity, values: Values) -> float:
+        """No polynomial follows the rounding of a stiff model's own matrices."""
+        rates = np.abs(self._model.rates(values))
+        sizes = np.pad(rates, ((0, self._rows - len(rates)), (0, 0)))
+        noise = SAMPLE_ROUNDING * float(judge.of_any_change(sizes).max())
+        return max(self._tolerance, min(noise, LARGEST_NOISE))
 
     def _leja_points(self, parameter: Parameter, count: int) -> list[float]:
         """They start at the end that is nearer to 0, so that small rates are no differences."""

@@ -37,8 +37,9 @@ class Sensitivity:
         self._left *= _inverse((self._gains * per_input).max(axis=1))[:, None]
         self.state_sizes = np.abs(states[:, :, :m]).max(axis=(0, 2), initial=0)
 
-    def of_change(self, change: np.ndarray) -> float:
-        return float(np.abs(self._left @ (change @ self._right)).max())
+    def of_change(self, change: np.ndarray) -> np.ndarray:
+        """For each output, the largest error that this change makes."""
+        return np.abs(self._left @ (change @ self._right)).max(axis=(0, 2))
 
     def of_any_change(self, sizes: np.ndarray) -> np.ndarray:
         """For each output, the most that a change does whose entries are at most these."""

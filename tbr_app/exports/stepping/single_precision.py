@@ -1,8 +1,8 @@
 """The states in which single precision does the least harm, and how much harm that is.
 
-The estimate moves every entry of the step's matrix by two roundings in the worst direction: one
-for storing it, and one for its product. Sums of many terms can round more often, but their errors
-do not all point one way. So it is an estimate and no bound.
+The estimate adds two errors: that of the step's matrix as single precision holds it, and that of
+one rounding of each product, all in the worst direction. Long sums round more often, but their
+errors do not all point one way. So it is an estimate and no bound.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from tbr_app.wording import short
 SINGLE = np.finfo(np.float32)
 ROUNDING = float(SINGLE.eps) / 2
 NEGLIGIBLE, LARGEST_ERROR = 1e-5, 1e-3  # of an output's peak gain
+CLEARLY_BETTER = 2  # to give up decoupled states, whose step is the cheapest
 REFUSAL = "output.precision is float32, but {} Choose float64."
 
 
@@ -33,15 +34,16 @@ def in_best_states(model: Increments) -> Increments:
     ends = [abs(end) for each in model.affine.parameters for end in (each.low, each.high)]
     _require_in_range(np.array(ends), "the range of a parameter")
     _require_in_range(np.array([model.step]), "the step")
-    rated = []
+    best, least = model, np.inf
     for candidate in model.realizations():
         nominal = Sensitivity(candidate.at(candidate.affine.nominal), candidate.x0)
         sizes = np.ldexp(1.0, np.frexp(nominal.state_sizes)[1])
         scaled = candidate.in_states(np.diag(1 / sizes), np.diag(sizes))
-        rated.append((_worst_rounding(scaled), scaled))
-        if rated[-1][0] <= NEGLIGIBLE:
+        if (error := _worst_rounding(scaled)) * CLEARLY_BETTER < least:
+            best, least = scaled, error
+        if least <= NEGLIGIBLE:
             break
-    return min(rated, key=lambda pair: pair[0])[1]
+    return best
 
 
 def checked_accuracy(rom: Rom, model: Increments, pieces: list[Piece]) -> Accuracy:
@@ -51,11 +53,13 @@ def checked_accuracy(rom: Rom, model: Increments, pieces: list[Piece]) -> Accura
     _require_in_range(np.abs(model.x0).max(initial=1), "the initial state")
     for piece in pieces:
         _require_in_range(max(np.abs(term.matrix).max() for term in piece.terms), "a gain")
+        _require_in_range(np.abs([term.scale for term in piece.terms]), "the range of a parameter")
         for values in checked_values(piece.ranges):
             exact, parts = model.at(values), piece.parts(values)
             judge = Sensitivity(exact, model.x0, nominal)
             errors = _rounding(judge, np.abs(parts).sum(axis=0), n)
-            errors += judge.of_change(parts.sum(axis=0) - exact)
+            stored = parts[::-1].astype(np.float32).sum(axis=0).astype(float)
+            errors += judge.of_change(stored - exact)
             where = f"at {values_text(piece.ranges, values)} " if values else ""
             if not errors.max() <= LARGEST_ERROR:
                 name = short(rom.output_names[int(errors.argmax())])
@@ -66,8 +70,7 @@ def checked_accuracy(rom: Rom, model: Increments, pieces: list[Piece]) -> Accura
                         + _cause(exact[:n, :n], model.step, judge.steps)
                     )
                 )
-            stored = parts.sum(axis=0)[:n, :n].astype(np.float32).astype(float)
-            if judge.steps == np.inf and (np.abs(1 + np.linalg.eigvals(stored)) >= 1).any():
+            if judge.steps == np.inf and (np.abs(1 + np.linalg.eigvals(stored[:n, :n])) >= 1).any():
                 raise InputError(REFUSAL.format(f"{where}its rounding makes the model unstable."))
             worst, steps = max(worst, float(errors.max())), min(steps, judge.steps)
     return Accuracy(worst, steps)
@@ -83,7 +86,7 @@ def _worst_rounding(model: Increments) -> float:
 
 def _rounding(judge: Sensitivity, sizes: np.ndarray, n: int) -> np.ndarray:
     """An entry below the normal numbers is lost, and so is the last digit of a compensated sum."""
-    changes = 2 * ROUNDING * sizes + np.minimum(sizes, float(SINGLE.tiny))
+    changes = ROUNDING * sizes + np.minimum(sizes, float(SINGLE.tiny))
     changes[range(n), range(n)] += ROUNDING**2
     return judge.of_any_change(changes)
 
@@ -92,7 +95,7 @@ def _cause(F: np.ndarray, step: float, steps: float) -> str:
     """A pole's peak moves by its rounding over its distance from the unit circle."""
     increments = np.linalg.eigvals(F)
     distances = np.abs(1 + 1 / steps - np.abs(1 + increments))
-    shares = (2 * ROUNDING * np.abs(increments) + ROUNDING**2) / np.maximum(distances, 1e-300)
+    shares = (ROUNDING * np.abs(increments) + ROUNDING**2) / np.maximum(distances, 1e-300)
     if shares.max(initial=0) < LARGEST_ERROR / 10:
         if np.abs(F).max(initial=0) * ROUNDING > LARGEST_ERROR * distances.min(initial=1):
             return "The model's fast and slow states lie too far apart, and cannot be decoupled."

@@ -13,6 +13,8 @@ char *strcpy(char *, const char *);
 size_t strlen(const char *);
 
 #ifdef _WIN32
-int _fltused; /* Code with floating point refers to this mark, which the runtime would define. */
+/* The runtime would define this mark of floating point, and the library's entry point. */
+int _fltused;
+int _DllMainCRTStartup(void *library, unsigned long reason, void *reserved) { return 1; }
 #endif
 #endif

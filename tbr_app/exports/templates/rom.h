@@ -12,7 +12,7 @@
 {% endfor %}
 {% if accuracy %}
  *
- * Single precision moves an output by an estimated {{ "%.1e" % accuracy.error }} of its peak gain at most.
+ * The error of single precision is an estimated {{ "%.1e" % accuracy.error }} of an output's peak gain, times the inputs.
 {% if accuracy.steps < 1e300 %}
  * Not all poles decay, so that holds for runs of about {{ "%.2g" % (accuracy.steps * rom.step) }} s, and the error grows after that.
 {% endif %}
@@ -75,8 +75,10 @@ void rom_init(rom_state *state);
 /* Sets the parameters, at any time. The states stay as they are.
 {% if table %}
  * It takes as many multiplications as {{ table.terms }} steps, and a constant table of {{ "{:,}".format(table.matrix | length * table.matrix[0].size * real().itemsize) }} bytes.
- * It interpolates, which moved no output by more than {{ tolerance }} of its peak gain, or by more
- * than rounding does, at the values that were checked.
+ * It interpolates, within {{ tolerance }} of each output's peak gain at the values that were checked{{ "." if accuracy else "," }}
+{% if not accuracy %}
+ * or within {{ noise }} for a model so stiff that its own rounding may exceed that.
+{% endif %}
 {% else %}
  * It takes {{ "a solve with the matrix E" if rom.period else "a matrix exponential, which is some tens of products of two matrices" }}.
 {% endif %}

@@ -27,6 +27,8 @@ def base_load(states: NodalStates, M: sp.csr_array, K: sp.csr_array, dof: int) -
     translation = (means != 0).T @ is_moved.astype(float)
     _require_rigid(states, K, translation, np.flatnonzero(is_fixed))
     load = M @ translation
+    if any(block.type == "C3D8I" for block in mesh.blocks):
+        load[states.node_of_state < 0] = 0  # a body force does not load the incompatible modes
     # CalculiX leaves out the fixed nodes, and with them their share in the mass of their elements.
     is_left_out = is_fixed & states.is_absent(dof)
     blocks = [b for b in mesh.touching(np.flatnonzero(is_left_out)) if not b.is_connector]

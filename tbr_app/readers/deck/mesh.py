@@ -11,7 +11,7 @@ import numpy as np
 from tbr_app.errors import InputError
 from tbr_app.readers.deck.cards import Card, number_of
 from tbr_app.readers.deck.regions import Cells, Region
-from tbr_app.readers.deck.shapes import SUPPORTED, Shape, order_of_a_film, shape_of
+from tbr_app.readers.deck.shapes import SUPPORTED, Shape, order_in_calculix, shape_of
 
 SIDES = 8  # the code of a face is its element's number times this, plus its side from 0
 _FULL_LINE = 16  # numbers; after so many, an element goes on in the next line
@@ -43,6 +43,10 @@ class Block(NamedTuple):
             )
         return self.shape
 
+    def cells(self) -> Cells:
+        shape = self.supported_shape()
+        return Cells(shape, self.nodes, self.numbers, order_in_calculix(self.type, shape))
+
     def only(self, is_chosen: np.ndarray) -> "Block":
         return Block(self.type, self.numbers[is_chosen], self.nodes[is_chosen])
 
@@ -73,9 +77,7 @@ class Mesh:
         return flags
 
     def volume(self, blocks: Iterable[Block]) -> Region:
-        return Region.of(
-            self.points, [Cells(b.supported_shape(), b.nodes, b.numbers) for b in blocks]
-        )
+        return Region.of(self.points, [block.cells() for block in blocks])
 
     def faces(self, codes: np.ndarray) -> Region:
         cells = [*_sides(self.with_numbers(codes // SIDES))]
@@ -125,7 +127,7 @@ def _sides(blocks: Iterable[Block]) -> Iterator[Cells]:
         shape = block.supported_shape()
         for side in range(len(shape.faces)):
             face, nodes = shape.face(side)
-            order = order_of_a_film(block.type, face)
+            order = order_in_calculix(block.type, face)
             yield Cells(face, block.nodes[:, nodes], block.numbers * SIDES + side, order)
 
 

@@ -21,7 +21,7 @@ class Cells(NamedTuple):
     shape: Shape
     nodes: np.ndarray  # (cells, nodes), as positions among the points of the mesh
     codes: np.ndarray  # the numbers of elements, or those of faces
-    order: int | None = None  # of the rule for a film or a mass on them
+    order: int  # of the rule with which the FE program integrates a film or a mass on them
 
 
 @dataclass(frozen=True, eq=False)

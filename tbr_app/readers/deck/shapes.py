@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import skfem
 from skfem.quadrature import get_quadrature
+from skfem.refdom import RefHex, RefLine, RefQuad, RefTri, RefWedge
 
 Corners = tuple[int, ...]
 _SOLID = re.compile(r"D?C3D(4|6|8|10|15|20)(R?)[IH]?S?")
@@ -76,12 +77,24 @@ class Shape:
 @cache
 def _rule(shape: Shape, order: int) -> Rule:
     element = shape.element
-    points, weights = get_quadrature(element.refdom, max(order, 2))
-    if order == 1:  # scikit-fem has no rule of one point
-        points, weights = (points @ weights / weights.sum())[:, None], weights.sum(keepdims=True)
+    points, weights = _quadrature(element.refdom, order)
     own = [np.abs(element.doflocs - point).sum(axis=1).argmin() for point in shape._points]
     values, gradients = zip(*(element.lbasis(points, int(i)) for i in own), strict=True)
     return Rule(weights, np.array(values), np.array(gradients))
+
+
+def _quadrature(cell: Any, order: int) -> tuple[np.ndarray, np.ndarray]:
+    if cell is RefWedge:  # the points of scikit-fem's own rule do not lie in the wedge
+        (points, weights), (z, along) = (
+            _quadrature(RefTri, order),
+            _quadrature(RefLine, 2 * order + 1),
+        )
+        points = np.vstack([np.tile(points, len(along)), np.repeat(z, len(weights))])
+        return points, np.outer(along, weights).ravel()
+    points, weights = get_quadrature(cell, max(order, 2))
+    if order == 1:  # scikit-fem has no rule of one point
+        return (points @ weights / weights.sum())[:, None], weights.sum(keepdims=True)
+    return points, weights
 
 
 def _pair(linear: Any, quadratic: Any, corners: str, edges: str, faces: str = "") -> list[Shape]:
@@ -131,11 +144,12 @@ def shape_of(element_type: str) -> Shape | None:
     return _SOLIDS[int(match[1])] if (match := _SOLID.fullmatch(element_type)) else None
 
 
-def order_of_a_film(element_type: str, face: Shape) -> int:
-    """That of the rule with which CalculiX integrates a film on this face of such an element."""
+def order_in_calculix(element_type: str, shape: Shape) -> int:
+    """That of the rule with which it integrates over such an element, or over a face of one."""
     match = _SOLID.fullmatch(element_type)
     assert match is not None
-    if face.size in (3, 6):
-        return face.size // 3
+    degree = 2 if shape.edges else 1
+    if shape.element.refdom not in (RefQuad, RefHex):
+        return degree
     is_reduced = bool(match[2]) or match[1] in ("6", "15")
-    return face.size // 2 + (-1 if is_reduced else 1)
+    return 2 * degree + (-1 if is_reduced else 1)

@@ -12,8 +12,12 @@ VISIBLE, ROUNDING = 0.01, 1e-8
 def outputs(evidence: Evidence) -> Check | None:
     if (found := evidence.simulation) is None:
         return None
-    what = f"In the simulation, an output differs by {{}}, at {number(found.at_time, 4)} s"
-    figures = found.max_error, found.uncertainty, found.atol, abs(found.fine_full).max()
+    k = found.tightest
+    time = found.fine_times[found.differences[:, k].argmax()]
+    name = found.output_names[k].replace("{", "{{").replace("}", "}}")
+    what = f"In the simulation, an output differs by {{}}, at {number(time, 4)} s in {name}"
+    limit = None if found.atol is None else float(found.limits[k])
+    figures = found.errors[k], found.uncertainties[k], limit, abs(found.fine_full).max()
     return _check("Simulation", "atol", what, *figures, evidence)
 
 
@@ -73,6 +77,8 @@ def _remedy(evidence: Evidence, key: str, reached: float) -> str:
         return f"The full model cannot be followed that closely. Loosen {loosen}"
     if doubtful:
         return f"The model was not grown for it, since simulation.{doubtful} is out of reach."
+    if key == "field_atol" and evidence.simulation and evidence.simulation.excess > 1:
+        return "No larger model was made for it, since simulation.atol was not met."
     if request.order:
         return "reduction.order keeps the model from growing. Remove it."
     if evidence.is_capped:

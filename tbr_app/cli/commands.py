@@ -156,18 +156,18 @@ def simulate(
     rom
         Its file, or its result folder.
     inputs
-        A table with the time and a column for each input; or step.
+        A table with the time, a column for each input, and any for parameters; or step.
     duration
         In seconds. Default: that of the table.
     initial_state
         0, steady, or a file of reduced states. Default: the one it was reduced with.
     parameter
-        The value of one, as in h=20. May be repeated. Default: the nominal values.
+        The value of one, as in h=20. May be repeated. Default: its column, or else nominal.
     decimal
         For a table in which a number has two readings.
     set
-        Set simulation.columns or model.input_units, as in --set simulation.columns.P1=Power.
-        May be repeated.
+        Set simulation.columns, simulation.period or model.input_units, as in
+        --set simulation.columns.P1=Power. May be repeated.
     output
         The folder for the result. Default: results/NAME_simulation.
     quiet
@@ -175,8 +175,8 @@ def simulate(
     """
     from tbr_app.config.simulation import simulation_settings
 
-    columns, units = simulation_settings(rom, set) if set else (None, None)
-    options = Simulation(inputs, duration, initial_state, columns=columns)
+    columns, period, units = simulation_settings(rom, set) if set else (None, None, None)
+    options = Simulation(inputs, duration, initial_state, columns=columns, period=period)
     with _on_a_stored_model(quiet) as (stored, terminal):
         progress = partial(terminal.simulated, "")
         written = stored.simulate_to_file(rom, options, output, decimal, progress, parameter, units)

@@ -23,7 +23,7 @@ from tbr_app.options.declaration import (
     limits_of,
     may_be_auto,
 )
-from tbr_app.options.simulation import STEADY, STEP, Headings, Inputs, State, Times
+from tbr_app.options.simulation import STEADY, STEP, Headings, Inputs, Limits, State, Times
 from tbr_app.options.weights import Weight
 
 MOST_LISTED = 100  # orders to compare; each takes a measurement and a curve
@@ -46,7 +46,8 @@ _KINDS: dict[Any, Any] = {
     State: Annotated[Any, BeforeValidator(values.number_or(values.word_or_path(STEADY)))],
     Weight: Annotated[Any, BeforeValidator(values.coefficients_or_path)],
     Headings: Annotated[dict[values.Text, values.Text], BeforeValidator(values.as_headings)],
-    Times: Annotated[list[values.Number], Field(min_length=1), values.AS_LIST_OF_NUMBERS],
+    Times: Annotated[list[values.NumberOrPeak], Field(min_length=1), values.AS_LIST_OF_NUMBERS],
+    Limits: Annotated[Any, BeforeValidator(values.number_or_numbers_by_name)],
     tuple[float, float]: Annotated[
         tuple[values.Number, ...],
         Field(json_schema_extra={"minItems": 2, "maxItems": 2}),

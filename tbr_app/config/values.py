@@ -21,7 +21,7 @@ from pydantic_core import PydanticCustomError
 
 from tbr_app.options import MAX_PORTS
 from tbr_app.options.declaration import LARGEST_COUNT
-from tbr_app.options.simulation import is_word
+from tbr_app.options.simulation import PEAK, is_word
 from tbr_app.options.weights import WEIGHT_FORMS
 from tbr_app.wording import nearest, short
 
@@ -134,6 +134,12 @@ def number_or(otherwise: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda value: _number(value) if is_meant_as_a_number(value) else otherwise(value)
 
 
+def number_or_numbers_by_name(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _number(own) for name, own in value.items()}
+    return _number(value)
+
+
 def is_meant_as_a_number(value: Any) -> bool:
     """Also if it is mistyped, as 1,5 or 60 K is."""
     if not isinstance(value, str):
@@ -190,6 +196,7 @@ AS_LIST = BeforeValidator(as_list)
 AS_LIST_OF_NUMBERS = BeforeValidator(_as_list_of_numbers)
 
 Number = Annotated[float, AS_NUMBER]
+NumberOrPeak = Annotated[Any, BeforeValidator(lambda x: PEAK if is_word(x, PEAK) else _number(x))]
 WholeNumber = Annotated[int, AS_WHOLE_NUMBER]
 Count = Annotated[int, Field(ge=1, le=LARGEST_COUNT), AS_WHOLE_NUMBER]
 Flag = Annotated[bool, BeforeValidator(_flag)]

@@ -1,15 +1,17 @@
-"""simulation.csv and fields.npz."""
+"""The files of a simulation: its outputs, its fields, and the larger model that gave those."""
 
 import csv
 import io
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import scipy.io
 
-from tbr_app.exports.file_names import FIELDS, SIMULATION
+from tbr_app.exports.file_names import DETAIL, FIELDS, OF_THE_FIELDS, SIMULATION
+from tbr_app.exports.saving import save_model
 from tbr_app.exports.texts import distinct
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.recognition import FORMAT_VERSION
@@ -23,14 +25,18 @@ NUMBERS_PER_CHUNK = 2_000_000
 
 
 def write_outputs(
-    folder: Path, times: np.ndarray, outputs: np.ndarray, names: Sequence[str]
+    folder: Path,
+    times: np.ndarray,
+    outputs: np.ndarray,
+    names: Sequence[str],
+    name: str = SIMULATION,
 ) -> None:
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow(
         distinct(["time", *map(spreadsheet_text, names)])
     )
     table = np.column_stack([times, outputs])
-    with (folder / SIMULATION).open("wb") as file:
+    with (folder / name).open("wb") as file:
         file.write(header.getvalue().encode(errors="replace"))
         if table.size <= PLAIN_NUMBERS:
             file.writelines(f"{','.join(map(repr, row))}\n".encode() for row in table.tolist())
@@ -48,10 +54,18 @@ def _as_rows(table: np.ndarray) -> bytes:
     return text[ends[0] + 1 :].tobytes()
 
 
+def write_field_model(folder: Path, rom: Any, V: Any, W: Any) -> None:
+    with TemporaryDirectory(dir=folder) as scratch:
+        for path in save_model(rom, scratch, ["mat"], V, W):
+            path.replace(folder / (OF_THE_FIELDS + path.name))
+
+
 def write_comparison(folder: Path, found: Comparison, names: Sequence[str], draft: Draft) -> None:
     """The fields get back the fixed states that were removed on reading, as zeros."""
     headings = [*names, *(f"{name} (full)" for name in names)]
     write_outputs(folder, found.times, np.hstack([found.reduced, found.full]), headings)
+    both = np.hstack([found.fine_reduced, found.fine_full])
+    write_outputs(folder, found.fine_times, both, headings, DETAIL)
     if not len(found.field_times):
         return
     arrays: dict[str, Any] = {"reduced": found.reduced_fields, "full": found.full_fields}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tbr_app.config.schema import Config
-from tbr_app.exports.file_names import FIELDS, SIMULATION
+from tbr_app.exports.file_names import DETAIL, FIELDS, OF_THE_FIELDS, SIMULATION
 from tbr_app.exports.saving import files_of
 from tbr_app.lyapunov.shifts.blended import Blended
 from tbr_app.lyapunov.shifts.block import Block
@@ -36,7 +36,12 @@ def output_files(config: Config) -> list[str]:
     output, simulation = config.output, config.simulation
     is_second_order = config.reduction.form == "second_order"
     names = files_of(output.formats, is_second_order, output.bases, bool(config.model.parameters))
-    return names + [SIMULATION] * bool(simulation.inputs) + [FIELDS] * bool(simulation.fields)
+    if output.bases and simulation.field_atol:
+        own = files_of(["mat"], is_second_order, True, bool(config.model.parameters))
+        names += [OF_THE_FIELDS + name for name in own]
+    return (
+        names + [SIMULATION, DETAIL] * bool(simulation.inputs) + [FIELDS] * bool(simulation.fields)
+    )
 
 
 def _strategy(config: Config) -> ShiftStrategy | None:

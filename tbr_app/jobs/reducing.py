@@ -9,6 +9,7 @@ from tbr_app.errors import InputError, enforce
 from tbr_app.lyapunov.records import Callback
 from tbr_app.lyapunov.shifts.interface import ShiftStrategy
 from tbr_app.lyapunov.solution import Gramians
+from tbr_app.models.affine import Affine
 from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.options.declaration import takes_options
@@ -87,12 +88,16 @@ def balanced_truncation(
     method = method or (gramians.named_strategy if gramians else None)
     options |= {"order": order, "tol": tol, "method": method, "callback": callback}
     job = planned(fom, options, gramians, check, parameters)
-    scenario, own = scenario_of(job.fom, Simulation.pick(options)), metadata_of(job.fom)
+    scenario, own = scenario_of(job.fom, job.affine, Simulation.pick(options)), metadata_of(job.fom)
     with limited_threads(job.solver.threads):
         result = executed(job, scenario, on_solve, on_simulate).knowing(port_names=own[:2])
     if scenario is None and own.x0 is not None and own.x0.any():
         result = replace(result, own_warnings=[*result.own_warnings, UNUSED_START])
     attach(result.rom, _metadata(job, result, scenario))
+    if larger := result.field_model:
+        attach(
+            larger.rom, _metadata(job, result, None)._replace(x0=larger.x0, checked_duration=0.0)
+        )
     result = Reduction(**{each.name: getattr(result, each.name) for each in fields(result)})
     for text in result.warnings:
         warnings.warn(text, stacklevel=3)
@@ -115,13 +120,15 @@ def without_a_tolerance(options: Mapping[str, Any]) -> dict[str, Any]:
     return {**options, "relative_to": "peak"} if is_auto else {**options}
 
 
-def scenario_of(fom: Any, simulation: Simulation, *reading: Any) -> Scenario | None:
+def scenario_of(
+    fom: Any, terms: Affine | None, simulation: Simulation, *reading: Any
+) -> Scenario | None:
     """`reading` goes to `scenario_for`, whose readers load only if there is a simulation."""
     if simulation.inputs is None:
         return None
     from tbr_app.readers.scenario import scenario_for
 
-    return scenario_for(fom, simulation, *reading)
+    return scenario_for(fom, terms, simulation, *reading)
 
 
 def _metadata(job: Plan, result: reduction.Reduction, scenario: Scenario | None) -> Metadata:

@@ -18,14 +18,14 @@ from tbr_app.exports.file_names import CONFIG
 from tbr_app.exports.folder.result_folder import ResultFolder
 from tbr_app.exports.formats.spice import require_expressible
 from tbr_app.exports.saving import checked_formats, save_model
-from tbr_app.exports.time_series import write_comparison
+from tbr_app.exports.time_series import write_comparison, write_field_model
 from tbr_app.jobs.arguments import input_files, keywords, output_files
 from tbr_app.jobs.observer import Observer
 from tbr_app.jobs.reducing import balanced_truncation, planned, scenario_of, without_a_tolerance
 from tbr_app.jobs.result import RunResult
 from tbr_app.jobs.team import team_for
 from tbr_app.lyapunov.records import Callback
-from tbr_app.models.affine import model_at
+from tbr_app.models.affine import affine_of, model_at
 from tbr_app.models.metadata import NAME_VARIABLES, metadata_of, port_names
 from tbr_app.options.band import Band, band_in_radians
 from tbr_app.options.reduction import Request
@@ -77,7 +77,10 @@ def run(
             require_expressible(metadata_of(loaded.model).surroundings)
         options, names = keywords(settings), _port_names(loaded.model)
         simulation, decimal = Simulation.pick(options), settings.model.decimal
-        options["inputs"] = scenario_of(loaded.model, simulation, decimal, loaded.draft.numbering)
+        terms = affine_of(loaded.model) if loaded.model.parametric and simulation.inputs else None
+        options["inputs"] = scenario_of(
+            loaded.model, terms, simulation, decimal, loaded.draft.numbering
+        )
         seconds = time.perf_counter() - start
 
         observer.stage("Checking its poles")
@@ -109,6 +112,8 @@ def run(
             if reduction.simulation:
                 headings = port_names(names["output_names"], loaded.model.dim_output, "output")
                 write_comparison(staging, reduction.simulation, headings, loaded.draft)
+            if output.bases and (larger := reduction.field_model):
+                write_field_model(staging, larger.rom, larger.V, larger.W)
 
         published = team.once(lambda: _publish(folder, findings, write_results))
         models = loaded.model, reduction.rom

@@ -120,9 +120,12 @@ def _by_role(model: Model, parameters: tuple[Parameter, ...]) -> dict[str, Terms
     return matrices
 
 
-def with_constant_terms(model: Model) -> Affine:
-    """Of a model without parameters."""
-    return Affine((), _by_role(model, ()), model.name, model.sampling_time)
+def dense_first_order(small: Affine) -> Affine:
+    """With dense E, A, B, C and D."""
+    matrices = {r: {k: dense(X) for k, X in terms.items()} for r, terms in small.matrices.items()}
+    shape = len(matrices["C"][None]), matrices["B"][None].shape[1]
+    matrices.setdefault("D", {None: np.zeros(shape)})
+    return first_order(replace(small, matrices=matrices))
 
 
 def first_order(small: Affine) -> Affine:

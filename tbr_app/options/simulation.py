@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from tbr_app.options.declaration import OptionError, Options, declared, option
+from tbr_app.options.declaration import OptionError, Options, declared, is_number, option
+from tbr_app.wording import short
 
-STEP, STEADY = "step", "steady"
+STEP, STEADY, PEAK = "step", "steady", "peak"
 NOT_UNDER_MPI = (
     "simulation cannot be combined with solver.backend: petsc. Remove it, and run the reduced "
     "model with tbr simulate."
@@ -16,7 +17,8 @@ NOT_UNDER_MPI = (
 Inputs = Annotated[Any, "a table's path, STEP, or (times, values)"]
 State = Annotated[Any, "a number, a file's path, or STEADY"]
 Headings = Annotated[Any, "a heading or a column's number, by the name of an input or by time"]
-Times = Annotated[Any, "a list of seconds"]
+Times = Annotated[Any, "a list of seconds, and PEAK"]
+Limits = Annotated[Any, "a number, or one by the name of each output"]
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,13 @@ class Simulation(Options):
         example=60,
     )
     fields: Times | None = option(
-        None, "Times at which all states are compared.", "simulation.fields", example=[5, 600]
+        None,
+        "Times at which all states are compared, or peak.",
+        "simulation.fields",
+        example=[5, 600],
     )
-    simulation_atol: float | None = option(
-        None, "The largest difference of an output.", "simulation.atol", example=0.1
+    simulation_atol: Limits | None = option(
+        None, "The largest difference of an output, or one by name.", "simulation.atol", example=0.1
     )
     field_atol: float | None = option(
         None, "The largest difference of a state then.", "simulation.field_atol", example=0.5
@@ -47,6 +52,12 @@ class Simulation(Options):
         "The table's headings, where they are not the inputs' names.",
         "simulation.columns",
         example="{time: Timestamp, P1: Power}",
+    )
+    period: float | None = option(
+        None,
+        "The seconds between the rows of a table without times.",
+        "simulation.period",
+        example=0.01,
     )
 
     def __post_init__(self) -> None:
@@ -61,6 +72,14 @@ class Simulation(Options):
             raise OptionError("columns", "must give inputs their headings, as in {'P1': 'Power'}.")
         if self.columns and (is_word(self.inputs, STEP) or isinstance(self.inputs, tuple | list)):
             raise OptionError("columns", "is for a table, and inputs names none. Remove it.")
+        if self.period and (is_word(self.inputs, STEP) or isinstance(self.inputs, tuple)):
+            raise OptionError("period", "is for a table without times, and inputs has times.")
+        atol = self.simulation_atol
+        limits: list[Any] = [*atol.values()] or [atol] if isinstance(atol, Mapping) else [atol]
+        for limit in () if atol is None else limits:
+            if not (is_number(limit) and limit > 0):
+                rule = "be above 0" if is_number(limit) else "be a number, or one for each output"
+                raise OptionError("simulation_atol", f"must {rule}, not {short(repr(limit))}.")
         if self.field_atol is not None and self.fields is None:
             raise OptionError("fields", "is missing, and field_atol needs it. List the times.")
 

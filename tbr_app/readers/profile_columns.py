@@ -1,4 +1,4 @@
-"""Which column of a table is the time, and which drives each input."""
+"""Which column of a table is the time, and which sets each input and parameter."""
 
 import re
 from collections import Counter
@@ -9,19 +9,23 @@ from tbr_app.errors import InputError
 from tbr_app.models.metadata import has_names
 from tbr_app.models.units import NO_UNIT, Label, is_unit, plain
 from tbr_app.readers.formats.headed_table import HeadedTable
+from tbr_app.readers.formats.table_texts import Kind
 from tbr_app.readers.profile_times import may_head_the_time, names_the_time, seconds_in
 from tbr_app.wording import count, listed, nearest, short
 
 TIME = "time"  # its key in simulation.columns
+_DATE = re.compile(r"(?i)(date|datum|day)\b")
 
 
 class Columns(NamedTuple):
-    time: int
+    time: int | None  # None for a table without times
     inputs: list[int]
+    parameters: dict[str, int]  # those that have a column
     headings: list[str]  # of all columns; empty texts if the table has no names
     unit_rows: list[list[str]]
     is_time_chosen: bool  # in simulation.columns
     notes: list[str]
+    date: int | None = None  # where it stands apart from the clock
 
 
 class Header:
@@ -56,71 +60,72 @@ class Header:
 
 
 def find_columns(
-    table: HeadedTable, names: Sequence[str], given: Mapping[str, str], parameters: Sequence[str]
+    table: HeadedTable,
+    names: Sequence[str],
+    given: Mapping[str, str],
+    parameters: Sequence[str],
+    has_times: bool = True,
 ) -> Columns:
-    """`given` is simulation.columns: a heading or a column's number, for the time or an input."""
-    chosen, chosen_time = _by_input(given, names)
+    """`given` is simulation.columns: a heading or a column's number, for the time or a name."""
+    every, m = [*names, *parameters], len(names)
+    chosen, chosen_time = _by_name(given, every)
     wanted = [chosen.get(k, name) for k, name in enumerate(names)]
     line, header, unit_rows = _header(table, [*wanted, *given.values()])
-    places: list[int | None] = [None] * len(names)
+    places: list[int | None] = [None] * len(every)
     for k, heading in chosen.items():
-        places[k] = _chosen_column(header, heading)
-    time = None if chosen_time is None else _chosen_column(header, chosen_time)
-    _place_by_name(header, names, places, time)
-    _require_no_parameter(header, parameters, [*places, time])
-    time = _time_column(header, line, places) if time is None else time
-    others = [k for k in range(len(header.cells)) if k != time]
-    notes = [f"The time is taken from the column headed {header.cells[time]}."] * (time > 0)
+        places[k] = _chosen_column(header, heading, table.places)
+    time = None if chosen_time is None else _chosen_column(header, chosen_time, table.places)
+    _place_by_name(header, every, places, time)
+    kinds = {k: own.kind for k, own in table.texts.items()}
+    if not has_times:
+        _require_no_time(header, places, kinds, time)
+    elif time is None:
+        time = _time_column(header, line, places, kinds)
+    time, date = _with_its_date(header, kinds, time)
+    varied = {name: k for name, k in zip(parameters, places[m:], strict=True) if k is not None}
+    free = [k for k in range(len(header.cells)) if k not in (time, date, *varied.values())]
+    others, places = [k for k in free if kinds.get(k, Kind.NUMBER) is Kind.NUMBER], places[:m]
+    notes = [f"The time is taken from the column headed {header.cells[time]}."] if time else []
     if None in places:
-        _require_positions_serve(header, line, names, places, others)
+        _require_positions_serve(header, line, names, places, others, has_times)
         if any(header.cells[k] for k in others):
             pairs = (f"{header.cells[k]} is {name}" for k, name in zip(others, names, strict=True))
             notes.append(f"The inputs have no names, so columns go by position: {listed(pairs)}.")
         inputs = others
     else:
         inputs = [place for place in places if place is not None]
-        if unused := [header.cells[k] or f"column {k + 1}" for k in sorted({*others} - {*inputs})]:
-            notes.append(f"No input is named {listed(map(short, unused))}, so that is left out.")
+    if unused := [header.cells[k] or f"column {k + 1}" for k in sorted({*free} - {*inputs})]:
+        notes.append(f"No input is named {listed(map(short, unused))}, so that is left out.")
     headings = [*header.cells]
     for text in given.values():
-        column, label = _chosen_column(header, text), Label.of(text)
+        column, label = _chosen_column(header, text, table.places), Label.of(text)
         if label.is_bracketed and plain(text) != plain(header.cells[column]):
             headings[column] += f" [{label.suffix}]"  # the user says which unit it is in
-    return Columns(time, inputs, headings, unit_rows, chosen_time is not None, notes)
+    return Columns(time, inputs, varied, headings, unit_rows, chosen_time is not None, notes, date)
 
 
 def frame_columns(
     headings: list[str], names: Sequence[str], parameters: Sequence[str]
-) -> list[int]:
-    """The column of a data frame for each input. The time is given apart from it."""
-    header = Header(headings)
-    places: list[int | None] = [None] * len(names)
-    _place_by_name(header, names, places, None)
-    _require_no_parameter(header, parameters, places)
-    is_in_order = all(place in (None, k) for k, place in enumerate(places))
-    if None in places and (has_names(names) or len(headings) != len(names) or not is_in_order):
+) -> tuple[list[int], dict[str, int]]:
+    """The columns of a data frame for the inputs and parameters. The time is given apart."""
+    places: list[int | None] = [None] * (len(names) + len(parameters))
+    _place_by_name(Header(headings), [*names, *parameters], places, None)
+    pairs = zip(parameters, places[len(names) :], strict=True)
+    varied, places = {name: k for name, k in pairs if k is not None}, places[: len(names)]
+    if None not in places:
+        return [place for place in places if place is not None], varied
+    others = [k for k in range(len(headings)) if k not in varied.values()]
+    is_in_order = all(place in (None, k) for place, k in zip(places, others, strict=False))
+    if has_names(names) or len(others) != len(names) or not is_in_order:
         raise InputError(
             f"inputs has the columns {listed(headings)}, and the model's inputs are "
             f"{listed(names)}. Rename the columns, and keep any unit in brackets after the name."
         )
-    return [k if place is None else place for k, place in enumerate(places)]
+    return others, varied
 
 
-def _require_no_parameter(
-    header: Header, parameters: Sequence[str], taken: list[int | None]
-) -> None:
-    for name in parameters:
-        if found := [k for k in header.columns_of(name) if k not in taken]:
-            raise InputError(
-                f"The column {short(header.cells[found[0]])} has the name of the parameter {name}, "
-                "but a parameter cannot change during a simulation. Remove the column. For one "
-                f"constant value, set its nominal in the config, or --parameter {name}=... for "
-                "tbr simulate."
-            )
-
-
-def _by_input(given: Mapping[str, str], names: Sequence[str]) -> tuple[dict[int, str], str | None]:
-    """The headings that were chosen for inputs, by their places, and that for the time."""
+def _by_name(given: Mapping[str, str], names: Sequence[str]) -> tuple[dict[int, str], str | None]:
+    """The headings that were chosen for these names, by their places, and that for the time."""
     known, chosen, time = Header([*names]), dict[int, str](), None
     for key, heading in given.items():
         if len(found := known.columns_of(key)) == 1:
@@ -129,8 +134,8 @@ def _by_input(given: Mapping[str, str], names: Sequence[str]) -> tuple[dict[int,
             time = heading
         else:
             raise InputError(
-                f"simulation.columns has {short(key)}, which is neither the time nor one input of "
-                f"the model. {nearest(key, [TIME, *names])}"
+                f"simulation.columns has {short(key)}, which is neither the time nor one input or "
+                f"parameter of the model. {nearest(key, [TIME, *names])}"
             )
     return chosen, time
 
@@ -197,11 +202,12 @@ def _require_no_stray_header(table: HeadedTable, wanted: list[str], header: int 
             )
 
 
-def _chosen_column(header: Header, heading: str) -> int:
+def _chosen_column(header: Header, heading: str, places: list[int]) -> int:
+    """A number counts all columns of the file, of which the header has those at `places`."""
     found = header.columns_of(heading) if heading.strip() else []
     place = label.stem if (label := Label.of(heading)).is_bracketed else heading
-    if not found and place.isdecimal() and 1 <= int(place[:9]) <= len(header.cells):
-        return int(place) - 1
+    if not found and place.isdecimal() and int(place[:9]) - 1 in places:
+        return places.index(int(place[:9]) - 1)
     if not found:
         choice = nearest(heading, filter(None, header.cells))
         raise InputError(
@@ -240,12 +246,53 @@ def _place_by_name(
         taken.add(places[k])
 
 
-def _time_column(header: Header, line: int, places: list[int | None]) -> int:
+def _require_no_time(
+    header: Header, places: list[int | None], kinds: dict[int, Kind], time: int | None
+) -> None:
+    """A clock may stay, since it can be too coarse for the rows."""
+    for k, cell in enumerate(header.cells):
+        is_plainly_so = _is_t(cell) if k == 0 and not names_the_time(cell) else _is_time(cell)
+        if k == time or (is_plainly_so and k not in places and k not in kinds):
+            raise InputError(
+                f"simulation.period is for a table without times, and this one has the column "
+                f"{short(cell) or k + 1}. Remove one of the two."
+            )
+
+
+def _is_t(heading: str) -> bool:
+    return plain(Label.of(heading).stem) == "t"
+
+
+def _is_time(heading: str) -> bool:
+    return names_the_time(heading) and may_head_the_time(heading)
+
+
+def _with_its_date(
+    header: Header, kinds: dict[int, Kind], time: int | None
+) -> tuple[int | None, int | None]:
+    """The column of the clock, and that of the date if there is one."""
+    clocks = [k for k, kind in kinds.items() if kind is Kind.CLOCK]
+    if time is not None and kinds.get(time) is Kind.DATE and len(clocks) == 1:
+        return clocks[0], time
+    if time not in clocks:
+        return time, None
+    dates = [k for k, kind in kinds.items() if kind is Kind.DATE]
+    dates = dates or [k for k, x in enumerate(header.cells) if _DATE.match(x) and k not in clocks]
+    return time, min(dates, key=lambda k: abs(k - time), default=None)
+
+
+def _time_column(
+    header: Header, line: int, places: list[int | None], kinds: dict[int, Kind]
+) -> int:
+    """A clock goes before a column of numbers, and that before a bare date."""
     taken = {*places}
-    free = {k: cell for k, cell in enumerate(header.cells) if k not in taken}
-    times = [k for k, cell in free.items() if names_the_time(cell) and may_head_the_time(cell)]
+    clocks, dates = ([k for k in kinds if kinds[k] is own] for own in (Kind.CLOCK, Kind.DATE))
+    if len(clocks) == 1 or 0 in clocks:
+        return clocks[0]
+    free = {k: cell for k, cell in enumerate(header.cells) if k not in {*taken, *dates}}
+    times = [k for k, cell in free.items() if _is_time(cell)]
     first = header.cells[0]
-    if 0 in times or (0 in free and plain(Label.of(first).stem) == "t"):
+    if 0 in times or (0 in free and _is_t(first)):
         return 0
     if len(times) == 1:
         return times[0]
@@ -253,16 +300,23 @@ def _time_column(header: Header, line: int, places: list[int | None]) -> int:
     has_parts = sum(len(cell) > 2 and bool(seconds_in(cell)) for cell in free.values()) > 1
     if 0 in free and may_head_the_time(first) and not times and not has_parts:
         return 0
+    if len(dates) == 1 and not (times or clocks or any(map(seconds_in, free.values()))):
+        return dates[0]
     finding = f"the input {short(first)}" if 0 in taken else repr(short(first))
     raise InputError(
-        f"Line {line} starts with {finding}, and no one column is plainly the time. A profile "
-        "needs the time as a number, and dates or counts of samples are not read. Head it as in "
-        "'time [s]', or name it in simulation.columns, as in {time: HEADING}."
+        f"Line {line} starts with {finding}, and no one column is plainly the time. Head it as in "
+        "'time [s]', or name it in simulation.columns, as in {time: HEADING}. For a table without "
+        "times, or with counts of samples, set simulation.period to the seconds between rows."
     )
 
 
 def _require_positions_serve(
-    header: Header, line: int, names: Sequence[str], places: list[int | None], others: list[int]
+    header: Header,
+    line: int,
+    names: Sequence[str],
+    places: list[int | None],
+    others: list[int],
+    has_times: bool,
 ) -> None:
     """They do if the table or the model has no names, and no named input stands elsewhere."""
     missing = [name for name, place in zip(names, places, strict=True) if place is None]
@@ -274,7 +328,8 @@ def _require_positions_serve(
     if not any(unused) and len(missing) == len(names):
         raise InputError(
             f"Line {line} has {count(len(header.cells), 'column of numbers')}. A profile needs "
-            f"the time, and then {count(len(names), 'column')} for the inputs {listed(names)}."
+            f"{'the time, and then ' * has_times}{count(len(names), 'column')} for the inputs "
+            f"{listed(names)}.{' Without times, set simulation.period.' * has_times}"
         )
     example = f'simulation.columns={{"{missing[0]}": "HEADING"}}'
     advice = (

@@ -1,5 +1,6 @@
 """Reads what is to be simulated, and checks it against the model before any work."""
 
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -9,29 +10,39 @@ from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import EPS, checked_matrix, dense
+from tbr_app.models.affine import Affine
 from tbr_app.models.metadata import metadata_of, port_names
-from tbr_app.options.simulation import STEADY, STEP, Simulation, is_word
+from tbr_app.options.parameters import Parameter
+from tbr_app.options.simulation import PEAK, STEADY, STEP, Simulation, is_word
 from tbr_app.readers.draft import Numbering
-from tbr_app.readers.profile_columns import Columns, frame_columns
-from tbr_app.readers.profiles import in_units_of_the_model, read_profile
+from tbr_app.readers.profile_columns import Columns, Header, frame_columns
+from tbr_app.readers.profiles import (
+    ProfileFile,
+    in_units_of_the_model,
+    read_profile,
+    require_in_range,
+)
 from tbr_app.readers.states import read_state
 from tbr_app.runtime.memory import require_memory
 from tbr_app.simulation.profile import Profile
 from tbr_app.simulation.scenario import Scenario
+from tbr_app.wording import listed, nearest, short
 
 COPIES_OF_THE_FIELDS = 6  # of both models, of the look before, and their differences
 
 
 def scenario_for(
     fom: Any,
+    terms: Affine | None,
     options: Simulation,
     decimal: str | None = None,
     numbering: Numbering | None = None,
 ) -> Scenario | None:
-    """`decimal` and `numbering` say how to understand files."""
+    """`terms` are those of its parameters. `decimal` and `numbering` say how to read files."""
     if options.inputs is None or isinstance(options.inputs, Scenario):
         return options.inputs
-    (profile, notes), warnings = profile_for(fom, options, decimal), []
+    (profile, notes), warnings = profile_for(fom, terms, options, decimal), []
+    require_a_duration(profile)
     is_steady = is_word(options.initial_state, STEADY)
     state = None if is_steady else _state(fom, options.initial_state, decimal, numbering)
     if (profile.values == profile.values[0]).all() and is_steady:
@@ -44,59 +55,128 @@ def scenario_for(
     times = _field_times(options.fields, profile)
     size = 8 * COPIES_OF_THE_FIELDS * fom.order * len(times)
     require_memory(f"Comparing {len(times)} fields", size, "List fewer times in simulation.fields")
-    limits = options.simulation_atol, options.field_atol
-    return Scenario(profile, state, is_steady, times, *limits, notes, warnings)
+    names = port_names(metadata_of(fom).output_names, fom.dim_output, "output")
+    limits = _limits(options.simulation_atol, names)
+    if np.isfinite(limits).any() and (free := [*np.array(names)[np.isinf(limits)]]):
+        notes.append(f"simulation.atol sets no limit for {listed(free)}.")
+    start = state, is_steady, isinstance(fom, SecondOrderModel)
+    return Scenario(profile, *start, times, names, limits, options.field_atol, notes, warnings)
 
 
-def profile_for(model: Any, options: Simulation, decimal: str | None) -> tuple[Profile, list[str]]:
-    """The inputs of this model over time, and notes on how they were read."""
+def profile_for(
+    model: Any,
+    terms: Affine | None,
+    options: Simulation,
+    decimal: str | None = None,
+    fixed: Collection[str] = (),
+    courses: Mapping[str, Any] | None = None,
+) -> tuple[Profile, list[str]]:
+    """The inputs and parameters of this model over time, and notes on how they were read.
+
+    The user has given the `fixed` parameters one value, and those of `courses` one for each time.
+    """
     given, duration, own = options.inputs, options.duration, metadata_of(model)
     names = port_names(own.input_names, model.dim_input, "input")
+    known = [each.name for each in terms.parameters] if terms else own.parameter_names
     if is_word(given, STEP):
         return Profile.step(len(names), duration or 0.0), []
     if isinstance(given, str | PathLike):
-        found = read_profile(
-            given,
-            names,
-            decimal,
-            units=own.input_units,
-            columns={str(key): str(heading) for key, heading in (options.columns or {}).items()},
-            parameters=own.parameter_names,
-        )
-        profile, notes = Profile(found.times, found.inputs), found.notes
+        columns = {str(key): str(heading) for key, heading in (options.columns or {}).items()}
+        reading = {"units": own.input_units, "columns": columns, "period": options.period}
+        found = read_profile(given, names, decimal, parameters=known, **reading)  # type: ignore[arg-type]
+    elif options.period:
+        times = options.period * np.arange(len(given) if np.ndim(given) else 0)  # type: ignore[arg-type]
+        found = _from_arrays(times, given, names, own.input_units, known)
     elif isinstance(given, tuple | list) and len(given) == 2:
-        profile, notes = profile_from(model, *given)
+        found = _from_arrays(given[0], given[1], names, own.input_units, known)
     else:
-        raise InputError("inputs must be a table's path, 'step', or a pair (times, values).")
+        raise InputError(
+            "inputs must be a table's path, 'step', (times, values), or values with a period."
+        )
+    notes = found.notes
+    for name in [name for name in found.parameters if name in fixed or name in (courses or {})]:
+        notes.append(f"The column {name} is left out, since that parameter was given as well.")
+        del found.parameters[name]
+    for name, course in (courses or {}).items():
+        if np.shape(course) != found.times.shape:
+            raise InputError(f"The parameter {name} needs one number, or one for each time.")
+        found.parameters[name] = Profile.checked(found.times, np.c_[course], 1).values[:, 0]
+    try:
+        profile = _with_parameters(found, terms, notes)
+    except InputError as error:
+        raise error if found.lines is None else InputError(f"{given}: {error}") from None
     if duration and duration > profile.duration:
         notes.append(f"The inputs are held at their last values from {profile.times[-1]:g} s on.")
-    profile = profile.lasting(duration) if duration else profile
+    return profile.lasting(duration) if duration else profile, notes
+
+
+def require_a_duration(profile: Profile) -> None:
     if not profile.duration:
         raise InputError("The inputs have only one time. Add their end, or give a duration.")
-    return profile, notes
 
 
-def profile_from(model: Any, times: Any, values: Any) -> tuple[Profile, list[str]]:
-    """With notes. The names of a series and of a data frame's columns are read as headings."""
-    own = metadata_of(model)
-    names = port_names(own.input_names, model.dim_input, "input")
-    headings, places = [""] * len(names), [*range(len(names))]
+def _with_parameters(found: ProfileFile, terms: Affine | None, notes: list[str]) -> Profile:
+    if found.parameters and terms is None:
+        raise InputError(
+            f"A column has the name of the parameter {next(iter(found.parameters))}, but this "
+            "model has that at a fixed value. Take the model with its parameters, which a result "
+            "folder has as rom_parametric.mat, or remove the column."
+        )
+    varied: list[Parameter] = (
+        [x for x in terms.parameters if x.name in found.parameters] if terms else []
+    )
+    for each in varied:
+        assert terms is not None
+        require_in_range(found, each)
+        low, high = (f(found.parameters[each.name]) for f in (np.min, np.max))
+        mass = "M" if terms.is_second_order else "E"
+        if low < high and each.name in terms.matrices[mass] and not terms.period:
+            raise InputError(
+                f"The parameter {each.name} changes over time, and has a term in {mass}. The "
+                f"matrices do not say whether the state or {mass} times it stays continuous then, "
+                f"as a temperature or its heat would. Keep {each.name} constant."
+            )
+        notes.append(
+            f"The parameter {each.name} follows its column, between {low:.6g} and {high:.6g}."
+        )
+    values = np.column_stack([found.inputs, *(found.parameters[each.name] for each in varied)])
+    return Profile(found.times, values, tuple(each.name for each in varied))
+
+
+def _from_arrays(
+    times: Any, values: Any, names: list[str], units: Sequence[str] | None, parameters: list[str]
+) -> ProfileFile:
+    """The names of a series and of a data frame's columns are read as headings."""
+    headings, places, varied = [""] * len(names), [*range(len(names))], dict[str, int]()
     is_series = hasattr(values, "iloc") and values.ndim == 1
     if is_series and any(map(_heading, values.index[:1])):  # a row, for constant inputs
         headings = [*map(_heading, values.index)]
-        places = frame_columns(headings, names, own.parameter_names)
-        values = values.iloc[places]
+        places, varied = frame_columns(headings, names, parameters)
+        values = values.iloc[[*places, *varied.values()]]
     elif is_series and len(names) == 1:
         headings = [_heading(values.name)]
     elif any(map(_heading, labels := [*getattr(values, "columns", ())])):
         headings = [*map(_heading, labels)]
-        places = frame_columns(headings, names, own.parameter_names)
-        values = values[[labels[k] for k in places]]
-    given = Profile.checked(times, values, len(names))
+        places, varied = frame_columns(headings, names, parameters)
+        values = values[[labels[k] for k in (*places, *varied.values())]]
+    given = Profile.checked(times, values, len(names) + len(varied))
     headings.append(_heading(getattr(times, "name", None)) or "time [s]")
-    columns = Columns(len(headings) - 1, places, headings, [], True, [])
-    found = in_units_of_the_model(given.times, given.values, columns, names, own.input_units)
-    return Profile(found.times, found.inputs), found.notes
+    columns = Columns(len(headings) - 1, places, varied, headings, [], True, [])
+    return in_units_of_the_model(given.times, given.values, columns, names, units)
+
+
+def _limits(given: Any, names: list[str]) -> np.ndarray:
+    if not isinstance(given, Mapping):
+        return np.full(len(names), given or np.inf, float)
+    limits, header = np.full(len(names), np.inf), Header(names)
+    for name, limit in given.items():
+        if not (found := header.columns_of(str(name))):
+            raise InputError(
+                f"simulation.atol has {short(str(name))}, which is no output of the model. "
+                f"{nearest(name, names)}"
+            )
+        limits[found] = np.minimum(limits[found], limit)
+    return limits
 
 
 def _heading(label: Any) -> str:
@@ -134,10 +214,13 @@ def _state(
 
 
 def _field_times(given: Any, profile: Profile) -> np.ndarray:
+    """NaN stands for the peak."""
     try:
-        times = np.array([] if given is None else given, dtype=float).ravel()
+        items = np.array([] if given is None else given, dtype=object).ravel()
+        is_peak = np.array([is_word(item, PEAK) for item in items], bool)
+        times = np.where(is_peak, profile.times[0], items).astype(float)
     except (TypeError, ValueError):
-        raise InputError(f"fields must list times in seconds, not {given!r}.") from None
+        raise InputError(f"fields must list times in seconds or peak, not {given!r}.") from None
     start, end = profile.times[[0, -1]]
     inside = np.clip(times, start, end)
     if len(outside := times[~(np.abs(times - inside) <= 4 * EPS * np.abs(inside))]):
@@ -145,4 +228,4 @@ def _field_times(given: Any, profile: Profile) -> np.ndarray:
             f"simulation.fields has the time {outside[0]:g}, but the simulation runs from "
             f"{start:g} to {end:g} s. Change it, or set simulation.duration."
         )
-    return inside
+    return np.where(is_peak, np.nan, inside)

@@ -3,15 +3,21 @@
 The initial state joins the model as further inputs, and what the fields lack as further outputs.
 That model is reduced as any other, and then loses those ports again. Its bound and its proof hold
 for the ports that stay; the error is measured anew.
+
+The result is settled on the outputs alone. Only then are the fields compared, and a larger model
+that they need stands beside the result.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from tbr_app.checks.verdict import Proof
 from tbr_app.errors import InputError, RequirementNotMet
+from tbr_app.models.affine import Affine, affine_of, dense_first_order
+from tbr_app.options.parameters import Values
 from tbr_app.reduction.growth import Attempt, Round, absolute, next_round
 from tbr_app.reduction.job import Job
 from tbr_app.reduction.methods.truncation import AS_GOOD_AS_EXACT, ROUNDING_PEAKS
@@ -19,12 +25,13 @@ from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
 from tbr_app.reduction.validating import measured
 from tbr_app.simulation.comparison import compared
-from tbr_app.simulation.ports import with_ports
+from tbr_app.simulation.ports import with_further_ports, with_ports
 from tbr_app.simulation.projected import ProjectedResponse
 from tbr_app.simulation.response import FullResponse, Progress
 from tbr_app.simulation.scenario import Scenario
 from tbr_app.simulation.start import start_of
 from tbr_app.simulation.stepped import FullRecursion, SteppedResponse
+from tbr_app.simulation.varying_response import VaryingResponse
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import explicit_matrices
 from tbr_app.validation.goal import Goal
@@ -34,6 +41,18 @@ MOST_ROUNDS = 12
 # The rounds end when so many in a row have not lowered the best excess to this share of itself.
 PATIENCE, PROGRESS = 3, 0.8
 OF_OTHER_WEIGHTS = "the simulation has changed the ports or the band, and with them the weights"
+
+OF_A_LARGER_MODEL = (
+    "The fields come from a larger model, of order {}. The reduced model keeps its order {}. With "
+    "output.bases, the larger one is stored as field_rom.mat, with field_bases.mat."
+)
+
+
+class Stop(NamedTuple):
+    """Why the rounds ended without a model that passes."""
+
+    is_capped: bool
+    obstacle: str
 
 
 class InTime:
@@ -50,35 +69,72 @@ class InTime:
         self._plan, self._job, self._reduce = plan, job, reduce
         self._scenario, self._progress = scenario, progress
         self._fom, self._request = plan.fom, plan.request
+        self._varying = plan.affine if scenario.profile.parameters else None
+        self._visited = _visited(plan.affine, scenario)
+        self._at_first = self._varying.at(self._visited[0]) if self._varying else plan.fom
         # The refusals of these two come before the work.
-        start_of(plan.fom, scenario, plan.request.offset)
+        start_of(self._at_first, scenario, plan.request.offset)
         self._recursion = (
-            FullRecursion(plan.fom, scenario, plan.solver.backend)
+            FullRecursion(self._at_first, scenario, plan.solver.backend)
             if plan.fom.sampling_time
             else None
         )
 
     def run(self) -> Reduction:
         self._prepare(self._reduce(self._plan))
-        best = last = self._attempt(self._first_round())
-        waited, obstacle = 0, ""
+        judged: list[Reduction] = []
+
+        def passes(attempt: Attempt) -> bool:
+            judged[:] = [self._judged(attempt)]
+            return judged[0].verdict.met
+
+        first = self._attempt(self._first_round(), self._visited[:1])
+        best, stop = self._grown(first, passes)
+        result = self._judged(best, *stop) if stop else judged[0]
+        return self._with_fields(result, best) if len(self._scenario.field_times) else result
+
+    def _grown(
+        self, last: Attempt, passes: Callable[[Attempt], bool]
+    ) -> tuple[Attempt, Stop | None]:
+        """An attempt that passes, or else the best."""
+        best, waited, obstacle = last, 0, ""
         for _ in range(MOST_ROUNDS if self._first.verdict.met and not self._request.order else 0):
-            result = self._judged(last) if last.excess <= 1 else None
-            if result and result.verdict.met:
-                return result
+            if last.excess <= 1 and passes(last):
+                return last, None
             if waited >= PATIENCE or last.comparison.limit_in_doubt or self._is_capped(last):
                 break
             if (asked := next_round(last, waited > 0, self._input_size(last.asked))) is None:
                 break
             try:
-                last = self._attempt(asked)
+                last = self._attempt(asked, self._visited)
             except (InputError, RequirementNotMet) as error:
                 obstacle = f"A larger model could not be made. {error}"
                 break
             waited = 0 if last.excess < PROGRESS * best.excess else waited + 1
             best = min(last, best, key=lambda attempt: max(attempt.excess, 1))
         obstacle = obstacle or f"Models up to order {last.inner.order} did no better."
-        return self._judged(best, self._is_capped(last), obstacle)
+        return best, Stop(self._is_capped(last), obstacle)
+
+    def _with_fields(self, result: Reduction, own: Attempt) -> Reduction:
+        """`own` is the attempt that has become the result."""
+        with self._job.watch.timing("simulation"):
+            self._full.watch_fields(self._scenario.field_times)
+        best, evidence = self._compared(own.asked, own.inner), result.evidence
+        if best.comparison.field_excess > 1 and result.verdict.met:
+            best, stop = self._grown(best, lambda _: True)
+            if stop and best.comparison.field_excess > 1:
+                evidence = replace(
+                    evidence, is_capped=stop.is_capped, obstacle_to_growth=stop.obstacle
+                )
+        evidence = replace(evidence, simulation=own.comparison.with_fields_of(best.comparison))
+        if best.inner is own.inner:
+            return replace(result, evidence=evidence)
+        larger = replace(best.inner, rom=best.inner.parametric or best.rom, x0=self._x0(best))
+        notes = [*result.own_notes, OF_A_LARGER_MODEL.format(larger.order, result.order)]
+        return replace(result, evidence=evidence, field_model=larger, own_notes=notes)
+
+    def _x0(self, attempt: Attempt) -> np.ndarray | None:
+        return attempt.x0 if self._scenario.is_steady or self._scenario.state is not None else None
 
     def _is_capped(self, last: Attempt) -> bool:
         is_at_the_limit = last.inner.order == self._request.max_order
@@ -89,13 +145,13 @@ class InTime:
         top = float(asked.request.band[1]) if asked.request.band else 0.0
         of_the_start = np.where(self._start.is_held, 1, top) / self._weights
         return float(
-            np.linalg.norm([*np.abs(self._scenario.profile.values).max(axis=0), *of_the_start])
+            np.linalg.norm([*np.abs(self._scenario.profile.inputs).max(axis=0), *of_the_start])
         )
 
     def _prepare(self, first: Reduction) -> None:
         assert first.validation is not None
         self._first, found, request = first, first.validation, self._request
-        self._start = start_of(self._fom, self._scenario, self._growth(found))
+        self._start = start_of(self._at_first, self._scenario, self._growth(found))
         with self._job.watch.timing("simulation"):
             self._full = self._full_response(found)
             # Each load gets the model's own gain, and so the accuracy that was asked for.
@@ -118,8 +174,12 @@ class InTime:
 
     def _full_response(self, found: Validation) -> FullResponse:
         if self._recursion:
-            return SteppedResponse(self._recursion, self._start, self._progress)
+            return SteppedResponse(self._recursion, self._varying, self._start, self._progress)
         backend = self._plan.solver.backend
+        if self._varying:
+            return VaryingResponse(
+                self._varying, self._scenario, self._start, backend, found, self._progress
+            )
         return ProjectedResponse(
             self._fom, self._scenario, self._start, self._request, backend, found, self._progress
         )
@@ -130,22 +190,36 @@ class InTime:
             request = absolute(request, self._first)
         return Round(request, np.zeros((self._fom.order, 0)))
 
-    def _attempt(self, asked: Round) -> Attempt:
-        fom, loads, inner = self._fom, self._start.loads * self._weights, self._first
-        m, p, further = fom.dim_input, fom.dim_output, loads.shape[1] + asked.sensors.shape[1]
-        if further or asked.request is not self._request:
-            model = with_ports(fom, np.eye(m), np.eye(p), loads, asked.sensors) if further else fom
-            request = replace(asked.request, compare_orders=())
-            inner = self._reduce(replace(self._plan, fom=model, request=request, gramians=None))
-        rom = inner.rom
-        A, B, C, D = explicit_matrices(rom).values()
+    def _attempt(self, asked: Round, visited: tuple[Values, ...]) -> Attempt:
+        fom, affine, loads = self._fom, self._plan.affine, self._start.loads * self._weights
+        further = loads.shape[1] + asked.sensors.shape[1]
+        if not further and asked.request is self._request:
+            return self._compared(asked, self._first)
         if further:
+            fom = with_ports(
+                fom, np.eye(fom.dim_input), np.eye(fom.dim_output), loads, asked.sensors
+            )
+            affine = affine and with_further_ports(affine, loads, asked.sensors)
+        request = replace(asked.request, compare_orders=())
+        plan = replace(self._plan, fom=fom, request=request, gramians=None)
+        return self._compared(asked, self._reduce(replace(plan, affine=affine, visited=visited)))
+
+    def _compared(self, asked: Round, inner: Reduction) -> Attempt:
+        m, p, rom = self._fom.dim_input, self._fom.dim_output, inner.rom
+        A, B, C, D = explicit_matrices(rom).values()
+        if D.shape != (p, m):
             rom = with_ports(rom, np.eye(B.shape[1], m), np.eye(p, len(C)))
         self._progress(f"reduced model, order {len(A)}")
         with self._job.watch.timing("simulation"):
-            own = DenseModel(A, B[:, :m], C[:p], D[:p, :m])
-            x0 = self._start.state(own, B[:, m:] / self._weights, self._scenario.profile.values[0])
-            V = inner.V.to_numpy()[: fom.order]
+            at_first, loads = DenseModel(A, B[:, :m], C[:p], D[:p, :m]), B[:, m:] / self._weights
+            own: DenseModel | Affine = at_first
+            if self._varying:  # its E is the identity at the nominal values
+                own = dense_first_order(affine_of(inner.parametric))
+                E, A, B = (own.matrix(role, self._visited[0]) for role in "EAB")
+                A, B, loads = (np.linalg.solve(E, X) for X in (A, B, loads))
+                at_first = replace(at_first, A=A, B=B)
+            x0 = self._start.state(at_first, loads, self._scenario.profile.inputs[0])
+            V = inner.V.to_numpy()[: self._fom.order]
             comparison = compared(self._full, self._scenario, own, x0, V, self._static_at(inner))
         return Attempt(asked, inner, rom, x0, comparison)
 
@@ -158,7 +232,7 @@ class InTime:
 
     def _judged(self, attempt: Attempt, is_capped: bool = False, obstacle: str = "") -> Reduction:
         """The attempt as a result, judged against the user's own request on the user's ports."""
-        (asked, inner, rom, x0, comparison), first, request = attempt, self._first, self._request
+        (asked, inner, rom, _, comparison), first, request = attempt, self._first, self._request
         evidence, validation, job = inner.evidence, inner.validation, self._job
         assert validation is not None
         is_of_own_ports = rom is inner.rom and asked.request.band == request.band
@@ -191,18 +265,25 @@ class InTime:
             compared=first.compared,
             own_notes=[*scenario.notes, *inner.own_notes, *self._notes(attempt)],
             own_warnings=[*scenario.warnings, *inner.own_warnings],
-            x0=x0 if scenario.is_steady or scenario.state is not None else None,
+            x0=self._x0(attempt),
         )
 
     def _notes(self, attempt: Attempt) -> list[str]:
         notes, orders = [], (self._first.order, attempt.inner.order)
         if orders[0] != orders[1]:
             notes.append("For the simulation, the order went from {} to {}.".format(*orders))
-        parts = ["the initial state as an input"] * bool(len(self._weights))
-        parts += ["outputs that watch the field"] * bool(attempt.asked.sensors.size)
-        if parts:
+        if len(self._weights):
             notes.append(
-                f"The model was reduced with {' and '.join(parts)}. The Hankel values and any "
-                "bounds are those of that model."
+                "The model was reduced with the initial state as an input. The Hankel values and "
+                "any bounds are those of that model."
             )
         return notes
+
+
+def _visited(model: Affine | None, scenario: Scenario) -> tuple[Values, ...]:
+    """The parameters' first values, and those at which each is lowest and highest."""
+    if model is None:
+        return ()
+    values = scenario.profile.parameter_values(model.parameters)
+    rows = [0, *values.argmin(axis=0), *values.argmax(axis=0)]
+    return tuple(dict.fromkeys(tuple(values[k].tolist()) for k in rows))

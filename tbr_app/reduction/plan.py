@@ -13,6 +13,7 @@ from tbr_app.lyapunov.solution import Gramians
 from tbr_app.models.affine import Affine, affine_of
 from tbr_app.models.metadata import attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
+from tbr_app.options.parameters import Values
 from tbr_app.options.reduction import DEFAULT_RTOL, FINEST_ERROR, Request, Settings, Solver, Sweep
 from tbr_app.options.simulation import Simulation
 from tbr_app.options.weights import WEIGHTS
@@ -55,6 +56,7 @@ class Plan:
     gramians: Gramians | None = None  # that the caller has given
     check: bool = True
     affine: Affine | None = None
+    visited: tuple[Values, ...] = ()  # where a simulation asks this request of the parameters
 
     @property
     def wants_gramians(self) -> bool:

@@ -39,6 +39,7 @@ class Reduction:
     balancing: Figures | None = None  # of any but the standard one; `hsv` then holds its values
     x0: np.ndarray | None = None  # the reduced initial state, if a simulation has one
     parametric: LTIModel | SecondOrderModel | None = None  # with parameters, `rom` is this one
+    field_model: "Reduction | None" = None  # the larger one that gave the fields, if it took one
     # The full model's poles on and beyond the stability limit that its ports do not see.
     dropped_poles: np.ndarray = field(default_factory=lambda: np.empty(0, complex))
     own_notes: list[str] = field(default_factory=list)

@@ -15,9 +15,9 @@ from tbr_app.lyapunov.solution import Gramians
 from tbr_app.options.declaration import declared
 from tbr_app.options.reduction import Request
 from tbr_app.options.weights import WEIGHTS
+from tbr_app.reduction.result import Reduction
 from tbr_app.report.findings import Findings
 from tbr_app.report.response import Response
-from tbr_app.simulation.comparison import Comparison
 from tbr_app.validation.parameters import Study
 from tbr_app.validation.result import Mode, Validation
 
@@ -94,7 +94,7 @@ def summarize(findings: Findings, response: Response, report_seconds: float) -> 
         },
         "gramians": reduction and reduction.gramians and _gramians(reduction.gramians),
         "modes": _modes(validation),
-        "simulation": reduction and reduction.simulation and _simulation(reduction.simulation),
+        "simulation": reduction and reduction.simulation and _simulation(reduction),
         "parameters": findings.verdict.parameters and _parameters(findings.verdict.parameters),
         "balancing": reduction and reduction.balancing and reduction.balancing.summary(),
         "timings": stage_seconds(findings, report_seconds),
@@ -170,11 +170,15 @@ def _modes(validation: Validation) -> dict[str, Any]:
     return {"reduced": listed(validation.modes), "full": reference and listed(reference.modes)}
 
 
-def _simulation(found: Comparison) -> dict[str, Any]:
-    keys = ["max_error", "at_time", "uncertainty", "field_error"]
-    keys += ["field_times", "field_errors", "field_uncertainty"]
-    figures = {key: getattr(found, key) for key in keys}
-    return figures | (dict.fromkeys(keys[3:]) if found.field_error is None else {})
+def _simulation(reduction: Reduction) -> dict[str, Any]:
+    found = reduction.simulation
+    assert found is not None
+    keys = ["max_error", "at_time", "at_output", "uncertainty", "errors"]
+    figures = {key: getattr(found, key) for key in keys} | {"parameters": [*found.varied]}
+    keys = ["field_error", "field_times", "field_errors", "field_uncertainty"]
+    fields = {key: getattr(found, key) for key in keys}
+    fields["field_order"] = (reduction.field_model or reduction).order
+    return figures | (dict.fromkeys(fields) if found.field_error is None else fields)
 
 
 def _gramians(pair: Gramians) -> dict[str, Any]:

@@ -45,6 +45,10 @@ class Stepper:
         for size in (size for size in (1, 2) if poles[size]):
             self._parts.append(_Poles(np.array(poles[size]), B, np.array(firsts[size]), size == 2))
 
+    @property
+    def poles(self) -> np.ndarray:
+        return np.concatenate([np.zeros(0), *map(np.linalg.eigvals, self._form.blocks)])
+
     def run(
         self,
         times: np.ndarray,

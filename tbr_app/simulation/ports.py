@@ -1,5 +1,6 @@
 """A pyMOR model with other ports."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pymor.operators.interface import Operator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
+from tbr_app.models.affine import Affine
 from tbr_app.models.metadata import Metadata, attach, metadata_of
 from tbr_app.models.pins import REDUCED
 from tbr_app.systems.realization import port_vectors
@@ -52,3 +54,18 @@ def with_ports(
     if metadata_of(model).is_circuit:
         attach(other, Metadata(circuit=REDUCED))
     return other
+
+
+def with_further_ports(model: Affine, loads: np.ndarray, sensors: np.ndarray) -> Affine:
+    """As `with_ports` with all of its own ports. The further ones have no terms."""
+
+    def widened(role: str, key: str | None, X: Any) -> Any:
+        if role == "B":
+            return np.hstack([X, loads * (key is None)])
+        if role[0] == "C":
+            return np.vstack([X, sensors.T * (key is None and role == "C")])
+        return np.pad(X, ((0, sensors.shape[1]), (0, loads.shape[1]))) if role == "D" else X
+
+    pairs = model.matrices.items()
+    matrices = {role: {k: widened(role, k, X) for k, X in own.items()} for role, own in pairs}
+    return replace(model, matrices=matrices)

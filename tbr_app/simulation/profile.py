@@ -1,12 +1,14 @@
-"""Inputs over time."""
+"""Inputs and parameters over time."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tbr_app.errors import InputError
+from tbr_app.options.parameters import Parameter
 
 STEP_ROWS = 501  # enough to plot a step response
 # Between its rows, a profile is looked at in about so many points, and in at least one.
@@ -22,7 +24,8 @@ class Profile:
     """Linear between its rows. Two rows with one time make a jump."""
 
     times: np.ndarray
-    values: np.ndarray  # one row for each time
+    values: np.ndarray  # one row for each time: the inputs, and then the parameters
+    parameters: tuple[str, ...] = ()  # the names of those that it sets
 
     @classmethod
     def checked(cls, times: Any, values: Any, ports: int) -> "Profile":
@@ -52,9 +55,20 @@ class Profile:
         return float(self.times[-1] - self.times[0])
 
     @property
+    def inputs(self) -> np.ndarray:
+        return self.values[:, : self.values.shape[1] - len(self.parameters)]
+
+    def parameter_values(self, parameters: Sequence[Parameter]) -> np.ndarray:
+        """A column for each. One that the profile does not set is nominal."""
+        own = dict(zip(self.parameters, self.values.T[self.inputs.shape[1] :], strict=True))
+        columns = [own.get(x.name, np.full(len(self.times), x.nominal)) for x in parameters]
+        return np.reshape(columns, (len(parameters), len(self.times))).T
+
+    @property
     def checksum(self) -> str:
         table = np.column_stack([self.times, self.values]) + 0.0  # so that -0 is 0
-        return hashlib.sha256(table.astype("<f8").tobytes()).hexdigest()
+        names = " ".join(self.parameters).encode()
+        return hashlib.sha256(table.astype("<f8").tobytes() + names).hexdigest()
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """After a jump; and beyond the last row, as there."""
@@ -69,15 +83,14 @@ class Profile:
         end = np.array([self.times[0] + duration])
         whole, _ = self.with_rows(end)
         kept = whole.times <= end
-        return Profile(whole.times[kept], whole.values[kept])
+        return Profile(whole.times[kept], whole.values[kept], self.parameters)
 
     def with_rows(self, times: np.ndarray) -> tuple["Profile", np.ndarray]:
         """The same inputs with further rows, and where the present rows are then."""
         times = np.setdiff1d(times, self.times)
         places = np.searchsorted(self.times, times)
-        finer = Profile(
-            np.insert(self.times, places, times), np.insert(self.values, places, self.at(times), 0)
-        )
+        values = np.insert(self.values, places, self.at(times), 0)
+        finer = Profile(np.insert(self.times, places, times), values, self.parameters)
         return finer, np.arange(len(self.times)) + np.searchsorted(times, self.times)
 
     def in_periods(self, period: float, most_samples: int) -> "Profile":
@@ -95,7 +108,13 @@ class Profile:
         _, firsts, which = np.unique(nearest, return_index=True, return_inverse=True)
         misses = np.abs(places - nearest)
         is_closest = misses == np.minimum.reduceat(misses, firsts)[which]
-        return Profile(np.where(is_closest & (misses <= ON_A_SAMPLE), nearest, places), self.values)
+        places = np.where(is_closest & (misses <= ON_A_SAMPLE), nearest, places)
+        return Profile(places, self.values, self.parameters)
+
+    def sampled(self) -> "Profile":
+        """At each whole time from 0 on."""
+        samples = np.arange(int(self.times[-1]) + 1.0)
+        return Profile(samples, self.at(samples), self.parameters)
 
     def between_rows(self, shortest: float) -> np.ndarray:
         """Times at which a response is looked at, from `shortest` after each corner on."""

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from tbr_app.errors import RequirementNotMet
 from tbr_app.simulation.profile import Profile
-from tbr_app.systems.dense import DenseModel
+from tbr_app.simulation.varying import Run
 
 Progress = Callable[[str], None]
 
@@ -22,22 +23,28 @@ class FullResponse(ABC):
     state_rows: np.ndarray  # the rows of the fields, and then those of the probes
     outputs: np.ndarray
     states: np.ndarray  # a column for each of `state_rows`
-    error = field_error = 0.0  # how far the outputs and the fields may be off
+    errors: np.ndarray  # how far each output may be off
+    field_error = 0.0  # and the fields
+    field_times = np.zeros(0)
 
     @abstractmethod
-    def of_a_small_model(self, model: DenseModel, x0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The `outputs` and `states` of that model, for the same inputs."""
+    def watch_fields(self, times: np.ndarray) -> None:
+        """Keeps the states at these times from now on. NaN stands for the moment of the peak."""
 
     @abstractmethod
+    def of_a_small_model(self, model: Any, x0: np.ndarray) -> Run:
+        """For the same profile. It is a `DenseModel`, or an `Affine` where parameters vary."""
+
     def held_states(self, inputs: np.ndarray) -> np.ndarray:
-        """The states that columns of the profile's inputs hold, at the start's point."""
+        """The states that columns of inputs hold, at the start's point and constant parameters."""
+        raise NotImplementedError
 
     @abstractmethod
     def gains_of_the_start(self, frequencies: np.ndarray) -> np.ndarray:
         """The peak gain from each load of the start."""
 
     @abstractmethod
-    def sharpen(self, outputs: np.ndarray, fields: np.ndarray) -> None:
+    def sharpen(self, outputs: np.ndarray | None, fields: np.ndarray) -> None:
         """Refines the response until its error is far below its distance from these, if it can."""
 
 

@@ -47,6 +47,13 @@ class Projected(NamedTuple):
     feedthrough: np.ndarray | None = None  # the response at infinity, where that is known
 
 
+def shifts_of_a_look(low: float, high: float, look: int) -> np.ndarray:
+    """Each look has its shifts in the gaps of the others'."""
+    count = max(1, int(np.ceil(np.log(high / low) / np.log(SHIFT_SPACING))))
+    places = (np.arange(count) + (0.5 + look * (5**0.5 - 1) / 2) % 1) / count
+    return low * (high / low) ** places
+
+
 class KrylovSpace:
     """A rational Krylov space with real shifts, which makes an exponential integrator.
 
@@ -67,15 +74,13 @@ class KrylovSpace:
         pencil, (low, high), width = self._system.pencil, self._rates, len(self._last)
         if self._looks and (len(self._V) >= MOST_VECTORS or not width):
             return None
-        count = max(1, int(np.ceil(np.log(high / low) / np.log(SHIFT_SPACING))))
-        # Each look has its shifts in the gaps of the others'.
-        places = (np.arange(count) + (0.5 + self._looks * (5**0.5 - 1) / 2) % 1) / count
+        count = len(shifts := shifts_of_a_look(low, high, self._looks))
         steps = int(np.ceil(GROWTH * len(self._V) / count / max(width, 1)))
         steps = steps if self._looks else FIRST_STEPS
         size = len(self._V) + count * steps * width
         advice = "Remove the simulation, or hold some of its inputs at zero"
         require_memory("Simulating the full model", 3 * 8 * size * pencil.space.dim, advice)
-        for shift in low * (high / low) ** places:
+        for shift in shifts:
             solve = pencil.factor(shift).solve if len(self._last) else None
             for _ in range(steps):
                 if solve and len(self._last):

@@ -1,6 +1,7 @@
 """The response of a full model in discrete time, which is stepped exactly from sample to sample."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +10,14 @@ import scipy.sparse as sp
 
 from tbr_app.errors import InputError
 from tbr_app.linalg.matrices import row_sums
+from tbr_app.models.affine import Affine
 from tbr_app.runtime.memory import require_memory
 from tbr_app.simulation.exact import Recursion
-from tbr_app.simulation.profile import ON_A_SAMPLE, Profile
+from tbr_app.simulation.profile import ON_A_SAMPLE
 from tbr_app.simulation.response import FullResponse, Progress, require_finite, with_probes
 from tbr_app.simulation.scenario import Scenario
 from tbr_app.simulation.start import Start
+from tbr_app.simulation.varying import Run, in_samples
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.discrete import Resolvent, sparse_matrices
 
@@ -56,9 +59,12 @@ class FullRecursion:
         inputs: np.ndarray,
         x0: np.ndarray,
         rows: np.ndarray,
-        progress: Callable[[float], None],
+        watch: Callable[[int, np.ndarray], None],
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The outputs, one row for each sample; and the states at these `rows`, as columns."""
+        """The outputs, one row for each sample; and the states at these `rows`, as columns.
+
+        `watch` gets each sample's number and state.
+        """
         outputs, states = inputs @ self.D.T, np.empty((len(x0), len(rows)))
         right_side, wanted = self.E @ x0[:, None], set(rows.tolist())
         with np.errstate(over="ignore", invalid="ignore"):  # an unstable model may overflow
@@ -70,35 +76,55 @@ class FullRecursion:
                 require_finite(right_side)
                 if k in wanted:
                     states[:, rows == k] = x
-                if not k % (1 + len(inputs) // REPORTS):
-                    progress(k / len(inputs))
-        require_finite(outputs)
+                watch(k, x)
         return outputs, states
 
 
 class SteppedResponse(FullResponse):
     """Outputs are compared at every sample. A row or a field takes the latest one."""
 
-    def __init__(self, model: FullRecursion, start: Start, progress: Progress) -> None:
-        self._model, self._start = model, start
+    def __init__(
+        self, model: FullRecursion, varying: Affine | None, start: Start, progress: Progress
+    ) -> None:
+        """Where parameters vary, `model` has their first values, and `varying` its terms."""
+        self._model, self._varying, self._start, self._progress = model, varying, start, progress
         self._resolvent = Resolvent(model.A, model.E, model.backend)
-        scenario, samples = model.scenario, np.arange(model.count)
-        first_time, inputs = scenario.profile.times[0], model.in_periods.at(samples)
-        self.profile = Profile(first_time + model.period * samples, inputs)
+        scenario = model.scenario
+        self._samples = model.in_periods.sampled()  # unlike their times, these are not rounded
+        times = scenario.profile.times[0] + model.period * self._samples.times
+        self.profile = replace(self._samples, times=times)
         self.given_rows = model.in_periods.times.astype(int)
-        field_rows = ((scenario.field_times - first_time) / model.period + ON_A_SAMPLE).astype(int)
-        self.state_rows = with_probes(np.minimum(field_rows, samples[-1]), model.count)
         if scenario.is_steady:
-            x0 = self.held_states(scenario.profile.values[0])
+            self._x0 = self.held_states(scenario.profile.inputs[0])
         else:
-            x0 = np.zeros(len(model.B)) if scenario.state is None else scenario.state[:, 0]
-        self.outputs, self.states = model.run(
-            inputs, x0, self.state_rows, lambda done: progress(f"full model, {done:.0%}")
-        )
+            self._x0 = np.zeros(len(model.B)) if scenario.state is None else scenario.state[:, 0]
+        self._highest = np.zeros(model.count)  # of the states, at each sample
+        self.watch_fields(self.field_times)
 
-    def of_a_small_model(self, model: DenseModel, x0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        samples = np.arange(float(self._model.count))  # unlike their times, these are not rounded
-        return Recursion(model, 1.0).run(samples, self.profile.values, x0, self.state_rows)
+    def watch_fields(self, times: np.ndarray) -> None:
+        model, samples = self._model, self.profile.times
+        self.field_times = np.where(np.isnan(times), samples[self._highest.argmax()], times)
+        rows = ((self.field_times - samples[0]) / model.period + ON_A_SAMPLE).astype(int)
+        self.state_rows = rows = with_probes(np.minimum(rows, model.count - 1), model.count)
+
+        def watch(k: int, x: np.ndarray) -> None:
+            self._highest[k] = x.max()
+            if not k % (1 + model.count // REPORTS):
+                self._progress(f"full model, {k / model.count:.0%}")
+
+        if self._varying:
+            backend = "auto" if model.backend == "amg" else model.backend
+            run = in_samples(self._varying, self._samples, self._x0, rows, backend, watch)
+        else:
+            run = Run.exact(*model.run(self._samples.values, self._x0, rows, watch))
+        require_finite(run.outputs)
+        self.outputs, self.states, self.errors = run[:3]
+
+    def of_a_small_model(self, model: DenseModel | Affine, x0: np.ndarray) -> Run:
+        samples, rows = self._samples, self.state_rows
+        if isinstance(model, Affine):
+            return in_samples(model, samples, x0, rows)
+        return Run.exact(*Recursion(model, 1.0).run(samples.times, samples.values, x0, rows))
 
     @cached_property
     def _held(self) -> np.ndarray:
@@ -117,5 +143,5 @@ class SteppedResponse(FullResponse):
         responses = [self._model.C @ self._resolvent.solver_at(z)(loads) for z in points]
         return np.linalg.norm(responses, axis=1).max(axis=0)
 
-    def sharpen(self, outputs: np.ndarray, fields: np.ndarray) -> None:
+    def sharpen(self, outputs: np.ndarray | None, fields: np.ndarray) -> None:
         """The response is exact already."""

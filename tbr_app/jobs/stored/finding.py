@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,9 +13,10 @@ from tbr_app.errors import InputError
 from tbr_app.exports.file_names import CONFIG, PARAMETRIC, SUMMARY
 from tbr_app.exports.folder.manifest import checksum, read_manifest
 from tbr_app.exports.folder.result_folder import NOT_MET
-from tbr_app.models.affine import model_at
+from tbr_app.models.affine import Affine, affine_of, model_at
 from tbr_app.models.metadata import NAME_VARIABLES, Metadata, attach, metadata_of
 from tbr_app.models.objects import as_pymor_model
+from tbr_app.options.parameters import values_from
 from tbr_app.readers.loading import read_model
 from tbr_app.systems.explicit import LARGEST_REDUCED_ORDER
 
@@ -28,6 +30,7 @@ class Found(NamedTuple):
     path: Path | None  # the file, or the stem of several
     warnings: list[str]
     is_in_a_result_folder: bool = False
+    terms: Affine | None = None  # of its parameters, once `model` is at values of them
 
 
 def find_model(source: Any) -> Found:
@@ -46,15 +49,19 @@ def find_model(source: Any) -> Found:
 
 
 def at_parameters(found: Found, values: Mapping[str, float] | None) -> Found:
+    """The model at these values, which also become the nominal ones of its terms."""
     suffix = ".npz" if found.path and found.path.suffix == ".npz" else ".mat"
     beside = found.path and found.path.with_name(PARAMETRIC + suffix)
     if values and not found.model.parametric and beside and beside.exists():
         raise InputError(f"{found.path} has the nominal values only. Name {beside} in its place.")
-    model, known = model_at(found.model, values), metadata_of(found.model).parameters or ()
-    if values and any(values.get(each.name, each.nominal) != each.nominal for each in known):
-        # The simulation of a reduction runs at the nominal values.
-        attach(model, metadata_of(model)._replace(checked_inputs=None))
-    return found._replace(model=model)
+    model, terms = model_at(found.model, values), None
+    if found.model.parametric:
+        terms = affine_of(found.model)
+        pairs = zip(terms.parameters, given := values_from(terms.parameters, values), strict=True)
+        if given != terms.nominal:  # the simulation of the reduction ran at the nominal values
+            attach(model, metadata_of(model)._replace(checked_inputs=None))
+        terms = replace(terms, parameters=tuple(each._replace(nominal=x) for each, x in pairs))
+    return found._replace(model=model, terms=terms)
 
 
 def _read(path: Path) -> Found:

@@ -14,7 +14,7 @@ from tbr_app.exports.time_series import write_outputs
 from tbr_app.jobs.stored.finding import Found, at_parameters, find_model, step_of_the_run
 from tbr_app.jobs.stored.running import trajectory
 from tbr_app.models.metadata import attach, metadata_of
-from tbr_app.options.parameters import values_from, values_text
+from tbr_app.options.parameters import nominal_values, values_text
 from tbr_app.options.simulation import STEADY, Simulation, is_word
 from tbr_app.readers.scenario import profile_for
 from tbr_app.readers.states import read_state
@@ -37,12 +37,12 @@ def simulate_to_file(
     input_units: Sequence[str] | None = None,
 ) -> Written:
     """`parameters` are texts such as "h=20". Outputs that cannot be trusted go to not_met."""
-    whole = find_model(rom)
-    found = at_parameters(whole, given := _values(parameters))
+    found = at_parameters(find_model(rom), given := _values(parameters))
     attach(found.model, metadata_of(found.model).with_units(found.model, input_units, None))
-    profile, notes = profile_for(found.model, options, decimal)
-    if known := metadata_of(whole.model).parameters:
-        notes.append(f"It ran with {values_text(known, values_from(known, given))}.")
+    profile, notes = profile_for(found.model, found.terms, options, decimal, given)
+    known = found.terms.parameters if found.terms else ()
+    if constant := [each for each in known if each.name not in profile.parameters]:
+        notes.append(f"It ran with {values_text(constant, nominal_values(constant))}.")
     default = Path("results", f"{_name(found)}_simulation")
     folder = _folder(output or default, [found.path, options.inputs], [SIMULATION])
     _require_no_check_of_a_run(folder.directory)

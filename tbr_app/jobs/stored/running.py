@@ -13,17 +13,22 @@ from tbr_app.exports.rom import Rom
 from tbr_app.jobs.stored.finding import Found, at_parameters, find_model
 from tbr_app.jobs.stored.validity import validity_of
 from tbr_app.linalg.matrices import checked_matrix, dense
+from tbr_app.models.affine import dense_first_order
 from tbr_app.models.metadata import metadata_of
-from tbr_app.options.simulation import STEADY, is_word
-from tbr_app.readers.scenario import profile_from
+from tbr_app.options.simulation import STEADY, Simulation, is_word
+from tbr_app.readers.scenario import profile_for
 from tbr_app.simulation.exact import stepper_for
 from tbr_app.simulation.profile import Profile
+from tbr_app.simulation.stepped import MOST_SAMPLES
+from tbr_app.simulation.varying import Run, VaryingStepper, in_samples
+from tbr_app.wording import nearest, number
 
 NOT_OF_THE_FULL_MODEL = (
     "The states of a reduced model are not those of the full one. To start from those, set "
     "simulation.initial_state for the reduction: its result then starts there."
 )
 SAME_START = 1e-9  # of the stored state; a steady one that is solved for again differs by rounding
+ROUGH = 1e-3  # of the largest output: steps that may be further off have failed
 AT_ZERO = 1e-12  # of the fastest pole; only one that was kept at 0 comes closer
 AT_ONE = 1e-12  # likewise in discrete time, where rounding is relative to the unit circle
 
@@ -45,12 +50,14 @@ def simulate(
     times: Any,
     inputs: Any,
     initial_state: Any = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     *,
+    period: float | None = None,
     strict: bool = True,
 ) -> Trajectory:
-    """Run a reduced model exactly, on inputs that are linear between the given times.
+    """Run a reduced model on inputs that are linear between the given times.
 
+    The steps are exact while its parameters are constant, and else good to about six digits.
     A model in discrete time samples them from the first time on, and holds its outputs.
 
     Parameters
@@ -59,21 +66,34 @@ def simulate(
         A small model, the result of a reduction, or the path of a stored one or of its folder.
     times
         In seconds, or in the unit that the name of a series has, at any spacing.
-        A time that occurs twice makes a jump.
+        A time that occurs twice makes a jump. With `period`, give None.
     inputs
         A row for each time and a column for each input; or one row, for constant inputs.
         The columns of a data frame go by name, and their units are converted.
+        One with the name of a parameter sets that over time.
     initial_state
         The model's first-order states, 0, or "steady" for the steady state of the first row.
         By default, the initial state that it was reduced with, or else 0.
     parameters
-        Values within their ranges, as in `{"h": 20}`. Those that are not given are nominal.
+        Values within their ranges, as in `{"h": 20}`, or one for each time.
+        Those that are not given and have no column are nominal.
+    period
+        The seconds between the rows of the inputs, in place of the times.
     strict
         Whether a run that leaves the model's band, or the time that its offset covers, raises
         `RequirementNotMet`, or only warns.
     """
-    found = at_parameters(find_model(model), parameters)
-    profile, notes = profile_from(found.model, times, inputs)
+    if (times is None) == (period is None):
+        raise InputError("Give either the times, or None and a period.")
+    given = parameters.items() if isinstance(parameters, Mapping) else ()
+    courses = {name: value for name, value in given if np.ndim(value)}
+    fixed = {name: x for name, x in given if name not in courses} if courses else parameters
+    found = at_parameters(find_model(model), fixed)
+    known = [each.name for each in found.terms.parameters] if found.terms else []
+    for name in courses.keys() - known:
+        raise InputError(f"The model has no parameter {name} that can vary. {nearest(name, known)}")
+    options = Simulation(inputs if period else (times, inputs), period=period)
+    profile, notes = profile_for(found.model, found.terms, options, None, fixed or (), courses)
     result = trajectory(found, profile, initial_state)
     result.notes[:0] = notes
     for text in result.warnings:
@@ -90,18 +110,20 @@ def trajectory(
         raise InputError(
             "The model was reduced with an offset, and has no steady state to start in."
         )
-    if is_word(given, STEADY) and own.band and own.band[0] and profile.values[0].any():
+    if is_word(given, STEADY) and own.band and own.band[0] and profile.inputs[0].any():
         raise InputError(
             "The model was reduced for a band that does not start at 0, so its steady state is "
             "not that of the full model. Start at 0, or reduce it with a reduction.band from 0."
         )
-    rom, last = Rom.of(model), np.array([len(profile.times) - 1])
+    rom = Rom.of(model)
     if is_word(given, STEADY):
-        x0 = _steady_state(rom, profile.values[0])
+        at_first = rom
+        if found.terms and profile.parameters:
+            at_first = Rom.of(found.terms.at(profile.parameter_values(found.terms.parameters)[0]))
+        x0 = _steady_state(at_first, profile.inputs[0])
     else:
         x0 = rom.start if given is None else _state(given, rom, own.is_reduced)
-    stepper = stepper_for(rom.model, rom.period)
-    outputs, final = stepper.run(profile.times, profile.values, x0, last, progress)
+    outputs, final, errors, _ = _run(found, rom, profile, x0, progress)
     if len(lost := profile.times[~np.isfinite(outputs).all(axis=1)]):
         raise InputError(
             f"The model is unstable, and overflows at {lost[0]:g} s. Stop before then."
@@ -110,10 +132,36 @@ def trajectory(
     if np.linalg.norm(x0 - rom.start) > SAME_START * np.linalg.norm(rom.start):
         own = own._replace(checked_inputs=None)  # they were checked from the stored state
     valid = validity_of(own, profile, rom.input_names, is_at_rest, rom.period)
+    if errors.any():
+        text = f"While the parameters vary, the steps are right to about {number(errors.max(), 1)}."
+        if errors.max() > ROUGH * np.abs(outputs).max():
+            valid.failures.append(f"{text} They could not be made finer. Run a shorter profile.")
+        else:
+            valid.notes.append(text)
     has_start = given is not None or rom.x0 is not None
     omissions = own.surroundings.omissions(has_start) if own.surroundings else []
     valid = valid._replace(warnings=[*found.warnings, *omissions, *valid.warnings])
     return Trajectory(profile.times, outputs, rom.output_names, final[:, 0], *valid)
+
+
+def _run(
+    found: Found,
+    rom: Rom,
+    profile: Profile,
+    x0: np.ndarray,
+    progress: Callable[[float], None] | None,
+) -> Run:
+    """With the last state."""
+    last = np.array([len(profile.times) - 1])
+    if not (found.terms and profile.parameters):
+        stepper = stepper_for(rom.model, rom.period)
+        return Run.exact(*stepper.run(profile.times, profile.values, x0, last, progress))
+    small = dense_first_order(found.terms)
+    if not rom.period:
+        return VaryingStepper(small).run(profile, x0, last, progress=progress)
+    rows = (in_periods := profile.in_periods(rom.period, MOST_SAMPLES)).times.astype(int)
+    run = in_samples(small, in_periods.sampled(), x0, rows[last])
+    return run._replace(outputs=run.outputs[rows])
 
 
 def _steady_state(rom: Rom, inputs: np.ndarray) -> np.ndarray:

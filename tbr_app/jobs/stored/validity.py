@@ -34,7 +34,7 @@ def validity_of(
     if metadata.band:
         low, high = metadata.band
         top = math.inf if high * period >= math.pi else high  # samples hold nothing higher
-        below, above = outside_band(profile, (low, top), is_at_rest)
+        below, above = outside_band(Profile(profile.times, profile.inputs), (low, top), is_at_rest)
         found = found._replace(outside_band=np.minimum(below + above, 1))
         k = int(np.argmax(below + above))
         if metadata.checked_inputs and profile.checksum in metadata.checked_inputs:

@@ -13,6 +13,7 @@ from tbr_app.readers.formats.table import read_table
 from tbr_app.readers.formats.table_cells import Table
 from tbr_app.readers.formats.table_lines import COMMENT_MARK, cells_of
 from tbr_app.readers.formats.table_margins import REMARK_HEADINGS
+from tbr_app.readers.formats.table_texts import Texts, has_stamps, without_texts
 from tbr_app.readers.formats.text import read_text_or_refuse
 
 _BLANK_BEFORE_A_UNIT = re.compile(r" (?=[\[(])")
@@ -25,16 +26,18 @@ class HeadedTable(NamedTuple):
     headings: dict[int, list[str]]  # by line: the cells above the columns, where all have one
     other_lines: dict[int, str]  # above the numbers, such as titles
     notes: list[str]
+    places: list[int]  # of each column in the file, from 0
+    texts: dict[int, Texts]  # by column of `values`, which has zeros there
 
 
-def read_headed_table(path: Path, decimal: str | None) -> HeadedTable:
+def read_headed_table(path: Path, decimal: str | None, has_times: bool = True) -> HeadedTable:
     with suppress(OSError), path.open("rb") as file:
         if file.read(2) in (b"PK", b"\xd0\xcf"):
             raise InputError("It is a spreadsheet or an archive. Save it as CSV.")
     data = read_text_or_refuse(path)
     if not re.search(rb"(?m)(^|[,;|\t])[ \"]*+[-+.]*+\d", data):
         raise InputError("It has no row of numbers.")
-    table = read_table(data, has_times=True)
+    table, data, texts = _with_texts_aside(data, has_times)
     if table.doubt and decimal is None:
         raise InputError(
             f"{table.doubt} Say which mark is decimal: model.decimal in a config, or --decimal, "
@@ -46,7 +49,19 @@ def read_headed_table(path: Path, decimal: str | None) -> HeadedTable:
     start = table.lines[0]
     *above, first_row = (line.decode() for line in data.split(b"\n", start)[:start])
     width = len(cells_of(first_row, table.delimiter))
-    return HeadedTable(values, table.lines, *_sorted_lines(above, table, width), table.notes)
+    places = table.margins.columns
+    texts = {k: texts[place] for k, place in enumerate(places) if place in texts}
+    headings = _sorted_lines(above, table, width)
+    return HeadedTable(values, table.lines, *headings, table.notes, places, texts)
+
+
+def _with_texts_aside(data: bytes, has_times: bool) -> tuple[Table, bytes, dict[int, Texts]]:
+    """Setting them aside goes cell by cell, so a table of plain numbers is spared it."""
+    if not has_stamps(data):
+        with suppress(InputError):
+            return read_table(data, has_times), data, {}
+    plain, texts = without_texts(data)
+    return read_table(plain if texts else data, has_times), plain if texts else data, texts
 
 
 def _sorted_lines(
@@ -83,4 +98,4 @@ def _above_the_columns(line: str, delimiter: str | None, table: Table, width: in
     if table.delimiter is None and not all(map(REMARK_HEADINGS.fullmatch, cells[width:])):
         return []
     found = [cells[k] for k in columns if k < len(cells)]
-    return found if len(found) == len(columns) and any(found[1:]) else []
+    return found if len(found) == len(columns) and any(found[len(found) > 1 :]) else []

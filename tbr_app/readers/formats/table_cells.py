@@ -20,7 +20,7 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([ed][-+]?\d+)?", re.IGNORECASE)
 _EMPTY_CELLS = re.compile(r'[\s"]*[,;|][\s,;|"]*')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 _HAS_A_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}[,.' \u202f]\d{3}(?!\d)")
-_GROUPED_BY_DECIMAL_MARK = {
+GROUPED_BY_DECIMAL_MARK = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}' \u202f]\d{{3}})+(?:[{mark}]\d+)?")
     for mark, other in (".,", ",.")
 }
@@ -107,7 +107,7 @@ def _table(lines: list[Line], delimiter: str | None, has_times: bool) -> Table:
 def _without_thousands_separators(rows: list[Row]) -> tuple[list[Row], bool]:
     """They are known by a number that also has a decimal mark, as 1,250.5 and 1 250,5 do."""
     long = [cell for _, cells in rows for cell in cells if _HAS_A_GROUP.match(cell)]
-    for mark, grouped in _GROUPED_BY_DECIMAL_MARK.items():
+    for mark, grouped in GROUPED_BY_DECIMAL_MARK.items():
         plain = {
             cell: re.sub(rf"[^-+\d{mark}]", "", cell) for cell in long if grouped.fullmatch(cell)
         }

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from tbr_app.checks.error import MEASURING_ERROR
-from tbr_app.models.affine import Affine, with_constant_terms
+from tbr_app.models.affine import Affine
 from tbr_app.options.parameters import Values
 from tbr_app.options.reduction import DEFAULT_RTOL
 from tbr_app.reduction.interfaces import Surrogate
@@ -78,12 +78,14 @@ class ParametricSurrogate(Surrogate):
 
     def start(self, plan: Plan) -> None:
         """A simulation may have changed the plan's ports or its request. A result then has to meet
-        that at the nominal values, beside the user's own request at all values."""
+        that at the values it visits, beside the user's own request at all values."""
         self.further: list[Sample] = []
-        if plan is not self.plan:
-            self.basis.set_further_ports(with_constant_terms(plan.fom))
+        if plan.visited:
+            assert plan.affine is not None
+            self.basis.set_further_ports(plan.affine)
             self.further = [
-                self.references.sample(plan.fom, self.affine.nominal, plan.request, FURTHER)
+                self.references.sample(plan.affine.at(values), values, plan.request, FURTHER)
+                for values in plan.visited
             ]
         self._rounds_left, self.can_sharpen = MOST_ROUNDS, True
         self._next_round()

@@ -21,14 +21,16 @@ def step_chart(steps: StepResponses, response: Response) -> Part:
 
 
 def simulation_chart(found: Comparison, names: Sequence[str]) -> Part:
-    worst = np.argsort(-found.differences.max(axis=0), kind="stable")[:MOST_CURVES]
+    """With limits that differ by output, no one line could stand for them."""
+    worst = np.lexsort((-found.errors, -found.errors / found.limits))[:MOST_CURVES]
+    atol = found.atol if (found.limits == found.limits[0]).all() else None
     outputs, differences, times = [], [], found.fine_times
     for k, row in enumerate(sorted(worst.tolist())):
         full, reduced = found.fine_full[:, row], found.fine_reduced[:, row]
         outputs.append(curve(f"{names[row]}, full", f"pale {k}", *_envelope(times, full)))
         outputs.append(curve(names[row], f"series {k}", *_envelope(times, reduced)))
         differences.append(curve(names[row], f"series {k}", *_envelope(times, reduced - full)))
-    limits = {"tolerance": found.atol, "less the tolerance": found.atol and -found.atol}
+    limits = {"tolerance": atol, "less the tolerance": atol and -atol}
     return chart(
         axis("Time (s)"),
         panel(axis("Output"), *outputs),

@@ -205,11 +205,22 @@ def test_a_unit_that_cannot_be_converted_is_refused(read, heading, unit):
         read(f"time,{heading}\n0,2.5\n1,2.5\n", names=["x"], units=[unit])
 
 
-@pytest.mark.parametrize("names", [["u1"], ["P"], ["P", "Q"], UNNAMED])
-@pytest.mark.parametrize("heading", ["h", "H [W/m2K]"])
-def test_a_column_with_the_name_of_a_parameter_is_refused(read, heading, names):
-    with pytest.raises(tbr.InputError, match="parameter h"):
-        read(f"time,{names[0]},{heading}\n{PLAIN}", names=names, parameters=["h"])
+@pytest.mark.parametrize("names", [["u1"], ["P"]])
+@pytest.mark.parametrize(
+    "heading", ["h", "H [W/m2K]", "h (W/(m² K))", "h [W/m^2/K]", "h [W/m²°C]", "h [W/(m2·K)]"]
+)
+def test_a_column_with_the_name_of_a_parameter_is_no_input(read, heading, names):
+    text = f"time,{heading},P\n{SWAPPED}"
+    found = read(text, names=names, parameters=["k", "h"])
+    assert list(found.parameters) == ["h"]
+    assert np.c_[found.inputs, found.parameters["h"]].tolist() == INPUTS
+    with pytest.raises(tbr.InputError, match="no column of numbers headed"):
+        read(text, names=[*names, "u2"], parameters=["h"])
+
+
+def test_a_parameter_in_a_unit_with_a_factor_is_refused(read):
+    with pytest.raises(tbr.InputError, match="which unit its parameter h takes"):
+        read(f"time,P,h [kW/m2K]\n{PLAIN}", names=["P"], parameters=["h"])
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
@@ -223,21 +234,21 @@ def test_a_heading_with_a_million_blanks_is_read(read, delimiter):
     ("text", "match"),
     [
         (HEADER + "0,1,1\n\n5,1,1\n4,1,1\n", "goes back on line 5, from 5 to 4"),
-        ("t,a,b\n0,1,1\n5,,1\n6,1,1\n", "Line 3 has an empty cell in column 2"),
+        (HEADER + "0,1,1\n5,,1\n6,1,1\n", "Line 3 has an empty cell in column 2"),
         ("t,a,b\n0,1,1\n5,1\n6,1,1\n", "Line 3 has 2 cells"),
         ("t,die 1\n0,1\n5,1.5\n", "Line 1 has no column of numbers headed Temp °C"),
         ("t,die 1,Temp °C\n0,1,\n5,1,\n", "Line 1 has no column of numbers headed Temp °C"),
         ("0,1,1,1\n5,1,1,1\n", "Line 1 has 4 columns of numbers"),
         ("t,die 1,die 1,Temp °C\n0,1,1,1\n5,1,1,1\n", "Columns 2, 3 are each headed die 1"),
         (HEADER + "0,1,1\n5,nan,1\n", "Line 3 has NaN"),
-        ("t,a,b\n0,1,1\n5,1 W,1\n", "Line 3 has '1 W'"),
-        ("t,a,b\n00:00:00,1,1\n00:01:00,1,1\n", "Line 2 has '00:00:00'"),
+        (HEADER + "0,1,1\n5,1 W,1\n", "Line 3 has '1 W'"),
+        (HEADER + "00:00:00,1,1\n00:61:00,1,1\n", "Line 3 has '00:61:00'"),
         (HEADER + "0,1,1\n", "only the time 0"),
         ("t;a;b\n0;1.000;2\n1.500;3;4\n", "decimal"),
         ("time,die 1\n", "no row of numbers"),
         ("time die 1 Temp °C\n" + PLAIN.replace(",", " "), "Line 1 looks like a header"),
         (HEADER + "0,1,250.5,3\n5,2,100.5,3\n", "columns of numbers"),
-        ("date,die 1,Temp °C\n20240105,1,1\n20240106,1,1\n", "dates or counts"),
+        ("date,die 1,Temp °C\n20240105,1,1\n20240106,1,1\n", "no one column is plainly the time"),
         ("day,hour,die 1,Temp °C\n1,23,1,1\n2,0,1,1\n", "no one column is plainly the time"),
         ("time [min],,\n" + PLAIN, "Line 1 looks like a header"),
         pytest.param(f't,"{"x" * 200_000}",b\n' + PLAIN, "a cell of more than", id="long cell"),

@@ -35,7 +35,7 @@ def read_headed_table(path: Path, decimal: str | None, has_times: bool = True) -
         if file.read(2) in (b"PK", b"\xd0\xcf"):
             raise InputError("It is a spreadsheet or an archive. Save it as CSV.")
     data = read_text_or_refuse(path)
-    if not re.search(rb"(?m)(^|[,;|\t])[ \"]*+[-+.]*+\d", data):
+    if not (re.search(rb"(?m)(^|[,;|\t])[ \"]*+[-+.]*+\d", data) or has_stamps(data)):
         raise InputError("It has no row of numbers.")
     table, data, texts = _with_texts_aside(data, has_times)
     if table.doubt and decimal is None:

@@ -82,9 +82,10 @@ def without_texts(text: bytes) -> tuple[bytes, dict[int, Texts]]:
         cells = ["0" if k in found else cell for k, cell in enumerate(cells)]
         cells += ["0"] * (len(cells) in found and len(cells) == len(kinds) - 1 > typed[-1])
         every[n] = (delimiter or " ").join(
-            f'"{cell}"' if (delimiter or " ") in cell else cell for cell in cells
+            f'"{cell}"' if " " in cell or (delimiter or " ") in cell else cell for cell in cells
         )
-    for n in range(1, start) if delimiter is None else ():  # their cells have become one
+    are_joined = delimiter is None and any(_ANY_DATE.match(x) and ":" in x for x in body[start])
+    for n in range(1, start) if are_joined else ():  # two headings then stand above one cell
         every[n] = _DATE_AND_TIME.sub("", every[n])
     return "\n".join(every.values()).encode(), found
 

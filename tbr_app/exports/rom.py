@@ -1,14 +1,13 @@
 """A reduced model as simulators get it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbr_app.linalg.blocks import in_blocks, pole_of
-from tbr_app.linalg.matrices import dense
-from tbr_app.models.affine import Affine, affine_of, first_order
+from tbr_app.models.affine import Affine, affine_of, dense_first_order
 from tbr_app.models.metadata import metadata_of, port_names
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.models.pins import Pin, require_fitting
@@ -104,10 +103,7 @@ class Rom:
 def small_affine(model: Any) -> Affine:
     """In first-order form, with dense E, A, B, C and D."""
     require_memory(f"A dense model of order {model.order}", 128 * model.order**2)
-    affine = affine_of(model)
-    matrices = {r: {k: dense(X) for k, X in terms.items()} for r, terms in affine.matrices.items()}
-    matrices.setdefault("D", {None: np.zeros((model.dim_output, model.dim_input))})
-    return first_order(replace(affine, matrices=matrices))
+    return dense_first_order(affine_of(model))
 
 
 def _rate(block: np.ndarray) -> float:

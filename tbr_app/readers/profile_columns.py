@@ -284,10 +284,11 @@ def _with_its_date(
 def _time_column(
     header: Header, line: int, places: list[int | None], kinds: dict[int, Kind]
 ) -> int:
-    """A clock goes before a column of numbers, and that before a bare date."""
+    """A clock goes before numbers in any column but the first, and those before a bare date."""
     taken = {*places}
     clocks, dates = ([k for k in kinds if kinds[k] is own] for own in (Kind.CLOCK, Kind.DATE))
-    if len(clocks) == 1 or 0 in clocks:
+    is_first = 0 not in {*taken, *kinds} and (_is_t(header.cells[0]) or _is_time(header.cells[0]))
+    if not is_first and (len(clocks) == 1 or 0 in clocks):
         return clocks[0]
     free = {k: cell for k, cell in enumerate(header.cells) if k not in {*taken, *dates}}
     times = [k for k, cell in free.items() if _is_time(cell)]

@@ -14,7 +14,7 @@ from tbr_app.reduction.transforms import bilinear
 from tbr_app.structures.rigid import Support
 from tbr_app.systems.discrete import bilinear_transform, poles_in_z
 from tbr_app.systems.explicit import dense_model
-from tbr_app.systems.preparation import prepared
+from tbr_app.systems.preparation import Prepared, prepared
 from tbr_app.validation.discrete import on_the_circle
 from tbr_app.validation.goal import Goal
 from tbr_app.validation.kept import parted, with_kept, without_a_stable_part
@@ -24,9 +24,21 @@ from tbr_app.validation.result import Validation
 from tbr_app.validation.structure import SHARE, compared
 from tbr_app.validation.validator import Validator
 
+# What has been solved of one full model for one request, by whether its route was the last resort.
+Solved = dict[bool, tuple[Prepared, Goal, Validator]]
 
-def measured(plan: Plan, rom: Any, on_solve: Callable[[int], None] | None = None) -> Validation:
-    """`rom` is a pyMOR model. The request counts only for where and how the error is taken."""
+
+def measured(
+    plan: Plan,
+    rom: Any,
+    on_solve: Callable[[int], None] | None = None,
+    solved: Solved | None = None,
+) -> Validation:
+    """`rom` is a pyMOR model. The request counts only for where and how the error is taken.
+
+    With the same `solved`, a further reduced model costs few further solves.
+    """
+    solved = {} if solved is None else solved
     plan = plan.for_measuring()
     fom, request, sweep, backend = plan.fom, plan.request, plan.sweep, plan.solver.backend
     if not is_same_period(period := fom.sampling_time, rom.sampling_time):
@@ -37,7 +49,7 @@ def measured(plan: Plan, rom: Any, on_solve: Callable[[int], None] | None = None
     if period:
         continuous = bilinear.forward(plan), bilinear_transform(rom.with_(sampling_time=period))
         with poles_in_z(period):
-            return on_the_circle(measured(*continuous, on_solve), request, period)
+            return on_the_circle(measured(*continuous, on_solve, solved), request, period)
     small = dense_model(rom, request.offset)
     if small.D.shape != (fom.dim_output, fom.dim_input):
         raise InputError(
@@ -48,13 +60,19 @@ def measured(plan: Plan, rom: Any, on_solve: Callable[[int], None] | None = None
     def by_modes() -> Validation:
         return compared(Reference(fom, request, backend, on_solve, Support.AS_GIVEN), small, sweep)
 
-    def by_pencil(is_last_resort: bool) -> Validation:
+    def set_up(is_last_resort: bool) -> tuple[Prepared, Goal, Validator]:
         system, spectrum, kept = prepared(fom, request, backend, is_last_resort)
         rounding = EPS * spectrum.fastest_element / spectrum.slowest  # of a solve, at its worst
         if system.pencil.precise is False and rounding > SHARE * (request.rtol or DEFAULT_RTOL):
             system, spectrum, kept = prepared(fom, request, backend, is_last_resort, precise=True)
         goal = Goal.of(request, Known(kept.model if kept and kept.order else None))
         validator = Validator(system, spectrum, sweep, goal, plan.settings.cache, on_solve)
+        return Prepared(system, spectrum, kept), goal, validator
+
+    def by_pencil(is_last_resort: bool) -> Validation:
+        if is_last_resort not in solved:
+            solved[is_last_resort] = set_up(is_last_resort)
+        (_, spectrum, kept), goal, validator = solved[is_last_resort]
         if kept is None:
             return validator.measure(small)
         if kept.is_all:

@@ -93,18 +93,18 @@ def test_units_do_not_change_the_callers_model():
     assert metadata_of(model).input_units is None
 
 
-def test_a_column_for_a_parameter_is_refused_on_every_route(capsys):
-    Path("p.csv").write_text("time,u1,u2,h\n0,1,1,1\n9,1,1,2\n")
+def test_a_column_that_a_parameter_cannot_follow_is_refused_on_every_route(capsys):
+    Path("p.csv").write_text("time,u1,u2,h\n0,1,1,1\n9,1,1,3\n")
     scipy.io.savemat("house.mat", HOUSE._asdict() | {"H": 1e-3 * np.eye(3)})
     model = {"file": "house.mat", "parameters": {"h": {"range": [1, 2], "A": "-H"}}}
-    with pytest.raises(tbr.InputError, match="parameter h"):
+    with pytest.raises(tbr.InputError, match="Line 3 has h = 3"):
         tbr.run({"model": model, "simulation": {"inputs": "p.csv"}})
-    with pytest.raises(tbr.InputError, match="parameter h"):
+    with pytest.raises(tbr.InputError, match="Line 3 has h = 3"):
         tbr.balanced_truncation(tbr.load_model(**model), inputs="p.csv")
     tbr.save_model(tbr.load_model(**model), "rom")
-    for source in ("rom", "rom/rom.mat"):
+    for source, cause in (("rom", "Line 3 has h = 3"), ("rom/rom.mat", "rom_parametric.mat")):
         assert command("simulate", source, "--inputs", "p.csv") == 2
-        assert "parameter h" in capsys.readouterr().err
+        assert cause in capsys.readouterr().err
 
 
 def test_a_full_models_own_state_is_the_default_start():

@@ -118,6 +118,10 @@ def test_columns_that_are_not_used_may_hold_anything(read, times):
         read(text, names=["gear"])
 
 
+def test_seconds_in_the_first_column_go_before_a_clock(read):
+    assert read("t,wall,P\n0,9:00:00,1\n0.5,9:00:00,2\n").times.tolist() == [0, 0.5]
+
+
 def test_a_column_number_counts_columns_of_text_too(read):
     text = "t,state,a,b\n0,on,1,2\n1,off,3,4\n"
     assert read(text, columns={"P": "3"}).inputs[:, 0].tolist() == [1, 3]

@@ -88,8 +88,9 @@ def test_first_order_models_grow_until_both_limits_hold(kind):
         error = truth.hinf_norm(system - truth.dense(result.rom))
         assert error <= min(result.verdict.proven or np.inf, result.error_bound)
         assert result.validation.max_error == pytest.approx(error, rel=0.02)
-        own = stepping.states(truth.dense(result.rom), *profile, result.x0)[rows].T
-        assert result.simulation.reduced_fields == pytest.approx(result.V.to_numpy() @ own)
+        larger = result.field_model or result
+        own = stepping.states(truth.dense(larger.rom), *profile, larger.x0)[rows].T
+        assert result.simulation.reduced_fields == pytest.approx(larger.V.to_numpy() @ own)
 
 
 @pytest.mark.long

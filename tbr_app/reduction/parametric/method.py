@@ -25,7 +25,6 @@ from tbr_app.reduction.parametric.surrogate import USED, ParametricSurrogate, me
 from tbr_app.reduction.passive import passivity_on_the_circle
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
-from tbr_app.reduction.validating import measured
 from tbr_app.validation.passivity import lossless, passivity
 from tbr_app.validation.result import Validation
 
@@ -132,8 +131,8 @@ class Projections(Method):
             small, offset = self._best(order).small, self.request.offset
             samples = (surrogate.references(each.values) for each in study.checked)
             study = study._replace(checked=tuple(measured_at(small, x, offset) for x in samples))
-        plan = replace(surrogate.plan, fom=self._affine.at(worst := study.worst.values))
-        return measured(plan, self._finished(order).terms.at(worst), surrogate.job.on_solve)
+        worst = study.worst.values
+        return surrogate.references.measure(self._finished(order).terms.at(worst), worst)
 
     def evidence(self, fit: Fit) -> Evidence:
         surrogate, request = self.surrogate, self.request

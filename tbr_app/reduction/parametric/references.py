@@ -13,6 +13,7 @@ from tbr_app.reduction.parametric.kept import moving_poles
 from tbr_app.reduction.parametric.local import Sample
 from tbr_app.reduction.plan import Plan
 from tbr_app.reduction.result import Reduction
+from tbr_app.reduction.validating import Solved, measured
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.discrete import small_transform
 from tbr_app.systems.explicit import as_dense
@@ -42,6 +43,7 @@ class ReferenceSamples:
         assert plan.affine is not None
         self._affine, self._plan, self._job = plan.affine, plan, job.without_ports()
         self._known: dict[Values, Sample] = {}
+        self._solved: dict[Values, Solved] = {}  # at the values of the last measurement only
         self.nominal: Reduction | None = None
         self.stabilities: set[Stability | None] = set()  # how each was found to be stable
 
@@ -58,6 +60,12 @@ class ReferenceSamples:
                     error, self._affine.parameters, values, self._affine.period
                 ) from None
         return self._known[values]
+
+    def measure(self, rom: Any, values: Values) -> Validation:
+        """Against the full model. The rounds of a simulation mostly ask at the same values."""
+        self._solved = {values: self._solved.get(values, {})}
+        plan = replace(self._plan, fom=self._affine.at(values))
+        return measured(plan, rom, self._job.on_solve, self._solved[values])
 
     def sample(self, model: object, values: Values, request: Request, mark: str = "") -> Sample:
         if not request.offset:

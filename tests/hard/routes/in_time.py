@@ -29,6 +29,8 @@ def move_to_a_file(problem):
     columns = {f"u{k + 1}": f"Load {k + 1}" for k in range(values.shape[1])}
     headings = ["time [ms]", *(f"{heading} [kW]" for heading in reversed(columns.values()))]
     rows = [headings, *np.c_[1e3 * times, values[:, ::-1] / 1e3].tolist()]
+    if np.diff(times).all():  # without jumps, its rows are evenly spaced
+        rows, problem.options["period"] = [row[1:] for row in rows], times[1]
     problem.files["loads.csv"] = "".join(",".join(map(str, row)) + "\n" for row in rows)
     problem.source["input_units"] = ["W"] * len(columns)
     problem.options |= {"inputs": "loads.csv", "columns": columns}
@@ -45,11 +47,14 @@ def profile(rng, problem):
         options |= {"inputs": "step", "duration": duration}
         return stepping.Profile(duration, *np.ones((2, 1, inputs)))
     starts, ends = rng.standard_normal((2, 4, inputs))
-    starts[1:] = np.where(rng.random((3, 1)) < 0.6, ends[:-1], starts[1:])
+    shares = rng.random((3, 1))
+    starts[1:] = np.where((shares < 0.6) | (shares[0] < 0.4), ends[:-1], starts[1:])
     found = stepping.Profile(duration / 4, starts, ends)
     options["inputs"] = found.table()
     if rng.random() < 0.5:
         move_to_a_file(problem)
+    elif np.diff(options["inputs"][0]).all():
+        options |= {"inputs": options["inputs"][1], "period": found.length}
     return found
 
 

@@ -2,6 +2,7 @@
 
 from tbr_app.checks.verdict import Check, Evidence
 from tbr_app.simulation.comparison import DOUBTFUL
+from tbr_app.simulation.varying import ENOUGH
 from tbr_app.wording import number, percent, told_apart
 
 # Of the response: a difference above the first is told though no limit was set, and an error in the
@@ -42,7 +43,8 @@ def _check(
 ) -> Check:
     shown, shown_limit = told_apart(error, limit or 0.0)
     text, warnings = what.format(f"up to {shown}"), []
-    if doubt > max(DOUBTFUL * error, ROUNDING * size):
+    noise = ENOUGH if evidence.simulation and evidence.simulation.varied else ROUNDING
+    if doubt > max(DOUBTFUL * error, noise * size):
         warnings.append(
             f"{text}, but the full model's own response is uncertain by {number(doubt, 2)}. Its "
             "simulation did not settle any further. That comes from states that grow, or from more "

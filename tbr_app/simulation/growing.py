@@ -43,6 +43,8 @@ class Iterate(NamedTuple):
 class GrowingResponse(FullResponse, Generic[Space]):
     """Outputs are compared at the times of the scenario's profile, and at many between them."""
 
+    enough = ROUNDING  # of a response: it is refined beyond this only for the sake of a limit
+
     def __init__(self, scenario: Scenario, measured: Validation, progress: Progress) -> None:
         """`measured` is a reduced model's validation, which tells of the poles."""
         fastest = BEYOND_THE_REDUCED * float(np.abs(measured.poles).max(initial=TINY))
@@ -81,7 +83,8 @@ class GrowingResponse(FullResponse, Generic[Space]):
         best, waited = np.inf, 0
         while not self._is_final:
             own, latest = self.states[:, : fields.shape[1]], self._latest
-            need = max(SHARE * _largest(own - fields), ROUNDING * _largest(own), TINY)
+            least = self._least(own, self._scenario.field_atol or np.inf)
+            need = max(SHARE * _largest(own - fields), float(least))
             needs = np.inf if outputs is None else self.needs(outputs)
             excess = max(
                 _largest(self.errors / needs) if outputs is not None else 0.0,
@@ -108,7 +111,11 @@ class GrowingResponse(FullResponse, Generic[Space]):
         if (has_one := np.isfinite(limits)).any():
             own = SHARE * (differences / limits)[has_one].max() * limits[has_one]
             needs[has_one] = np.minimum(needs[has_one], own)
-        return np.maximum(needs, max(ROUNDING * _largest(self.outputs), TINY))
+        return np.maximum(needs, self._least(self.outputs, limits))
+
+    def _least(self, response: np.ndarray, limits: np.ndarray | float) -> np.ndarray:
+        size = _largest(response)
+        return np.maximum(np.minimum(self.enough * size, SHARE * limits), ROUNDING * size + TINY)
 
     def _grow(self, is_for_the_steps: bool = False) -> None:
         if (space := self._grown(is_for_the_steps)) is None:

@@ -27,6 +27,7 @@ from tbr_app.simulation.profile import Profile
 from tbr_app.systems.dense import DenseModel
 
 ACCURACY, FINEST = 1e-6, 1e-10  # of a stretch, relative to each output and to the state
+ENOUGH = 1e-5  # of a whole response, where no limit asks for more
 LONGEST, SHORTEST, FEWEST = 512, 64, 4  # steps: at first, before they are halved, and in any case
 CONTRACTION = 0.6  # an iteration that gains less than this factor is tried on a shorter stretch
 SETTLED = 1e-2  # of the accuracy: the change at which the iteration ends

@@ -23,7 +23,7 @@ from tbr_app.simulation.response import Progress, require_finite
 from tbr_app.simulation.scenario import Scenario
 from tbr_app.simulation.spaces import GROWTH, WHOLE_SPACE, Projected, shifts_of_a_look
 from tbr_app.simulation.start import Start
-from tbr_app.simulation.varying import ACCURACY, FINEST, Run, VaryingStepper
+from tbr_app.simulation.varying import ACCURACY, ENOUGH, FINEST, Run, VaryingStepper
 from tbr_app.systems.dense import DenseModel
 from tbr_app.validation.result import Validation
 
@@ -43,6 +43,8 @@ class Space(NamedTuple):
 
 
 class VaryingResponse(GrowingResponse[Space]):
+    enough = ENOUGH
+
     def __init__(
         self,
         model: Affine,

@@ -71,7 +71,8 @@ def test_the_elapsed_time(read, stamps, seconds):
     ],
 )
 def test_two_readings_are_settled_by_the_heading(read, stamps, forms):
-    with pytest.raises(tbr.InputError, match=rf"columns: {{time: 'Timestamp \[{[*forms][0]}\]'}}"):
+    advised = next(iter(forms))
+    with pytest.raises(tbr.InputError, match=rf"columns: {{time: 'Timestamp \[{advised}\]'}}"):
         read(table(stamps))
     for form, seconds in forms.items():
         assert read(table(stamps), columns={"time": f"Timestamp [{form}]"}).times[1] == seconds
@@ -109,8 +110,8 @@ def test_thousands_separators(read, cells, times):
 
 @pytest.mark.parametrize("times", [("0", "1", "2"), ("9:00:00", "9:00:01", "9:00:02")])
 def test_columns_that_are_not_used_may_hold_anything(read, times):
-    text = "time;gear;mode;note;spare;P\n{};N;go on;;1;1250,5\n{};1;go on;a, b;;2,25\n{};2;off;;#N/A;1300\n"
-    text = text.format(*times)
+    rows = "{};N;go on;;1;1250,5\n{};1;go on;a, b;;2,25\n{};2;off;;#N/A;1300\n".format(*times)
+    text = f"time;gear;mode;note;spare;P\n{rows}"
     for options in ({}, {"names": ["Q"], "columns": {"Q": "6"}}):
         found = read(text, **options)
         assert (found.times.tolist(), found.inputs[:, 0].tolist()) == ([0, 1, 2], POWERS)

@@ -149,7 +149,7 @@ def simulate(
     output: str | None = None,
     quiet: bool = False,
 ) -> None:
-    """Run a stored reduced model exactly, and write simulation.csv.
+    """Run a stored reduced model, and write simulation.csv.
 
     Parameters
     ----------

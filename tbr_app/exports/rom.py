@@ -1,7 +1,7 @@
 """A reduced model as simulators get it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,8 +10,7 @@ from pymor.models.iosys import SecondOrderModel
 
 from tbr_app.exports.objects import second_order_matrices
 from tbr_app.linalg.blocks import in_blocks, pole_of
-from tbr_app.linalg.matrices import dense
-from tbr_app.models.affine import Affine, affine_of, first_order, model_at
+from tbr_app.models.affine import Affine, affine_of, dense_first_order, model_at
 from tbr_app.models.interfaces import Interface
 from tbr_app.models.metadata import connected_ports, metadata_of, port_names
 from tbr_app.models.objects import as_pymor_model
@@ -121,10 +120,7 @@ class Rom:
 def small_affine(model: Any) -> Affine:
     """In first-order form, with dense E, A, B, C and D."""
     require_memory(f"A dense model of order {model.order}", 128 * model.order**2)
-    affine = affine_of(model)
-    matrices = {r: {k: dense(X) for k, X in terms.items()} for r, terms in affine.matrices.items()}
-    matrices.setdefault("D", {None: np.zeros((model.dim_output, model.dim_input))})
-    return first_order(replace(affine, matrices=matrices))
+    return dense_first_order(affine_of(model))
 
 
 def _units(units: Sequence[str] | None, ports: int) -> list[str]:

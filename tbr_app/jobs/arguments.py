@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tbr_app.config.schema import Config
-from tbr_app.exports.file_names import FIELDS, SIMULATION
+from tbr_app.exports.file_names import DETAIL, FIELDS, OF_THE_FIELDS, SIMULATION
 from tbr_app.exports.formats import vtu
 from tbr_app.exports.saving import files_of
 from tbr_app.lyapunov.shifts.blended import Blended
@@ -42,7 +42,11 @@ def output_files(config: Config) -> list[str]:
     names = files_of(formats, is_second_order, output.bases, has_parameters)
     if ON_THE_MESH in output.formats:
         names += [vtu.MODES, *vtu.field_files(len(simulation.fields or ()))]
-    return names + [SIMULATION] * bool(simulation.inputs) + [FIELDS] * bool(simulation.fields)
+    if output.bases and simulation.field_atol:
+        own = files_of(["mat"], is_second_order, True, has_parameters)
+        names += [OF_THE_FIELDS + name for name in own]
+    names += [SIMULATION, DETAIL] * bool(simulation.inputs)
+    return names + [FIELDS] * bool(simulation.fields)
 
 
 def _strategy(config: Config) -> ShiftStrategy | None:

@@ -12,7 +12,7 @@ from tbr_app.jobs.stored.jobs import export
 BUSHING = np.diag([5e9, 1e9, 2e9, 2e6, 4e6, 3e6])
 TOP = 2 * np.pi * 3000
 PARTS = {
-    "held": (Bar("C3D20R", (4, 1, 1)).structural(), ["RIGHT"]),
+    "held": (Bar("C3D20", (4, 1, 1)).structural(), ["RIGHT"]),
     "free": (Bar("C3D10", (3, 1, 1), start=SIZE[0]).structural(""), ["NLEFT", "RIGHT"]),
 }
 MODEL = {"modal_damping": 0.01, "loads": {"F": {"force": "TOP", "direction": "z"}}}

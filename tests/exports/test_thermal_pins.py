@@ -1,4 +1,4 @@
-"""A heat sink on the pins of rom.cir, in ngspice, against the full model with the same heat sink."""
+"""A heat sink on the pins of rom.cir, in ngspice, against the full model on the same sink."""
 
 import numpy as np
 import pytest

@@ -16,6 +16,7 @@ _HEAT_STEP = re.compile(
     rb"(?m)^(\*HEATTRANSFER,.*SOLVER=MATRIXSTORAGE.*)\n(?:\*\*.*\n|\n)*([^*\n]*)"
 )
 _ELEMENT_TYPE = re.compile(rb"(?m)^\*ELEMENT,(?:.*,)?TYPE=(\w+)")
+_REDUCED = re.compile(rb"D?C3D(4|6|10|15)\w*|\w+R")
 _HEAT_SINK = re.compile(rb"(?m)^\*(?:FILM|RADIATE|BOUNDARY)")
 _DEFAULT_INCREMENT = 1.0  # CalculiX's, for a step without a data line
 
@@ -36,6 +37,11 @@ class Deck:
         if any(kind.startswith(b"CAX") for kind in types):
             return True
         return False if self.is_complete else None
+
+    @property
+    def has_reduced_integration(self) -> bool:
+        """Whether some elements have fewer integration points than nodes."""
+        return any(map(_REDUCED.fullmatch, _ELEMENT_TYPE.findall(self.text)))
 
     @property
     def may_lose_heat(self) -> bool:

@@ -1,4 +1,4 @@
-"""The conductivity K of a CalculiX job.
+"""The conductivity K and the capacity E of a CalculiX job.
 
 The step that writes the capacity E is a transient one, and job.con then holds K + E / increment.
 The deck states the increment. The rows of K, which sum to zero inside the body, confirm it.
@@ -18,6 +18,7 @@ from tbr_app.readers.formats.stored import StoredMatrix
 _DIGITS = 14  # with which CalculiX writes its matrices
 # A row's sum against its entries. The assembly of thin plane elements loses several digits.
 _BALANCED = 1e-9
+_LEAST_CAPACITY = 1e-8  # of the diagonal: far above its rounding, and far below any tolerance
 _REMEDY = "Run the step with the data line 1e30, 1e30, which adds nothing."
 
 
@@ -63,3 +64,14 @@ def conductivity(
         )
     note = f"The capacity over the time increment, {increment:g}, was taken out."
     return replace(con, values=K, notes=[note], digits=_DIGITS + round(math.log10(left)))
+
+
+def definite_capacity(sph: StoredMatrix, deck: Deck) -> StoredMatrix:
+    """Reduced integration can leave patterns of temperature without any capacity. Rounding would
+    give some of them a negative one, and with it an unstable pole."""
+    if not deck.has_reduced_integration:
+        return sph
+    return replace(
+        sph,
+        values=sp.coo_array(sph.values + sp.diags_array(_LEAST_CAPACITY * sph.values.diagonal())),
+    )

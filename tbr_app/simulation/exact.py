@@ -214,13 +214,3 @@ def step_maps(A: np.ndarray, B: np.ndarray, steps: np.ndarray) -> np.ndarray:
     maps = la.expm(whole)[:, :n]
     maps[:, :, n:] *= h * np.tile(sizes, 2)
     return maps
-
-
-def discretized(model: DenseModel, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """The A and B of `x <- A x + B u`, for an input that is held over the step."""
-    form, (n, m) = in_blocks(model.A), model.B.shape
-    B, maps = form.left @ model.B, np.zeros((n, n + m))
-    for block, own in zip(form.blocks, form.slices, strict=True):
-        of_block, k = step_maps(block, B[own], np.array([step]))[0], len(block)
-        maps[own, own], maps[own, n:] = of_block[:, :k], of_block[:, k : k + m]
-    return form.right @ maps[:, :n] @ form.left, form.right @ maps[:, n:]

@@ -88,7 +88,9 @@ class ByDirection(Limit):
         return self.least if is_met else 0.0
 
     def whole(self, frequencies: np.ndarray, full: np.ndarray) -> np.ndarray:
-        return full if self.kept is None else full + kept_response(self.kept, frequencies)
+        whole = full if self.kept is None else full + kept_response(self.kept, frequencies)
+        outputs, inputs = (np.arange(ports) < len(self.inputs) for ports in full.shape[1:])
+        return whole * np.outer(outputs, inputs)
 
     def weights(self, frequencies: np.ndarray, full: np.ndarray) -> Weights:
         m, whole = len(self.inputs), np.nan_to_num(self.whole(frequencies, full))

@@ -43,7 +43,7 @@ def with_the_sink(model, inputs, times, start, copies=1):
 
 
 def in_ngspice(folder, instance, analysis):
-    sources = "Vp p 0 40\nVair air 0 10\nVambient ambient 0 25\nR1 a ambient 0.5\nR2 b ambient 2"
+    sources = "Vp power 0 40\nVair air 0 10\nVambient ambient 0 25\nR1 a ambient 0.5\nR2 b ambient 2"
     deck = f".include rom.cir\n{sources}\nX1 a b {instance}\n.options reltol=1e-5"
     return ngspice(folder, deck, analysis, ["v(a)", "v(b)", "v(t)"])
 
@@ -52,14 +52,14 @@ def in_ngspice(folder, instance, analysis):
 def test_a_body_without_a_film_settles_on_its_heat_sink(copies, insulated, tmp_path):
     result = reduced(insulated, tmp_path, simulation={"inputs": "step", "duration": 100})
     assert result.passive and result.summary["error"]["relative_to"] == "direction"
-    times, found = in_ngspice(tmp_path, f"p t rom m={copies}", "tran 20 40000")
+    times, found = in_ngspice(tmp_path, f"power t rom m={copies}", "tran 20 40000")
     expected = with_the_sink(result.fom, [40], times, 20, copies)
     assert np.abs(found - expected).max() < 1e-3 * np.ptp(expected)
 
 
 def test_its_operating_point_is_the_steady_state(insulated, tmp_path):
     result = reduced(insulated, tmp_path)
-    found = in_ngspice(tmp_path, "p t rom", "tran 1 10")[1]
+    found = in_ngspice(tmp_path, "power t rom", "tran 1 10")[1]
     assert found[0] == pytest.approx(with_the_sink(result.fom, [40], [1e9], 0)[0], rel=1e-3)
 
 
@@ -67,6 +67,6 @@ def test_its_operating_point_is_the_steady_state(insulated, tmp_path):
 def test_pins_beside_a_film_with_a_parameter(insulated, tmp_path):
     result = reduced(insulated, tmp_path, FILM, parameters={"h": {"range": [5, 200]}})
     for copies in (1, 2):
-        times, found = in_ngspice(tmp_path, f"p air t rom h=90 m={copies}", "tran 10 9000 uic")
+        times, found = in_ngspice(tmp_path, f"power air t rom h=90 m={copies}", "tran 10 9000 uic")
         expected = with_the_sink(tbr.model_at(result.fom, {"h": 90}), [40, 10], times, 0, copies)
         assert result.passive and np.abs(found - expected)[5:].max() < 2e-3 * np.ptp(expected)

@@ -80,7 +80,7 @@ def _with_signals(rom: Rom, point: OperatingPoint) -> Iterator[str]:
     if rom.affine:
         yield from with_parameters(rom, pins)
         return
-    yield f".subckt {REDUCED} {' '.join(pins.names)}"
+    yield f".subckt {REDUCED} {' '.join(pins.names)}{' params: m=1' * bool(pins.resistors)}"
     yield from pins.resistors
     form, states = rom.sparse, [f"x{k + 1}" for k in range(rom.model.order)]
     controls, B, D = _from_the_operating_point(rom, point, pins.inputs, "one")

@@ -70,7 +70,7 @@ def with_parameters(rom: Rom, pins: Signals) -> Iterator[str]:
     defaults = " ".join(f"{name}={p.nominal!r}" for p, name, _ in pairs)
     # Copies in parallel change no voltage. An m of its own keeps ngspice from scaling anything.
     yield f".subckt {REDUCED} {' '.join(pins.names)} params: {defaults} m=1"
-    yield from (f"{resistor} m={{m}}" for resistor in pins.resistors)
+    yield from pins.resistors
     yield "Rrange range 0 1"
     for p, name, change in pairs:
         if name != p.name:

@@ -11,7 +11,11 @@ from tbr_app.exports.texts import spice_pins
 
 class Signals(NamedTuple):
     """A thermal interface is one pin. Its input is the voltage across a resistor of 1 ohm there,
-    and its output drives the node behind that resistor."""
+    and its output drives the node behind that resistor.
+
+    For m= copies in parallel, only these resistors change. An m of the subcircuit's own keeps
+    ngspice from scaling anything else.
+    """
 
     names: list[str]  # of the pins, in their order
     inputs: list[str]  # for each, the two nodes whose voltage it is
@@ -35,7 +39,7 @@ class Signals(NamedTuple):
             names,
             across + [f"{pin} 0" for pin in inputs],
             behind + outputs,
-            [f"R{node} {nodes} 1" for node, nodes in zip(behind, across, strict=True)],
+            [f"R{node} {nodes} 1 m={{m}}" for node, nodes in zip(behind, across, strict=True)],
             comments + [f"* {pin}: {text}" for pin, text in zip(names, texts, strict=True)],
         )
 

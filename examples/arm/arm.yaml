@@ -2,10 +2,13 @@
 model:
   file: arm
   modal_damping: 0.02
-  B: {dofs: [[2128, 3]]}
-  C: {dofs: [[2128, 3], [2128, 3, acceleration], [368, 1, velocity]]}
-  input_names: [tip force]
-  output_names: [tip displacement, tip acceleration, side velocity]
+  loads:
+    tip force: {force: TIP, direction: z}
+  sensors:
+    tip displacement: {displacement: TIP, direction: z}
+    tip acceleration: {acceleration: TIP, direction: z}
+    side velocity: {velocity: SIDE, direction: x}
+  output_units: [mm, mm/s^2, mm/s]
 reduction:
   band: [0, 2 kHz]
   rtol: 1e-4

@@ -9,6 +9,8 @@ from truth import full
 import tbr_app as tbr
 from tbr_app.jobs.stored.jobs import export
 
+pytestmark = pytest.mark.long
+
 BUSHING = np.diag([5e9, 1e9, 2e9, 2e6, 4e6, 3e6])
 TOP = 2 * np.pi * 3000
 PARTS = {

@@ -43,11 +43,14 @@ def with_the_sink(model, inputs, times, start, copies=1):
 
 
 def in_ngspice(folder, instance, analysis):
-    sources = "Vp power 0 40\nVair air 0 10\nVambient ambient 0 25\nR1 a ambient 0.5\nR2 b ambient 2"
+    sources = (
+        "Vp power 0 40\nVair air 0 10\nVambient ambient 0 25\nR1 a ambient 0.5\nR2 b ambient 2"
+    )
     deck = f".include rom.cir\n{sources}\nX1 a b {instance}\n.options reltol=1e-5"
     return ngspice(folder, deck, analysis, ["v(a)", "v(b)", "v(t)"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("copies", [1, 2])
 def test_a_body_without_a_film_settles_on_its_heat_sink(copies, insulated, tmp_path):
     result = reduced(insulated, tmp_path, simulation={"inputs": "step", "duration": 100})

@@ -62,6 +62,7 @@ def test_a_body_without_a_film_settles_on_its_heat_sink(copies, insulated, tmp_p
 
 def test_its_operating_point_is_the_steady_state(insulated, tmp_path):
     result = reduced(insulated, tmp_path)
+    assert np.abs(result.fom.A.matrix.sum(axis=1)).max() < 1e-15 * np.abs(result.fom.A.matrix).max()
     found = in_ngspice(tmp_path, "power t rom", "tran 1 10")[1]
     assert found[0] == pytest.approx(with_the_sink(result.fom, [40], [1e9], 0)[0], rel=1e-3)
 

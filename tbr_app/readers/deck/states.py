@@ -117,9 +117,9 @@ class NodalStates:
     @cached_property
     def _couplings(self) -> sp.csr_array:
         """Between the nodes."""
-        draft, to_nodes = self._draft, sum(map(self.means, self.dofs))
+        draft, to_nodes = self._draft, sp.csr_array(sum(map(self.means, self.dofs)))
         sizes = sum(abs(sp.csr_array(draft.matrices[r])) for r in draft.present("A", "E", "K", "M"))
-        couplings = sp.csr_array(to_nodes @ sizes @ to_nodes.T)  # type: ignore[attr-defined]
+        couplings = sp.csr_array(to_nodes @ sizes @ to_nodes.T)
         couplings.sort_indices()
         return couplings
 

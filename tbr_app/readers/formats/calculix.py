@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from tbr_app.errors import InputError
 from tbr_app.readers.formats.calculix_deck import read_deck
-from tbr_app.readers.formats.calculix_heat import conductivity, definite_capacity
+from tbr_app.readers.formats.calculix_heat import conductivity, conserving_heat, definite_capacity
 from tbr_app.readers.formats.digits import printed_digits
 from tbr_app.readers.formats.labels import DOF_NUMBERS
 from tbr_app.readers.formats.numbers import read_rows, require_line_end
@@ -74,6 +74,7 @@ def read(text: bytes, path: Path) -> Variables:
     if kind == "con":
         age = files["inp"].stat().st_mtime - path.stat().st_mtime if "inp" in files else 0
         stored = conductivity(str(job), stored, mass(), deck, is_deck_newer=age > _COPYING)
+        stored = conserving_heat(stored)
     if kind == "sph":
         stored = definite_capacity(stored, deck)
     is_wedge = deck.is_axisymmetric

@@ -75,3 +75,13 @@ def definite_capacity(sph: StoredMatrix, deck: Deck) -> StoredMatrix:
         sph,
         values=sp.coo_array(sph.values + sp.diags_array(_LEAST_CAPACITY * sph.values.diagonal())),
     )
+
+
+def conserving_heat(con: StoredMatrix) -> StoredMatrix:
+    """If all rows sum to zero within the printed digits, they do so exactly. Rounding would
+    otherwise give an insulated body a leak, or a source, in place of its pole at 0."""
+    K = sp.csr_array(con.values)
+    sums, rounding = K.sum(axis=1), 10.0 ** (1 - min(con.digits or _DIGITS, _DIGITS))
+    if not (np.abs(sums) <= rounding * abs(K).sum(axis=1)).all():
+        return con
+    return replace(con, values=K - sp.diags_array(sums))

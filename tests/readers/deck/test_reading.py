@@ -163,7 +163,7 @@ def test_the_matrices_and_the_assembly_of_abaqus(ccx, tmp_path):
 
 TEXT = BAR.thermal(FILM)
 SHELL = before_the_material(
-    TEXT, "*ELEMENT, TYPE=S4R, ELSET=SKIN\n900, {}, {}, {}, {}\n".format(*BAR.nodes_at(0, 1))
+    TEXT, "*ELEMENT,TYPE=S4R,ELSET=SKIN\n900, {}, {}, {}, {}\n".format(*BAR.nodes_at(0, 1))
 )
 
 

@@ -16,7 +16,7 @@ from tbr_app.models.metadata import connected_ports, metadata_of, port_names
 from tbr_app.models.objects import as_pymor_model
 from tbr_app.models.pins import Pin, require_fitting
 from tbr_app.models.surroundings import Surroundings
-from tbr_app.models.units import NO_UNIT
+from tbr_app.models.units import NO_UNIT, UNKNOWN_UNIT
 from tbr_app.runtime.memory import require_memory
 from tbr_app.systems.dense import DenseModel
 from tbr_app.systems.explicit import as_dense
@@ -124,7 +124,7 @@ def small_affine(model: Any) -> Affine:
 
 
 def _units(units: Sequence[str] | None, ports: int) -> list[str]:
-    return ["" if unit in NO_UNIT else unit for unit in units or [""] * ports]
+    return ["" if unit in (*NO_UNIT, UNKNOWN_UNIT) else unit for unit in units or [""] * ports]
 
 
 def _rate(block: np.ndarray) -> float:

@@ -10,7 +10,7 @@ from tbr_app.errors import InputError
 from tbr_app.models.interfaces import Interface, misfit
 from tbr_app.models.pins import REDUCED, Pin, selected_pins
 from tbr_app.models.surroundings import Surroundings
-from tbr_app.models.units import NO_UNIT, Label, is_equal, is_unit
+from tbr_app.models.units import NO_UNIT, UNKNOWN_UNIT, Label, is_equal, is_unit
 from tbr_app.options.parameters import Parameter
 from tbr_app.wording import count
 
@@ -43,7 +43,7 @@ class Metadata(NamedTuple):
     checked_inputs: Sequence[str] | None = None  # the checksum of that simulation's profile
     fixed_parameters: Sequence[str] | None = None  # the names of those that were given a value
     interfaces: tuple[Interface, ...] | None = None
-    sink_at_zero: str | None = None  # where a deck loses heat to a temperature that no input sets
+    omission: str | None = None  # says what the deck has and no input sets, if that is not 0
 
     @property
     def interface_ports(self) -> int:
@@ -52,14 +52,6 @@ class Metadata(NamedTuple):
     @property
     def has_thermal_pins(self) -> bool:
         return bool(self.interfaces and not self.interfaces[0].centre)
-
-    @property
-    def sink_at_zero_text(self) -> str:
-        return (
-            f"No load sets {self.sink_at_zero}, so the model has the temperature 0 there. Add a "
-            "load for each film of the deck, as in Tamb: {film: LID}. In place of a fixed "
-            "temperature or of radiation, give that face a film, with a large h for the first."
-        )
 
     @property
     def parameter_names(self) -> list[str]:
@@ -124,7 +116,7 @@ class Metadata(NamedTuple):
                 each.suffix * (each.mark == "[" and is_unit(each.suffix)) for each in labels
             ]
             for own, unit in zip(getattr(self, f"{kind}_units") or in_names, units, strict=False):
-                if own not in NO_UNIT and not is_equal(unit, own):
+                if own not in (*NO_UNIT, UNKNOWN_UNIT) and not is_equal(unit, own):
                     raise InputError(
                         f"model.{kind}_units has {unit!r} for an {kind} that the model has in "
                         f"{own}. The setting names the units of the matrices, and converts "

@@ -10,6 +10,7 @@ import numpy as np
 
 LONGEST_UNIT = 40  # characters; longer text is a remark
 NO_UNIT = ("", "-", "1")
+UNKNOWN_UNIT = "?"  # of a port of a deck that may not be in SI units
 _BRACKETS = {"]": "[", ")": "(", "}": "{"}
 _CELSIUS, _FAHRENHEIT = "degC", "degF"
 # The usual plain units, which are known without loading pint.

@@ -12,7 +12,7 @@ from tbr_app.readers.draft import OUTPUT_ROLES, SQUARE_ROLES, STRUCTURAL_DAMPING
 from tbr_app.readers.formats.labels import DOF_NUMBERS, dof_number, label_text, packed, unpacked
 from tbr_app.wording import listed
 
-_FIXED_STIFFNESS = 1e36  # what Abaqus writes on the diagonal for a boundary condition
+FIXED_STIFFNESS = 1e36  # what Abaqus writes on the diagonal for a boundary condition
 # A port's entry this far above its others, or above one, cancels a penalty: it prescribes the value
 # there, or measures the reaction.
 _THROUGH_THE_PENALTY = 1e6
@@ -121,9 +121,9 @@ def _is_whole_expansion(states: np.ndarray, labels: np.ndarray, at_node: np.ndar
 def remove_fixed(draft: Draft) -> None:
     """Take out the degrees of freedom that a huge stiffness holds at zero."""
     diagonal = np.abs(draft.matrices[draft.leading_role].diagonal())
-    fixed = np.isclose(diagonal, _FIXED_STIFFNESS, rtol=1e-6, atol=0)  # six digits in text
+    fixed = np.isclose(diagonal, FIXED_STIFFNESS, rtol=1e-6, atol=0)  # six digits in text
     if draft.labels is not None:
-        fixed |= diagonal > _FIXED_STIFFNESS
+        fixed |= diagonal > FIXED_STIFFNESS
     if fixed.all():
         raise InputError("Every degree of freedom is fixed. Check the boundary conditions.")
     for role in draft.present("B", *OUTPUT_ROLES) if fixed.any() else ():

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tbr_app.errors import InputError
-from tbr_app.models.units import NO_UNIT, Label, converted, is_plain, is_same, is_unit
+from tbr_app.models.units import NO_UNIT, UNKNOWN_UNIT, Label, converted, is_plain, is_same, is_unit
 from tbr_app.options.parameters import Parameter
 from tbr_app.readers.formats.headed_table import HeadedTable, read_headed_table
 from tbr_app.readers.formats.numbers import not_a_number
@@ -182,7 +182,7 @@ def _in_its_unit(
     subject = f"The column {short(found.headings[column]) or column + 1} is in {short(unit)}"
     if not target and is_plain(unit):
         return values
-    if not target and is_unit(unit):
+    if target == UNKNOWN_UNIT or (not target and is_unit(unit)):
         raise InputError(
             f"{subject}, and the model does not say which unit its input {name} takes. List the "
             "units that the model's matrices are in as model.input_units, one for each input, "

@@ -41,8 +41,8 @@ def scenario_for(
     """`terms` are those of its parameters. `decimal` and `numbering` say how to read files."""
     if options.inputs is None or isinstance(options.inputs, Scenario):
         return options.inputs
-    if metadata_of(fom).sink_at_zero:
-        raise InputError(f"The simulation would be wrong. {metadata_of(fom).sink_at_zero_text}")
+    if omission := metadata_of(fom).omission:
+        raise InputError(f"The simulation would be wrong. {omission}")
     (profile, notes), warnings = profile_for(fom, terms, options, decimal), []
     require_a_duration(profile)
     is_steady = is_word(options.initial_state, STEADY)

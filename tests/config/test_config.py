@@ -304,7 +304,10 @@ def test_config_keys_and_python_keywords_agree(load):
 
 def test_the_schema_offers_what_the_tables_hold():
     sections = json_schema()["$defs"]
-    assert set(sections["OutputSection"]["properties"]["formats"]["items"]["enum"]) == set(FORMATS)
+    assert set(sections["OutputSection"]["properties"]["formats"]["items"]["enum"]) == {
+        *FORMATS,
+        "vtu",
+    }
     offered = set(sections["SolverSection"]["properties"]["backend"]["enum"])
     assert offered - {"auto", "amg", "petsc"} == set(BACKENDS) - {"lapack"}
 

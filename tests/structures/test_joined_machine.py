@@ -2,7 +2,6 @@
 
 import runpy
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,21 +14,6 @@ import tbr_app as tbr
 
 RATIO, W = 0.01, 2 * np.pi * np.linspace(2, 1500, 750)
 BUSHINGS = np.tile([5e8, 1e9, 5e8, 2e5, 2e5, 2e5], 4)
-
-
-def rigid_motions(name, faces):
-    """Six columns for each face, which give its mean translations and rotations."""
-    blocks = [block.splitlines() for block in Path(f"{name}_mesh.inp").read_text().split("*")[1:]]
-    places = {int(row[0]): row[1:] for row in np.loadtxt(blocks[0][1:], delimiter=",")}
-    sets = {b[0].removeprefix("NSET,NSET="): b[1:] for b in blocks}
-    rows = {text: k for k, text in enumerate(Path(f"{name}.dof").read_text().split())}
-    B = np.zeros((len(rows), 6 * len(faces)))
-    for k, face in enumerate(faces):
-        arms = np.array([places[int(node)] for node in sets[face]])
-        motions = [np.c_[np.eye(3), np.cross(np.eye(3), arm).T] for arm in arms - arms.mean(axis=0)]
-        own = [rows[f"{node}.{axis}"] for node in sets[face] for axis in (1, 2, 3)]
-        B[own, 6 * k : 6 * k + 6] = la.pinv(np.vstack(motions)).T
-    return B
 
 
 def modal_response(M, K, B):
@@ -56,23 +40,40 @@ def joined(gantry, carriage):
     return S[:, 24:27, 24:27] - S[:, 24:27, :24] @ np.linalg.solve(joint, S[:, :24, 24:27])
 
 
+def natural_frequencies(masses, stiffnesses, motions):
+    """Those in the band, of two parts whose first 24 motions the bushings join."""
+    stretch = sp.hstack([sp.csr_array(each[:24]) for each in (motions[0], -motions[1])])
+    K = sp.csc_array(sp.block_diag(stiffnesses) + stretch.T @ sp.diags_array(BUSHINGS) @ stretch)
+    solve = splu(K, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+    inverse = LinearOperator(K.shape, solve)
+    return np.sqrt(np.sort(eigsh(K, 30, sp.block_diag(masses), sigma=0, OPinv=inverse)[0]))
+
+
 @pytest.mark.long
 def test_the_joined_parts_are_within_a_thousandth(
-    public_model, peer_program, tmp_path, monkeypatch
+    public_model, peer_program, peer_module, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(public_model("../jobs/machine.py")))
-    full, reduced = [], []
+    parts, punched, reduced = [], [], []
     for name, last, most in (("gantry", "TABLE", 60), ("carriage", "TOOL", 45)):
         subprocess.run([peer_program("ccx"), name], check=True, capture_output=True)
-        B = rigid_motions(name, [*(f"{name[0].upper()}{k}" for k in range(1, 5)), last])
-        read = tbr.load_model(name, B={"states": [1]}, C="B'", modal_damping=RATIO)
-        M, K = read.M.matrix, read.K.matrix
-        part = tbr.load_model(matrices={"M": M, "K": K, "B": B, "C": B.T}, modal_damping=RATIO)
-        request = {"band": (0, W[-1]), "form": "second_order", "unstable": "keep"}
-        rom = tbr.balanced_truncation(part, relative_to="direction", rtol=1e-2, **request).rom
-        assert rom.order <= most
-        full.append(modal_response(M, K, B))
-        reduced.append(truth.responses(rom, W))
-    exact = joined(*full)
+        faces = [*(f"{name[0].upper()}{k}" for k in range(1, 5)), last]
+        model = {"file": name, "interfaces": faces, "modal_damping": RATIO}
+        request = {"band": [0, "1.5 kHz"], "rtol": 1e-2}
+        result = tbr.run({"model": model, "reduction": request, "output": {"formats": "dmig"}})
+        assert result.rom.order <= most
+        parts.append([getattr(result.fom, role).matrix for role in "MKB"])
+        reduced.append(truth.responses(result.rom, W))
+        found = peer_module("pyyeti.nastran.bulk").rddmig(str(result.directory / "rom.pch"))
+        punched.append([found[key].to_numpy() for key in ("maax", "kaax")])
+    exact = joined(*(modal_response(*part) for part in parts))
     assert (abs(joined(*reduced) - exact).max(axis=0) <= 1e-3 * abs(exact).max(axis=0)).all()
+
+    M, K, B = zip(*parts, strict=True)
+    exact = natural_frequencies(M, K, [each.T for each in B])
+    M, K = zip(*punched, strict=True)
+    found = natural_frequencies(M, K, [np.eye(len(each)) for each in K])
+    is_inside = exact <= W[-1]
+    assert 10 < is_inside.sum() < 30
+    assert found[is_inside] == pytest.approx(exact[is_inside], rel=1e-3)

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
-from tbr_app.readers.deck.cards import number_of
 from tbr_app.readers.deck.reading import MeshedDeck
 from tbr_app.readers.deck.sets import Members
 from tbr_app.readers.deck.states import NodalStates
@@ -22,20 +21,23 @@ def base_load(states: NodalStates, M: sp.csr_array, K: sp.csr_array, dof: int) -
     for card in deck.with_keyword("RIGIDBODY"):  # the displacements of this node are angles
         if "ROTNODE" in card.options:
             is_moved[deck.nodes(card.options["ROTNODE"])] = False
-    is_fixed, means = states.is_fixed(dof), states.means(dof)
+    is_fixed = states.is_fixed(dof)
     states.require_known(np.flatnonzero(is_moved & (is_fixed | ~states.is_absent(dof))), dof)
-    translation = (means != 0).T @ is_moved.astype(float)
-    _require_rigid(states, K, translation, np.flatnonzero(is_fixed))
+    translation = (states.means(dof) != 0).T @ is_moved.astype(float)
+    # CalculiX leaves out the fixed nodes, and with them their share in the mass of their elements.
+    left_out = (1 - states.values(dof) @ translation) * (is_moved & states.is_known(dof))
+    supports = np.flatnonzero(np.abs(left_out) > UNSTRAINED)
+    _require_rigid(states, K, translation, np.union1d(supports, np.flatnonzero(is_fixed)))
     load = M @ translation
     if any(block.type == "C3D8I" for block in mesh.blocks):
         load[states.node_of_state < 0] = 0  # a body force does not load the incompatible modes
-    # CalculiX leaves out the fixed nodes, and with them their share in the mass of their elements.
-    is_left_out = is_fixed & states.is_absent(dof)
-    blocks = [b for b in mesh.touching(np.flatnonzero(is_left_out)) if not b.is_connector]
+    blocks = [block for block in mesh.touching(supports) if not block.is_connector]
     if blocks := [block for block in blocks if block.nodes.shape[1] > 1]:
         region = mesh.volume(blocks)
         elements = np.sort(region.codes)
-        load += means.T @ (region.mass_matrix(elements, _densities(deck, elements)) @ is_left_out)
+        load += states.values(dof).T @ (
+            region.mass_matrix(elements, _densities(deck, elements)) @ left_out
+        )
     return -load
 
 
@@ -52,25 +54,19 @@ def _require_rigid(
     if len(others := np.setdiff1d(states.node_of_state[is_strained], nodes)):
         raise InputError(
             f"Moving all nodes alike strains the structure at the node {mesh.numbers[others[0]]}, "
-            "which is not beside a support. If a rigid body is there, give it a REF NODE and a "
-            "ROT NODE. Otherwise supply the load as a matrix B."
+            "which is not beside a support. A constraint there is not understood, or is a "
+            "rigid body without a REF NODE and a ROT NODE. Supply the load as a matrix B."
         )
 
 
 def _densities(deck: MeshedDeck, elements: np.ndarray) -> np.ndarray:
-    of_materials, material = dict[str, float](), ""
-    for card in deck.with_keyword("MATERIAL", "DENSITY"):
-        if card.keyword == "MATERIAL":
-            material = card.options.get("NAME", "")
-            continue
-        try:
-            (of_materials[material],) = {number_of(row[0]) for row in card.rows()}
-        except ValueError:
-            raise InputError(f"The material {material} needs a single density.") from None
     densities = np.zeros(len(elements))
     for card in deck.with_keyword("SOLIDSECTION"):
         own = deck.sets.named(Members.ELEMENTS, card.options.get("ELSET", ""), deck.scope)
-        densities[np.isin(elements, own)] = of_materials.get(card.options.get("MATERIAL", ""), 0)
+        is_own, material = np.isin(elements, own), card.options.get("MATERIAL", "")
+        if is_own.any() and len(values := deck.densities.get(material, {0.0})) != 1:
+            raise InputError(f"The material {material} needs a single density.")
+        densities[is_own] = min(values) if is_own.any() else 0
     if not densities.any():
         raise InputError(
             "That needs the density of the elements at the supports, and the deck has none. Name "

@@ -1,5 +1,6 @@
 """The films, the heat sinks and the initial temperatures of a thermal deck."""
 
+import re
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from tbr_app.errors import InputError
+from tbr_app.models.units import UNKNOWN_UNIT
 from tbr_app.readers.deck.cards import number_of
 from tbr_app.readers.deck.regions import Region
 from tbr_app.readers.deck.sets import Members
@@ -14,6 +16,7 @@ from tbr_app.readers.deck.states import TEMPERATURE, NodalStates, in_force
 
 # Of a film's heat flow, and of the entries in a row: what the rounding of an export leaves.
 SAME_FILM, ROUNDING = 1e-3, 1e-9
+MAY_BE_KELVIN = 200.0  # an initial temperature above this
 
 
 class Film(NamedTuple):
@@ -34,9 +37,9 @@ class Heat:
 
     def _film(self, region: Region, coefficients: np.ndarray) -> Film:
         """With a coefficient for each face, in the order of their codes."""
-        means = self._states.means(TEMPERATURE)
-        at_nodes = means.T @ region.mass_matrix(np.sort(region.codes), coefficients)
-        return Film(sp.csr_array(at_nodes @ means), at_nodes.sum(axis=1))
+        values = self._states.values(TEMPERATURE)
+        at_nodes = values.T @ region.mass_matrix(np.sort(region.codes), coefficients)
+        return Film(sp.csr_array(at_nodes @ values), at_nodes.sum(axis=1))
 
     def faces_with_a_film(self, codes: np.ndarray) -> np.ndarray:
         return np.array(sorted(self._coefficients.keys() & {*codes.tolist()}), int)
@@ -67,10 +70,7 @@ class Heat:
         for card in in_force([*deck.with_keyword("FILM", "SFILM")]):
             for row in card.rows():
                 where, label, _, coefficient = [*row, "", "", ""][:4]
-                if card.keyword == "SFILM":
-                    codes = deck.sets.named(Members.FACES, where, deck.scope)
-                else:
-                    codes = deck.sets.faces(where, label, scope=deck.scope)
+                codes = self._faces(where, label)
                 try:
                     found |= dict.fromkeys(codes.tolist(), number_of(coefficient))
                 except ValueError:
@@ -88,16 +88,40 @@ class Heat:
             return f"the film or radiation at the node {self._deck.mesh.numbers[losing[0]]}"
         return None
 
+    def other_source(self, heated: np.ndarray) -> str | None:
+        """A heat flow of the deck that reaches other nodes than these."""
+        deck = self._deck
+        for card in in_force([*deck.with_keyword("DFLUX", "DSFLUX", "CFLUX")]):
+            for where, label, size, *_ in ([*row, "", ""] for row in card.rows()):
+                if card.keyword == "CFLUX":
+                    nodes = deck.nodes(where)
+                elif label.startswith("BF"):
+                    elements = deck.sets.named(Members.ELEMENTS, where, deck.scope)
+                    nodes = deck.mesh.volume(deck.mesh.with_numbers(elements)).nodes
+                else:
+                    nodes = deck.mesh.faces(self._faces(where, label)).nodes
+                if not np.isin(nodes, heated).all() and re.search("[1-9]", size.partition("E")[0]):
+                    return f"*{card.keyword} on {where}"
+        return None
+
+    def _faces(self, where: str, label: str) -> np.ndarray:
+        """A label without the number of a face stands beside a surface."""
+        sets, scope = self._deck.sets, self._deck.scope
+        if label in ("F", "S"):
+            return sets.named(Members.FACES, where, scope)
+        return sets.faces(where, label, scope=scope)
+
     @property
     def unit(self) -> str:
         """Of the deck's temperatures."""
         for card in self._deck.with_keyword("PHYSICALCONSTANTS"):
             try:
-                zero = round(number_of(card.options.get("ABSOLUTEZERO", "-273")))
-            except (ValueError, OverflowError):
-                raise card.unreadable(card.options["ABSOLUTEZERO"]) from None
+                zero = round(number_of(card.options["ABSOLUTEZERO"]))
+            except (KeyError, ValueError, OverflowError):
+                continue
             return {0: "K", -460: "degF"}.get(zero, "degC")
-        return "degC"
+        start = self.initial_state()
+        return UNKNOWN_UNIT if start is not None and start.max() > MAY_BE_KELVIN else "degC"
 
     def initial_state(self) -> np.ndarray | None:
         values = np.zeros(len(self._deck.mesh.numbers))

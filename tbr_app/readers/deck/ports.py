@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from tbr_app.errors import InputError
 from tbr_app.models.interfaces import Interface
 from tbr_app.models.metadata import Metadata
+from tbr_app.models.units import UNKNOWN_UNIT
 from tbr_app.options.ports import AXES, KINDS, NamedPorts, Port
 from tbr_app.readers.deck.base import base_load
 from tbr_app.readers.deck.heat import Heat
@@ -20,6 +21,7 @@ from tbr_app.readers.draft import Draft
 from tbr_app.readers.terms import Declaration, Term
 from tbr_app.wording import count, listed, number
 
+LEAST_DENSITY = 0.01  # in kg/m³, far below that of air; steel has 7.85e-9 in t/mm³
 _FACE = (Members.FACES, Members.NODES)
 _PLACES = {"heat": (Members.ELEMENTS,), "flux": _FACE, "film": _FACE, "interface": _FACE}
 _ROLES = {"velocity": "Cv", "acceleration": "Ca"}
@@ -53,6 +55,7 @@ class DeckPorts:
             self._require_fitting(ports)
 
     def place(self) -> Metadata:
+        self._states.require_same_supports()
         if self._loads:
             self._draft.put("B", self._matrix(self._loads), "model.loads and the mesh")
         if self._sensors:
@@ -62,9 +65,7 @@ class DeckPorts:
                 own = sp.diags_array(1.0 * (roles == role)) @ C
                 self._draft.put(role, sp.csc_array(own), "model.sensors and the mesh")
         sizes = dict.fromkeys(_description(name, x) for (name, _), x in self._regions.items())
-        self._draft.notes += [f"In the deck's units, the sets have: {listed(sizes, 40)}."] * bool(
-            sizes
-        )
+        self._draft.notes += [f"In the deck's units, {listed(sizes, 40)}."] * bool(sizes)
         return self._metadata()
 
     def _require_fitting(self, ports: list[Port]) -> None:
@@ -180,29 +181,52 @@ class DeckPorts:
         role, matrices = self._draft.leading_role, self._draft.matrices
         matrices[role] = sp.csc_array(matrices[role] + (matrix if role == "K" else -matrix))
 
-    def _metadata(self) -> Metadata:
-        own, temperature = Metadata(interfaces=tuple(self._interfaces) or None), ""
-        if not self._draft.second_order:
-            heat, sink = self._heat, self._heat.other_sink(self._kept_films)
-            is_absolute = sink is None or any(port.kind == "film" for port in self._loads)
-            temperature = heat.unit if is_absolute else _DIFFERENCES.get(heat.unit, "K")
-            if is_absolute:
-                own = own._replace(x0=heat.initial_state(), sink_at_zero=sink)
-            if sink and is_absolute:
-                self._draft.warnings.append(own.sink_at_zero_text)
-            elif sink:
-                self._draft.notes.append(
-                    "No load is a fluid's temperature, so all temperatures are rises above those "
-                    "of the deck's films and fixed nodes."
-                )
+    def _of_the_temperatures(self) -> tuple[Metadata, str]:
+        """With their unit."""
+        heat, sink = self._heat, self._heat.other_sink(self._kept_films)
+        if sink and not any(port.kind == "film" for port in self._loads):
+            self._draft.notes.append(
+                "No load is a fluid's temperature, so all temperatures are the rises that the "
+                "loads cause."
+            )
+            return Metadata(), _DIFFERENCES.get(heat.unit, "K")
+        sources = (port for port in self._loads if port.kind != "film")
+        heated = [self._region(port.set_name, port.kind).nodes for port in sources]
+        omission = None
+        if sink:
+            omission = (
+                f"No load sets {sink}, so the model has the temperature 0 there. Add a load for "
+                "each film of the deck, as in Tamb: {film: LID}. In place of a fixed temperature "
+                "or of radiation, give that face a film, with a large h for the first."
+            )
+        elif self._loads and (source := heat.other_source(np.concatenate([[-1], *heated]))):
+            omission = (
+                f"The deck has {source}, and the model has no heat there. Add a load of the kind "
+                "heat or flux for it, or remove that line from the deck."
+            )
+        self._draft.warnings += [omission] if omission else []
+        return Metadata(x0=heat.initial_state(), omission=omission), heat.unit
 
-        def unit(port: Port) -> str:
-            is_difference = port.minus and temperature in _DIFFERENCES
-            return KINDS[port.kind].unit or (
-                _DIFFERENCES[temperature] if is_difference else temperature
+    def _metadata(self) -> Metadata:
+        is_thermal, densities = not self._draft.second_order, self._states.deck.densities.values()
+        own, temperature = self._of_the_temperatures() if is_thermal else (Metadata(), "")
+        is_in_si = max((max(each, default=0) for each in densities), default=1) > LEAST_DENSITY
+        if not is_in_si or temperature == UNKNOWN_UNIT:
+            sign = (
+                "initial temperature may be in K or in °C" if is_in_si else "densities are not SI"
+            )
+            self._draft.notes.append(
+                f"The deck's {sign}, so ports have only the units that model.input_units and "
+                "model.output_units give."
             )
 
+        def unit(port: Port) -> str:
+            if plain := KINDS[port.kind].unit:
+                return plain if is_in_si or plain == "rad" else UNKNOWN_UNIT
+            return _DIFFERENCES.get(temperature, temperature) if port.minus else temperature
+
         return own._replace(
+            interfaces=tuple(self._interfaces) or None,
             input_names=[port.name for port in self._loads] or None,
             output_names=[port.name for port in self._sensors] or None,
             input_units=[*map(unit, self._loads)] or None,
@@ -224,6 +248,6 @@ def _ports_of(interface: Interface) -> Iterator[tuple[Port, Port]]:
 
 def _description(name: str, region: Region) -> str:
     if not region.cells:
-        return f"{name} {count(len(region.nodes), 'node')} and no face"
+        return f"{name} has {count(len(region.nodes), 'node')} and no face"
     size = "volume" if region.cells[0].shape.faces else "area"
-    return f"{name} the {size} {number(region.size, 4)}"
+    return f"{name} has the {size} {number(region.size, 4)}"

@@ -1,8 +1,9 @@
 """From the file of a deck to its mesh and its sets."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,18 @@ class MeshedDeck:
 
     def with_keyword(self, *keywords: str) -> Iterator[Card]:
         return (card for card in self.cards if card.keyword in keywords)
+
+    @cached_property
+    def densities(self) -> dict[str, set[float]]:
+        """By material. One that depends on the temperature has several."""
+        found, material = dict[str, set[float]](), ""
+        for card in self.with_keyword("MATERIAL", "DENSITY"):
+            if card.keyword == "MATERIAL":
+                material = card.options.get("NAME", "")
+                continue
+            with suppress(ValueError):  # a parameter of Abaqus is no number
+                found[material] = {number_of(row[0]) for row in card.rows()}
+        return found
 
     def nodes(self, word: str) -> np.ndarray:
         """The positions of a set's nodes, or of one node, as a data line names them."""

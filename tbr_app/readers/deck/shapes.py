@@ -69,6 +69,12 @@ class Shape:
         nodes = [*corners, *(len(self.corners) + edges.index(edge) for edge in around if edges)]
         return _FACES[len(nodes)], nodes
 
+    def functions(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values and gradients of its shape functions, as in a `Rule`."""
+        own = [np.abs(self.element.doflocs - point).sum(axis=1).argmin() for point in self._points]
+        values, gradients = zip(*(self.element.lbasis(points, int(i)) for i in own), strict=True)
+        return np.array(values), np.array(gradients)
+
     def rule(self, order: int | None = None) -> Rule:
         """It integrates polynomials of this order; by default, the products of shape functions."""
         return _rule(self, order or (4 if self.edges else 2))
@@ -76,11 +82,8 @@ class Shape:
 
 @cache
 def _rule(shape: Shape, order: int) -> Rule:
-    element = shape.element
-    points, weights = _quadrature(element.refdom, order)
-    own = [np.abs(element.doflocs - point).sum(axis=1).argmin() for point in shape._points]
-    values, gradients = zip(*(element.lbasis(points, int(i)) for i in own), strict=True)
-    return Rule(weights, np.array(values), np.array(gradients))
+    points, weights = _quadrature(shape.element.refdom, order)
+    return Rule(weights, *shape.functions(points))
 
 
 def _quadrature(cell: Any, order: int) -> tuple[np.ndarray, np.ndarray]:

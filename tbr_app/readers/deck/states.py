@@ -7,10 +7,11 @@ import scipy.sparse as sp
 
 from tbr_app.errors import InputError
 from tbr_app.readers.deck.cards import Card
+from tbr_app.readers.deck.constraints import dependence
 from tbr_app.readers.deck.mesh import positions
 from tbr_app.readers.deck.reading import MeshedDeck, read_mesh
 from tbr_app.readers.deck.regions import Region
-from tbr_app.readers.degrees_of_freedom import ports_at_dofs
+from tbr_app.readers.degrees_of_freedom import FIXED_STIFFNESS, ports_at_dofs
 from tbr_app.readers.draft import Draft
 from tbr_app.readers.formats.labels import DOF_NUMBERS
 
@@ -62,9 +63,34 @@ class NodalStates:
     def is_absent(self, dof: int) -> np.ndarray:
         return np.diff(self.means(dof).indptr) == 0
 
+    def values(self, dof: int) -> sp.csr_array:
+        """As `means`, and also for the nodes that follow others."""
+        return self._resolved[0][self._rows(dof)]
+
     def is_known(self, dof: int) -> np.ndarray:
-        """For each node, whether its value is a state or is fixed, in the global directions."""
-        return (self.is_fixed(dof) | ~self.is_absent(dof)) & ~self._is_turned
+        """For each node, whether the states give its value in the global directions."""
+        return self._resolved[1][self._rows(dof)]
+
+    def _rows(self, dof: int) -> slice:
+        count, k = len(self.deck.mesh.numbers), self.dofs.index(dof)
+        return slice(k * count, (k + 1) * count)
+
+    @cached_property
+    def _resolved(self) -> tuple[sp.csr_array, np.ndarray]:
+        """A node may follow one that follows others in turn."""
+        values = sp.csr_array(sp.vstack([*map(self.means, self.dofs)]))
+        is_global = np.tile(~self._is_turned, len(self.dofs))
+        is_known = (self._held.ravel() | (np.diff(values.indptr) > 0)) & is_global
+        if is_known.all():
+            return values, is_known
+        weights = dependence(self.deck, self.dofs)
+        follows = (np.diff(weights.indptr) > 0) & is_global
+        while (is_ready := follows & ~is_known & (abs(weights) @ ~is_known == 0)).any():
+            values, is_known = (
+                values + sp.diags_array(1.0 * is_ready) @ weights @ values,
+                is_known | is_ready,
+            )
+        return sp.csr_array(values), is_known
 
     def is_fixed(self, dof: int) -> np.ndarray:
         return self._held[self.dofs.index(dof)]
@@ -75,7 +101,7 @@ class NodalStates:
         means = self.means(dof)[nodes]
         if len(expanded := self.deck.mesh.numbers[nodes[np.diff(means.indptr) > 1]]):
             ports_at_dofs(self._draft, "The set", [(node, dof) for node in expanded.tolist()])
-        return means.T @ weights
+        return self.values(dof)[nodes].T @ weights
 
     def at_nodes(self, state: np.ndarray) -> np.ndarray:
         """A temperature or a displacement for each node, or NaN where the states do not tell."""
@@ -83,7 +109,7 @@ class NodalStates:
             state, of_the_free = np.zeros(len(numbering.is_free)), state
             state[numbering.is_free] = of_the_free
         values = [
-            np.where(self.is_known(dof), self.means(dof) @ state, np.nan) for dof in self.dofs
+            np.where(self.is_known(dof), self.values(dof) @ state, np.nan) for dof in self.dofs
         ]
         return np.column_stack(values) if len(values) > 1 else values[0]
 
@@ -97,10 +123,23 @@ class NodalStates:
                 "supported there. Choose another set, or remove that from the deck."
             )
         raise InputError(
-            f"The node {node} is neither in the matrices nor fixed by a *BOUNDARY. If a tie, a "
-            "coupling or an equation makes it depend on other nodes, choose a set without it, or "
-            f"make its side the independent one. Otherwise the deck has changed. {ANOTHER_MESH}"
+            f"The node {node} is neither in the matrices nor fixed by a *BOUNDARY. If a coupling "
+            "or an *MPC makes it depend on other nodes, choose a set without it. Otherwise the "
+            f"deck has changed. {ANOTHER_MESH}"
         )
+
+    def require_same_supports(self) -> None:
+        """A fixed node of a solid is left out of the matrices, or has a penalty in them."""
+        mesh, draft = self.deck.mesh, self._draft
+        is_free = np.abs(draft.matrices[draft.leading_role].diagonal()) < FIXED_STIFFNESS / 2
+        solids = mesh.volume(block for block in mesh.blocks if block.shape).nodes
+        for dof in self.dofs:
+            is_loose = self.is_fixed(dof) & ~self._is_turned & (self.means(dof) @ is_free > 0)
+            if len(loose := solids[is_loose[solids]]):
+                raise InputError(
+                    f"The deck fixes the node {mesh.numbers[loose[0]]}, and the matrices do not. "
+                    f"{ANOTHER_MESH}"
+                )
 
     def require_coupled(self, region: Region) -> None:
         """The nodes of an element are coupled in its matrices. Those of another mesh are not."""

@@ -71,8 +71,12 @@ def read(text: bytes, path: Path) -> Variables:
         except InputError as error:
             raise InputError(f"{file.name} belongs to it. {error}") from None
 
+    age = files["inp"].stat().st_mtime - path.stat().st_mtime if "inp" in files else 0
+    if age > _COPYING and kind in ("sti", "con"):
+        stored.notes.append(
+            f"{job}.inp is newer. Unless only its sets have changed, run ccx again."
+        )
     if kind == "con":
-        age = files["inp"].stat().st_mtime - path.stat().st_mtime if "inp" in files else 0
         stored = conductivity(str(job), stored, mass(), deck, is_deck_newer=age > _COPYING)
         stored = conserving_heat(stored)
     if kind == "sph":

@@ -63,7 +63,9 @@ def conductivity(
             f"{SINGLE_PRECISION} digits of the conductivity. {_REMEDY}"
         )
     note = f"The capacity over the time increment, {increment:g}, was taken out."
-    return replace(con, values=K, notes=[note], digits=_DIGITS + round(math.log10(left)))
+    return replace(
+        con, values=K, notes=[*con.notes, note], digits=_DIGITS + round(math.log10(left))
+    )
 
 
 def definite_capacity(sph: StoredMatrix, deck: Deck) -> StoredMatrix:

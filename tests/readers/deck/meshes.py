@@ -50,6 +50,8 @@ class Bar:
     nodes are moved, so that no two elements are alike and the quadratic ones are curved.
     """
 
+    first_element = 1
+
     def __init__(self, element="C3D8", cells=(6, 2, 2), warp=0.0, start=0.0, poisson=0.3):
         count = int(re.search(r"3D(\d+)", element)[1])
         self.element, self._places, self.elements, self._poisson = element, {}, [], poisson
@@ -73,7 +75,7 @@ class Bar:
         inside = {*self.nodes_at(*PLANES[name])}
         return [
             (number, side)
-            for number, nodes in enumerate(self.elements, 1)
+            for number, nodes in enumerate(self.elements, self.first_element)
             for side, face in enumerate(self._faces, 1)
             if {nodes[int(k) - 1] for k in face} <= inside
         ]
@@ -88,11 +90,11 @@ class Bar:
             f"{n}, {x:.12g}, {y:.12g}, {z:.12g}\n" for n, (x, y, z) in rows
         )
         text += f"*ELEMENT, TYPE={self.element}, ELSET=EALL\n"
-        for number, nodes in enumerate(self.elements, 1):
+        for number, nodes in enumerate(self.elements, self.first_element):
             words = [*map(str, [number, *nodes])]
             text += ",\n".join(filter(None, [", ".join(words[:16]), ", ".join(words[16:])])) + "\n"
-        last = len(self.elements)
-        text += f"*ELSET, ELSET=END, GENERATE\n{last - last // 3 + 1}, {last}\n"
+        third, last = len(self.elements) // 3, self.first_element + len(self.elements) - 1
+        text += f"*ELSET, ELSET=END, GENERATE\n{last - third + 1}, {last}\n"
         for name, plane in PLANES.items():
             text += f"*NSET, NSET=N{name}\n" + "".join(f"{n},\n" for n in self.nodes_at(*plane))
             text += f"*SURFACE, NAME={name}\n{self.lines(name, 'S')}"

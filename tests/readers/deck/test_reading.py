@@ -112,6 +112,28 @@ def test_a_film_without_a_load_cannot_be_simulated(heated):
         tbr.balanced_truncation(model, inputs="step", duration=10)
 
 
+@pytest.mark.parametrize(
+    "line", ["*DFLUX\nEND, BF, 5e6", "*DFLUX\nRIGHT, S, 2.", "*CFLUX\nNRIGHT, 11, 1"]
+)
+def test_a_source_of_the_deck_needs_a_load(line, heated, tmp_path):
+    text, air = BAR.thermal(f"{FILM}{line}\n*CFLUX\nNLEFT, 11, 0.0E+01\n"), {"air": {"film": "TOP"}}
+    assert not metadata_of(with_deck(heated, tmp_path, text, **PORTS)).omission
+    with pytest.warns(UserWarning, match="the model has no heat there"):
+        model = with_deck(heated, tmp_path, text, loads=air, C="B'")
+    with pytest.raises(tbr.InputError, match="Add a load of the kind heat or flux"):
+        tbr.balanced_truncation(model, inputs="step", duration=10)
+
+
+@pytest.mark.parametrize(("old", "new"), [("7850", "7.85e-9"), ("NALL, 20", "NALL, 293.15")])
+def test_a_deck_that_may_not_be_in_si_converts_no_column(old, new, heated, tmp_path):
+    (profile := tmp_path / "drive.csv").write_text("time,P [W],Q,air [degC]\n0,1,0,20\n9,1,0,30\n")
+    text = BAR.thermal(FILM).replace(f"\n{old}\n", f"\n{new}\n")
+    with pytest.raises(tbr.InputError, match=r"as model\.input_units"):
+        tbr.balanced_truncation(with_deck(heated, tmp_path, text, **PORTS), inputs=profile)
+    model = with_deck(heated, tmp_path, text, **PORTS, input_units=["mW", "mW", "K"])
+    assert tbr.balanced_truncation(model, inputs=profile).simulation.full[-1, 0] > 20
+
+
 def test_the_faces_of_a_node_set(ccx, tmp_path):
     """The skin of a bar that is one element thick has no faces across, and a cut counts once."""
     bar = Bar("C3D4", cells=(6, 1, 1))
@@ -151,7 +173,7 @@ def test_the_matrices_and_the_assembly_of_abaqus(ccx, tmp_path):
         (tmp_path / f"cae_{name}1.mtx").write_text("".join(lines))
     bar.points = (bar.points - [0, 0, 1]) @ [[0, -1, 0], [1, 0, 0], [0, 0, 1]]
     (tmp_path / "cae.inp").write_text(
-        f"*Part, name=Bar\n{bar.text}*End Part\n*Assembly, name=A\n*Instance, name=Bar-1, part=Bar\n"
+        f"*Part, name=Bar\n{bar.text}*End Part\n*Assembly\n*Instance, name=Bar-1, part=Bar\n"
         "0, 0, 1\n0, 0, 0, 0, 0, 1, 90\n*End Instance\n*Nset, nset=Set-1, instance=Bar-1\nNLEFT\n"
         "*End Assembly\n*Boundary\nSet-1, ENCASTRE\n"
     )
@@ -191,6 +213,11 @@ SHELL = before_the_material(
         (TEXT.replace(", S2\n", ", S7\n"), {"flux": "TOP"}, "label S7"),
         (TEXT[: TEXT.index("\n9, ") + 12], {"heat": "EALL"}, "element 9 does not list the 8 nodes"),
         (TEXT.replace("\n14, 0.0", "\n14, O.0"), {"heat": "END"}, r"under \*NODE"),
+        (
+            TEXT.replace("*FILM", "*BOUNDARY\nNLEFT, 11\n*FILM"),
+            {"heat": "END"},
+            "the matrices do not",
+        ),
         (f"*NGEN\n1, 5\n{TEXT}", {"heat": "END"}, r"\*NGEN"),
         (f"*PART, NAME=A\n*PART, NAME=B\n{TEXT}", {"heat": "END"}, "Do not use parts"),
         (Bar(cells=(2, 2, 6)).thermal(), {"heat": "END"}, "of another mesh"),
@@ -221,11 +248,12 @@ def test_structural_ports_that_are_refused(settings, message, clamped):
         loaded(clamped, **settings)
 
 
-def test_a_node_that_depends_on_others_is_refused(ccx, tmp_path):
+def test_a_node_that_depends_on_others_in_an_unknown_way(ccx, tmp_path):
     equation = "*EQUATION\n2\n{}, 3, 1, {}, 3, -1\n".format(*BAR.nodes_at(0, 1))
     job = ccx(tmp_path / "job", before_the_material(BAR.structural(), equation))
-    with pytest.raises(tbr.InputError, match="an equation makes it depend"):
-        loaded(job, interfaces=["RIGHT"])
+    text = before_the_material(BAR.structural(), equation.replace("*EQUATION", "*MPC"))
+    with pytest.raises(tbr.InputError, match="makes it depend on other nodes"):
+        with_deck(job, tmp_path, text, interfaces=["RIGHT"])
     shaken = full(loaded(job, loads={"floor": {"base": "z"}}, C="B'").B.matrix)
     assert shaken.sum() == pytest.approx(-7850 * SIZE.prod() * 11 / 12)
 

@@ -26,6 +26,9 @@ LIKELY_SHARE = 0.2
 IN_DOUBT = 0.05  # of a frequency: a file whose digits leave more is of no use
 LEAST_ENERGY = 1e-6  # of a combination of the basis, whose shapes each have one
 MOST_MIXING = 1e3  # beyond that lie modes far above the band, of which only the sum counts
+# Of the slowest mode's mass: what the dense eigensolver may add to that of any other. A mode whose
+# mass it may change by more than the second share has none that counts.
+MASS_NOISE, WITHOUT_MASS = EPS / 2, 1e-3
 COUPLED = (
     "its damping couples the rigid-body modes with the others, so that reduction.unstable: keep "
     "cannot split them off. Set reduction.offset in its place"
@@ -193,16 +196,17 @@ class Modes:
         return SmallStructure(mass, damping, B, C, self._matrices.feedthrough, self._offset)
 
     def rounded(self) -> SmallStructure:
-        """With its ports changed by as much as the rounding of the shapes may have changed them."""
+        """With its ports and masses changed by as much as rounding may have changed them."""
         flexible, rest = self.flexible, slice(self.rigid_count, None)
         shares = EPS * np.minimum(self._mass[0] / self._mass[rest], MOST_MIXING)
         shares = shares / np.sqrt(self._energies)
         B = flexible.B + np.outer(shares, np.linalg.norm(self._B, axis=0))
         if self._offset:  # the strain energy of a rigid-body mode is zero only to rounding
             B = B * (1 + EPS / self._energies[:, None])
-        return replace(
-            flexible, B=B, C=flexible.C + np.linalg.norm(self._C, axis=2)[..., None] * shares
-        )
+        C = flexible.C + np.linalg.norm(self._C, axis=2)[..., None] * shares
+        of_mass = MASS_NOISE * self._mass[0] / self._mass[rest]
+        mass = flexible.mass * (1 + of_mass * (of_mass < WITHOUT_MASS))
+        return replace(flexible, mass=mass, B=B, C=C)
 
     def _checked_damping(self, damping: np.ndarray, mass: np.ndarray) -> np.ndarray:
         """Returns the diagonal alone if the rest changes nothing at the frequencies needed."""

@@ -43,6 +43,7 @@ class Port(NamedTuple):
     direction: Vector = AXES["x"]  # of length 1
     minus: str | None = None  # the set that has the opposite load, or whose value is subtracted
     h: float | str | None = None  # of a new film: a number, or the name of a parameter
+    is_of_an_interface: bool = False  # then its set is a face, whatever its kind
 
 
 class NamedPorts(NamedTuple):

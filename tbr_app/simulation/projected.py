@@ -102,9 +102,8 @@ class ProjectedResponse(GrowingResponse[Projected]):
             return lifted(one[: len(x0)], one[len(x0) :]), np.vstack([X, inputs.T])
 
         self._held = lifted(driven.held_states(self._start.point, driven.B), np.eye(m))
-        self._model = DenseModel(
-            whole.A, whole.B, whole.C[:p], whole.D[:p]
-        )  # with the start's loads
+        # Its inputs include the loads that hold the initial state.
+        self._model = DenseModel(whole.A, whole.B, whole.C[:p], whole.D[:p])
         sizes = np.r_[np.abs(inputs).max(axis=0), self._start.is_held]
         doubt = np.abs(spurious[:p]) @ sizes * (not found.is_exact)
         return Iterate(outputs, lifted(states, inputs[rows].T), found.is_exact, doubt, 0.0, factors)

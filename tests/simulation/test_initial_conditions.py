@@ -37,6 +37,13 @@ def in_ngspice(folder, deck, tran=TRAN):
     return times[1:], volts[1:]
 
 
+def reduced_and_original(rom, folder, deck, tran):
+    """The voltages in a deck that includes rom.cir, and in one that includes circuit.sp."""
+    tbr.save_model(rom, folder, "spice")
+    names = "rom.cir", "circuit.sp"
+    return [in_ngspice(folder, f".include {name} ; {deck}", tran)[1] for name in names]
+
+
 @pytest.mark.parametrize("name", CIRCUITS)
 def test_a_step_from_the_initial_conditions(name, tmp_path):
     path = written(tmp_path, text := f"V1 in 0 1 ; {CIRCUITS[name]}")
@@ -55,11 +62,7 @@ def test_the_subcircuit_starts_as_the_original(source, condition, tran, tmp_path
     body = f"V1 s 0 {source} ; R1 s a 1k ; C1 a 0 1u {condition} ; R2 a b 1k ; C2 b 0 1u"
     model = tbr.load_model(written(tmp_path, f".subckt part a b ; {body} ; .ends"))
     result = tbr.balanced_truncation(model, inputs=([0, DURATION], np.full((2, 2), 1e-3)))
-    tbr.save_model(result.rom, tmp_path, "spice")
-    found, expected = (
-        in_ngspice(tmp_path, f".include {name} ; X1 a b part ; Rb b 0 2k", tran)[1]
-        for name in ("rom.cir", "circuit.sp")
-    )
+    found, expected = reduced_and_original(result.rom, tmp_path, "X1 a b part ; Rb b 0 2k", tran)
     assert found == pytest.approx(expected, abs=2e-3)
 
 
@@ -98,10 +101,8 @@ def test_the_start_of_a_simulation_is_not_forced_on_the_deck(condition, tran, tm
     model = tbr.load_model(written(tmp_path, f".subckt part a b ; {LADDER}{condition} ; .ends"))
     inputs = ([0, DURATION], [[5e-3, 5e-3], [0, 0]])
     result = tbr.balanced_truncation(model, inputs=inputs, initial_state="steady")
-    tbr.save_model(result.rom, tmp_path, "spice")
-    found, expected = (
-        in_ngspice(tmp_path, f".include {name} ; X1 a b part m=2 ; I1 0 a 1m", tran)[1]
-        for name in ("rom.cir", "circuit.sp")
+    found, expected = reduced_and_original(
+        result.rom, tmp_path, "X1 a b part m=2 ; I1 0 a 1m", tran
     )
     assert found == pytest.approx(expected, abs=2e-3)
 

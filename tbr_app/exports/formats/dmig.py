@@ -15,7 +15,7 @@ from tbr_app.structures.superelement import craig_bampton
 FILES = ("rom.pch",)
 FIRST_SCALAR_POINT = 10_001  # above the grid points, since a model has at most 10,000 ports
 WIDTH = 16
-SYMMETRIC, RECTANGULAR, DOUBLE = 6, 9, 2  # Nastran's forms and its type of number
+SQUARE, SYMMETRIC, RECTANGULAR, DOUBLE = 1, 6, 9, 2  # Nastran's forms and its type of number
 ASYMMETRY = 1e-9  # of a matrix's diagonal: what rounding leaves
 Label = tuple[int, int]  # a point and its component
 
@@ -63,7 +63,7 @@ def _square(name: str, matrix: np.ndarray, labels: list[Label]) -> Iterator[str]
     """A gyroscopic damping is written whole, and any other matrix as its lower triangle."""
     sizes = np.sqrt(np.abs(matrix.diagonal()))
     if (np.abs(matrix - matrix.T) > ASYMMETRY * np.outer(sizes, sizes)).any():
-        return _matrix(name, 1, matrix, labels, labels)
+        return _matrix(name, SQUARE, matrix, labels, labels)
     return _matrix(name, SYMMETRIC, np.tril(matrix + matrix.T) / 2, labels, labels)
 
 

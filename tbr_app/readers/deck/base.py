@@ -31,8 +31,8 @@ def base_load(states: NodalStates, M: sp.csr_array, K: sp.csr_array, dof: int) -
     load = M @ translation
     if any(block.type == "C3D8I" for block in mesh.blocks):
         load[states.node_of_state < 0] = 0  # a body force does not load the incompatible modes
-    blocks = [block for block in mesh.touching(supports) if not block.is_connector]
-    if blocks := [block for block in blocks if block.nodes.shape[1] > 1]:
+    beside = mesh.touching(supports)  # of these, a point mass couples no two nodes
+    if blocks := [each for each in beside if not each.is_connector and each.nodes.shape[1] > 1]:
         region = mesh.volume(blocks)
         elements = np.sort(region.codes)
         load += states.values(dof).T @ (
@@ -63,10 +63,12 @@ def _densities(deck: MeshedDeck, elements: np.ndarray) -> np.ndarray:
     densities = np.zeros(len(elements))
     for card in deck.with_keyword("SOLIDSECTION"):
         own = deck.sets.named(Members.ELEMENTS, card.options.get("ELSET", ""), deck.scope)
-        is_own, material = np.isin(elements, own), card.options.get("MATERIAL", "")
-        if is_own.any() and len(values := deck.densities.get(material, {0.0})) != 1:
+        if not (is_own := np.isin(elements, own)).any():
+            continue
+        material = card.options.get("MATERIAL", "")
+        if len(values := deck.densities.get(material, {0.0})) != 1:
             raise InputError(f"The material {material} needs a single density.")
-        densities[is_own] = min(values) if is_own.any() else 0
+        (densities[is_own],) = values
     if not densities.any():
         raise InputError(
             "That needs the density of the elements at the supports, and the deck has none. Name "

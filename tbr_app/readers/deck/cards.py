@@ -26,6 +26,13 @@ class Card(NamedTuple):
     def words(self) -> list[str]:
         return self.data.replace(",", " ").split()
 
+    def number(self, row: list[str], field: int) -> float:
+        """A field that the row lacks is 0."""
+        try:
+            return number_of(row[field] if field < len(row) else "")
+        except ValueError:
+            raise self.unreadable(",".join(row)) from None
+
     def unreadable(self, text: str) -> InputError:
         return InputError(f"The deck has {short(text)!r} under *{self.keyword}. Correct that line.")
 

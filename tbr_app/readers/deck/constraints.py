@@ -58,11 +58,8 @@ def _equations(deck: MeshedDeck, card: Card, dofs: tuple[int, ...]) -> Iterator[
         # Abaqus pairs the nodes of two sets in the order of the deck, which is not kept here.
         is_plain = all(len(each) == 1 for each in nodes[1:]) and {*directions} <= {*dofs}
         for k in range(1, len(nodes) if is_plain and factors[0] else 0):
-            weight, (own_axis, axis) = (
-                -factors[k] / factors[0],
-                map(dofs.index, directions[: k + 1 : k]),
-            )
-            yield Terms(nodes[0], own_axis, nodes[k], axis, np.array(weight))
+            first, other = dofs.index(directions[0]), dofs.index(directions[k])
+            yield Terms(nodes[0], first, nodes[k], other, np.array(-factors[k] / factors[0]))
 
 
 def _rigid_body(deck: MeshedDeck, card: Card, dofs: tuple[int, ...]) -> Iterator[Terms]:
@@ -77,7 +74,7 @@ def _rigid_body(deck: MeshedDeck, card: Card, dofs: tuple[int, ...]) -> Iterator
         nodes = deck.nodes(card.options["NSET"])
     else:
         elements = deck.sets.named(Members.ELEMENTS, card.options["ELSET"], deck.scope)
-        nodes = mesh.volume(mesh.with_numbers(elements)).nodes
+        nodes = mesh.volume_of(elements).nodes
     arms = mesh.points[nodes] - mesh.points[reference]
     for k, axis in enumerate(np.eye(3)):
         yield Terms(nodes, k, reference, k, np.array(1.0))

@@ -16,7 +16,7 @@ from tbr_app.readers.deck.states import TEMPERATURE, NodalStates, in_force
 
 # Of a film's heat flow, and of the entries in a row: what the rounding of an export leaves.
 SAME_FILM, ROUNDING = 1e-3, 1e-9
-MAY_BE_KELVIN = 200.0  # an initial temperature above this
+MAY_BE_KELVIN = 200.0  # an initial temperature above this may be in K as well as in °C
 
 
 class Film(NamedTuple):
@@ -47,9 +47,9 @@ class Heat:
     def stored_film(self, codes: np.ndarray) -> Film:
         """That of the deck on these faces. The sums of the conductivity's rows confirm it."""
         self._states.require_known(self._deck.mesh.faces(codes).nodes, TEMPERATURE)
-        film, every = self._stored(codes), self._stored(np.array(sorted(self._coefficients)))
+        film = self._stored(codes)
         own = np.flatnonzero(film.load)
-        missed = np.abs(self._K.sum(axis=1) - every.matrix.sum(axis=1))[own]
+        missed = self._loss_beside_the_films[own]
         allowed = SAME_FILM * np.abs(film.load[own]) + ROUNDING * self._K.diagonal()[own]
         if np.mean(missed > allowed) > 0.5:  # the nodes beside a fixed one lose more
             raise InputError(
@@ -58,6 +58,12 @@ class Heat:
                 "from the same face, are not supported: remove those, and give h in the config."
             )
         return film
+
+    @cached_property
+    def _loss_beside_the_films(self) -> np.ndarray:
+        """For each state, how far the sum of its row is from that of all the deck's films."""
+        films = self._stored(np.array(sorted(self._coefficients)))
+        return np.abs(self._K.sum(axis=1) - films.matrix.sum(axis=1))
 
     def _stored(self, codes: np.ndarray) -> Film:
         coefficients = np.array([self._coefficients[code] for code in codes.tolist()])
@@ -69,12 +75,8 @@ class Heat:
         deck, found = self._deck, dict[int, float]()
         for card in in_force([*deck.with_keyword("FILM", "SFILM")]):
             for row in card.rows():
-                where, label, _, coefficient = [*row, "", "", ""][:4]
-                codes = self._faces(where, label)
-                try:
-                    found |= dict.fromkeys(codes.tolist(), number_of(coefficient))
-                except ValueError:
-                    raise card.unreadable(",".join(row)) from None
+                where, label = [*row, ""][:2]
+                found |= dict.fromkeys(self._faces(where, label).tolist(), card.number(row, 3))
         return {code: value for code, value in found.items() if value}
 
     def other_sink(self, driven: list[np.ndarray]) -> str | None:
@@ -97,7 +99,7 @@ class Heat:
                     nodes = deck.nodes(where)
                 elif label.startswith("BF"):
                     elements = deck.sets.named(Members.ELEMENTS, where, deck.scope)
-                    nodes = deck.mesh.volume(deck.mesh.with_numbers(elements)).nodes
+                    nodes = deck.mesh.volume_of(elements).nodes
                 else:
                     nodes = deck.mesh.faces(self._faces(where, label)).nodes
                 if not np.isin(nodes, heated).all() and re.search("[1-9]", size.partition("E")[0]):
@@ -120,16 +122,14 @@ class Heat:
             except (KeyError, ValueError, OverflowError):
                 continue
             return {0: "K", -460: "degF"}.get(zero, "degC")
-        start = self.initial_state()
+        start = self.initial_state
         return UNKNOWN_UNIT if start is not None and start.max() > MAY_BE_KELVIN else "degC"
 
+    @cached_property
     def initial_state(self) -> np.ndarray | None:
         values = np.zeros(len(self._deck.mesh.numbers))
         for card in self._deck.with_keyword("INITIALCONDITIONS"):
             for row in card.rows() if card.options.get("TYPE") == "TEMPERATURE" else ():
-                try:
-                    values[self._deck.nodes(row[0])] = number_of([*row, ""][1])
-                except ValueError:
-                    raise card.unreadable(",".join(row)) from None
+                values[self._deck.nodes(row[0])] = card.number(row, 1)
         state = (self._states.means(TEMPERATURE) != 0).T @ values
         return state if state.any() else None

@@ -79,6 +79,10 @@ class Mesh:
     def volume(self, blocks: Iterable[Block]) -> Region:
         return Region.of(self.points, [block.cells() for block in blocks])
 
+    def volume_of(self, elements: np.ndarray) -> Region:
+        """That of the elements with these numbers."""
+        return self.volume(self.with_numbers(elements))
+
     def faces(self, codes: np.ndarray) -> Region:
         cells = [*_sides(self.with_numbers(codes // SIDES))]
         cells = [_only(each, np.isin(each.codes, codes)) for each in cells]
@@ -90,7 +94,7 @@ class Mesh:
 
     def free_faces(self, elements: np.ndarray) -> np.ndarray:
         """The codes of those that no other element shares."""
-        nodes = self.volume(self.with_numbers(elements)).nodes
+        nodes = self.volume_of(elements).nodes
         codes, _, is_free = self._faces_among(nodes)
         return codes[is_free & np.isin(codes // SIDES, elements)]
 

@@ -12,6 +12,7 @@ from tbr_app.models.interfaces import Interface
 from tbr_app.models.metadata import Metadata
 from tbr_app.models.units import UNKNOWN_UNIT
 from tbr_app.options.ports import AXES, KINDS, NamedPorts, Port
+from tbr_app.options.roles import QUANTITIES
 from tbr_app.readers.deck.base import base_load
 from tbr_app.readers.deck.heat import Heat
 from tbr_app.readers.deck.regions import Region
@@ -24,7 +25,6 @@ from tbr_app.wording import count, listed, number
 LEAST_DENSITY = 0.01  # in kg/m³, far below that of air; steel has 7.85e-9 in t/mm³
 _FACE = (Members.FACES, Members.NODES)
 _PLACES = {"heat": (Members.ELEMENTS,), "flux": _FACE, "film": _FACE, "interface": _FACE}
-_ROLES = {"velocity": "Cv", "acceleration": "Ca"}
 _DIFFERENCES = {"degC": "delta_degC", "degF": "delta_degF"}
 
 
@@ -48,9 +48,8 @@ class DeckPorts:
         pairs = [pair for each in self._interfaces for pair in _ports_of(each)]
         self._loads = [load for load, _ in pairs] + named.loads
         self._sensors = [sensor for _, sensor in pairs] + named.sensors
-        self._kept_films: list[
-            np.ndarray
-        ] = []  # the loads of the deck's films that are accounted for
+        # The loads of the deck's films that an input drives or replaces.
+        self._known_films: list[np.ndarray] = []
         for ports in (self._loads, self._sensors):
             self._require_fitting(ports)
 
@@ -60,7 +59,7 @@ class DeckPorts:
             self._draft.put("B", self._matrix(self._loads), "model.loads and the mesh")
         if self._sensors:
             C = self._matrix(self._sensors).T
-            roles = np.array([_ROLES.get(port.kind, "C") for port in self._sensors])
+            roles = np.array([QUANTITIES.get(port.kind, "C") for port in self._sensors])
             for role in dict.fromkeys(roles.tolist()):
                 own = sp.diags_array(1.0 * (roles == role)) @ C
                 self._draft.put(role, sp.csc_array(own), "model.sensors and the mesh")
@@ -111,8 +110,7 @@ class DeckPorts:
         return sp.csc_array(sp.hstack(columns))
 
     def _weights(self, port: Port, name: str) -> np.ndarray:
-        is_interface = port.setting == "model.interfaces"
-        region = self._region(name, "interface" if is_interface else port.kind)
+        region = self._region(name, "interface" if port.is_of_an_interface else port.kind)
         if port.kind in ("moment", "rotation"):
             weights = region.rotation(np.array(port.direction))
         else:
@@ -152,7 +150,7 @@ class DeckPorts:
             )
         if len(stored):
             own = heat.stored_film(stored)
-            self._kept_films.append(own.load)
+            self._known_films.append(own.load)
             if port.h is None:
                 return own.load
             self._conduct(-own.matrix)
@@ -182,8 +180,8 @@ class DeckPorts:
         matrices[role] = sp.csc_array(matrices[role] + (matrix if role == "K" else -matrix))
 
     def _of_the_temperatures(self) -> tuple[Metadata, str]:
-        """With their unit."""
-        heat, sink = self._heat, self._heat.other_sink(self._kept_films)
+        """The initial state and what no load sets, with the unit of the temperatures."""
+        heat, sink = self._heat, self._heat.other_sink(self._known_films)
         if sink and not any(port.kind == "film" for port in self._loads):
             self._draft.notes.append(
                 "No load is a fluid's temperature, so all temperatures are the rises that the "
@@ -205,7 +203,7 @@ class DeckPorts:
                 "heat or flux for it, or remove that line from the deck."
             )
         self._draft.warnings += [omission] if omission else []
-        return Metadata(x0=heat.initial_state(), omission=omission), heat.unit
+        return Metadata(x0=heat.initial_state, omission=omission), heat.unit
 
     def _metadata(self) -> Metadata:
         is_thermal, densities = not self._draft.second_order, self._states.deck.densities.values()
@@ -242,7 +240,7 @@ def _ports_of(interface: Interface) -> Iterator[tuple[Port, Port]]:
     )
     motions = ((pair, axis) for pair in kinds for axis in AXES.values())
     for name, ((load, sensor), axis) in zip(interface.port_names, motions, strict=False):
-        port = Port(name, load, interface.name, "model.interfaces", axis)
+        port = Port(name, load, interface.name, "model.interfaces", axis, is_of_an_interface=True)
         yield port, port._replace(kind=sensor)
 
 

@@ -81,7 +81,7 @@ class MeshedDeck:
         if members is Members.FACES:
             return self.mesh.faces(numbers)
         if members is Members.ELEMENTS:
-            return self.mesh.volume(self.mesh.with_numbers(numbers))
+            return self.mesh.volume_of(numbers)
         return self.mesh.face_of(positions(self.mesh.numbers, numbers))
 
 

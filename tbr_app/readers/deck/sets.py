@@ -64,7 +64,7 @@ class Sets:
         """Under *NSET or *ELSET."""
         if members is Members.NODES and "ELSET" in card.options:
             elements = self.named(Members.ELEMENTS, card.options["ELSET"], scope)
-            return self._mesh.numbers[self._mesh.volume(self._mesh.with_numbers(elements)).nodes]
+            return self._mesh.numbers[self._mesh.volume_of(elements).nodes]
         if any(option.startswith("GEN") for option in card.options):
             return _joined(self._generated(card, members))
         words = card.words()
@@ -87,7 +87,7 @@ class Sets:
         if side is None:
             return self._mesh.free_faces(numbers)
         if not (match := _SIDE.fullmatch(side)):
-            self._mesh.volume(self._mesh.with_numbers(numbers))  # it names a type that is not solid
+            self._mesh.volume_of(numbers)  # it names a type that is not solid
             raise InputError(f"The label {side} is not supported. Use those of the faces 1 to 6.")
         return numbers * SIDES + int(match[1]) - 1
 

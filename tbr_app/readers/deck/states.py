@@ -86,10 +86,8 @@ class NodalStates:
         weights = dependence(self.deck, self.dofs)
         follows = (np.diff(weights.indptr) > 0) & is_global
         while (is_ready := follows & ~is_known & (abs(weights) @ ~is_known == 0)).any():
-            values, is_known = (
-                values + sp.diags_array(1.0 * is_ready) @ weights @ values,
-                is_known | is_ready,
-            )
+            values = values + sp.diags_array(1.0 * is_ready) @ weights @ values
+            is_known = is_known | is_ready
         return sp.csr_array(values), is_known
 
     def is_fixed(self, dof: int) -> np.ndarray:
@@ -174,9 +172,8 @@ class NodalStates:
         flags = np.zeros((len(self.dofs), len(self.deck.mesh.numbers)), bool)
         for card in in_force([*self.deck.with_keyword("BOUNDARY")]):
             for row in card.rows():
-                flags[np.ix_(np.isin(self.dofs, _held_by(card, row)), self.deck.nodes(row[0]))] = (
-                    True
-                )
+                is_held = np.isin(self.dofs, _held_by(card, row))
+                flags[np.ix_(is_held, self.deck.nodes(row[0]))] = True
         return flags
 
 
